@@ -1,0 +1,50 @@
+cmake_minimum_required(VERSION 3.25)
+project(Kindred VERSION 0.1.0 LANGUAGES CXX)
+
+option(KINDRED_BUILD_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
+option(KINDRED_WERROR "Treat warnings as errors" OFF)
+set(KINDRED_SANITIZE "" CACHE STRING "Sanitizers to build with, as given to -fsanitize=")
+
+if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+
+find_package(Boost 1.81 REQUIRED COMPONENTS json)
+find_package(CLI11 REQUIRED)
+find_package(PkgConfig REQUIRED)
+find_package(RocksDB REQUIRED)
+find_package(Threads REQUIRED)
+find_package(spdlog REQUIRED)
+find_package(tomlplusplus REQUIRED)
+pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET libxxhash)
+
+# What every target of ours is compiled with.
+add_library(kindred_options INTERFACE)
+target_include_directories(kindred_options INTERFACE ${PROJECT_SOURCE_DIR})
+target_compile_definitions(kindred_options INTERFACE KINDRED_VERSION="${PROJECT_VERSION}")
+target_compile_options(kindred_options INTERFACE
+  -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wno-sign-conversion
+  # Designated initialisers leave fields out on purpose.
+  -Wno-missing-field-initializers
+  # GCC 12 reports these falsely from inside std::string and small_vector.
+  $<$<CXX_COMPILER_ID:GNU>:-Wno-restrict -Wno-stringop-overread -Wno-maybe-uninitialized>
+  $<$<BOOL:${KINDRED_WERROR}>:-Werror>)
+if(KINDRED_SANITIZE)
+  target_compile_options(kindred_options INTERFACE
+    -fsanitize=${KINDRED_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer)
+  target_link_options(kindred_options INTERFACE -fsanitize=${KINDRED_SANITIZE})
+endif()
+
+add_subdirectory(core)
+add_subdirectory(protocol)
+add_subdirectory(server)
+add_subdirectory(tools)
+
+if(KINDRED_BUILD_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

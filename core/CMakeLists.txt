@@ -1,0 +1,2 @@
+add_library(kindred_core INTERFACE)
+target_link_libraries(kindred_core INTERFACE kindred_options)

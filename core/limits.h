@@ -1,0 +1,29 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+// The limits that no flag changes.
+namespace kindred {
+
+inline constexpr size_t kKiB = 1024;
+inline constexpr size_t kMiB = 1024 * kKiB;
+
+inline constexpr size_t kMaxKeySize = kKiB;
+inline constexpr size_t kMaxValueDepth = 64;
+// The size of all of a key's values together.
+inline constexpr size_t kMaxSiblingBytes = 16 * kMiB;
+
+// These three keep any context small enough to be sent back beside the largest value.
+inline constexpr size_t kMaxNameSize = 255;
+inline constexpr size_t kMaxForeignNames = 1024;
+inline constexpr size_t kMaxIssuedNames = 2048;
+
+// Counters that come from outside are trusted up to here, which leaves 2^52 increments before
+// JavaScript would round one.
+inline constexpr uint64_t kMaxTrustedCounter = uint64_t{1} << 52;
+
+inline constexpr size_t kMaxMembers = 64;
+inline constexpr size_t kMaxNodeIdSize = 64;
+
+}  // namespace kindred
