@@ -1,0 +1,6 @@
+add_subdirectory(cli)
+
+add_executable(kindred cli/main.cc)
+target_link_libraries(kindred PRIVATE kindred_cli CLI11::CLI11)
+set_target_properties(kindred PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+install(TARGETS kindred)

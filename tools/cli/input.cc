@@ -1,0 +1,93 @@
+#include "tools/cli/input.h"
+
+#include <algorithm>
+#include <array>
+#include <cerrno>
+#include <cstdio>
+#include <cstring>
+
+#include "core/limits.h"
+#include "protocol/json_text.h"
+#include "tools/cli/terminal.h"
+
+namespace kindred::cli {
+namespace {
+
+constexpr std::string_view kByteOrderMark = "\xef\xbb\xbf";
+
+Error CannotRead(const std::string& what) {
+  return BadInput("cannot read " + what + ": " + std::strerror(errno));
+}
+
+Result<std::string> ReadAll(std::FILE* file, size_t max_size, const std::string& what) {
+  std::string content;
+  std::array<char, 64 * kKiB> chunk{};
+  while (const size_t size = std::fread(chunk.data(), 1, chunk.size(), file)) {
+    content.append(chunk.data(), size);
+    if (content.size() > max_size) {
+      return BadInput(what + " is larger than " + std::to_string(max_size) + " bytes");
+    }
+  }
+  if (std::ferror(file) != 0) return CannotRead(what);
+  return content;
+}
+
+bool LooksLikeWideText(std::string_view text) {
+  return text.starts_with("\xff\xfe") || text.starts_with("\xfe\xff") ||
+         text.substr(0, 4).find('\0') != std::string_view::npos;
+}
+
+}  // namespace
+
+Result<std::string> ReadFile(const std::string& path, size_t max_size) {
+  std::FILE* file = std::fopen(path.c_str(), "rb");
+  if (file == nullptr) return CannotRead(path);
+  Result<std::string> content = ReadAll(file, max_size, path);
+  std::fclose(file);
+  return content;
+}
+
+Result<std::string> ReadStandardInput(size_t max_size) {
+  return ReadAll(stdin, max_size, "standard input");
+}
+
+std::optional<Error> RequireUtf8(std::string_view text, const std::string& what) {
+  if (LooksLikeWideText(text)) {
+    return BadInput(what + " is not UTF-8 text: it looks like UTF-16, UTF-32 or binary data");
+  }
+  if (IsUtf8(text)) return std::nullopt;
+  size_t line = 1;
+  for (; IsUtf8(text.substr(0, text.find('\n'))); ++line) text.remove_prefix(text.find('\n') + 1);
+  return BadInput(what + " is not UTF-8 text: line " + std::to_string(line) +
+                  " is in another encoding, or binary");
+}
+
+Result<std::string> ParseJsonArgument(std::string_view text, const std::string& what) {
+  if (std::optional<Error> error = RequireUtf8(text, what)) return *error;
+  if (text.starts_with(kByteOrderMark)) text.remove_prefix(kByteOrderMark.size());
+  if (const std::optional<Error> error = protocol::ValidateJson(text, kMaxValueDepth)) {
+    return BadInput(what + " is not usable JSON: " + error->text);
+  }
+  std::string json(protocol::TrimJson(text));
+  std::ranges::replace_if(json, [](char c) { return c == '\n' || c == '\r'; }, ' ');
+  return json;
+}
+
+Result<std::string> ParseVectorArgument(std::string_view text, const std::string& what) {
+  const std::string remedy = R"(; write a vector in single quotes, such as '{"n1":2}')";
+  Result<std::string> json = ParseJsonArgument(text, what);
+  if (!json) return BadInput(json.error().text + remedy);
+  if (const protocol::JsonKind kind = protocol::KindOf(*json);
+      kind != protocol::JsonKind::kObject) {
+    return BadInput(what + " is " + std::string(protocol::Describe(kind)) + remedy);
+  }
+  for (protocol::JsonItems entries(*json); entries.Next();) {
+    if (!protocol::DecodeJsonCount(entries.value())) {
+      return BadInput(what + ": the counter of " + std::string(entries.name()) +
+                      " must be a whole number, 0 or more");
+    }
+  }
+  return json;
+}
+
+}  // namespace kindred::cli

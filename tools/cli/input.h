@@ -1,0 +1,26 @@
+#pragma once
+
+#include <cstddef>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "core/result.h"
+
+// Reading and checking what the user hands in. `what` names the input in an error.
+namespace kindred::cli {
+
+// These refuse more than `max_size` bytes.
+Result<std::string> ReadFile(const std::string& path, size_t max_size);
+Result<std::string> ReadStandardInput(size_t max_size);
+
+// Refuses text in another encoding, and says where it goes wrong.
+std::optional<Error> RequireUtf8(std::string_view text, const std::string& what);
+
+// One JSON value, fit for a request: with no byte-order mark, and a space for each line break.
+Result<std::string> ParseJsonArgument(std::string_view text, const std::string& what);
+
+// As above, for a version vector.
+Result<std::string> ParseVectorArgument(std::string_view text, const std::string& what);
+
+}  // namespace kindred::cli

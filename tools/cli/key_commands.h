@@ -1,0 +1,28 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "tools/cli/client.h"
+
+// `kindred get`, `put` and `delete`. Each returns the exit status.
+namespace kindred::cli {
+
+// As the user wrote them. Each command reads only those that it has flags for.
+struct KeyOptions {
+  std::string key;
+  std::string value;
+  std::optional<std::string> context;
+  std::optional<std::string> w;
+  std::optional<std::string> r;
+  bool value_json = false;
+  bool blind = false;
+  bool overwrite = false;
+  bool local = false;
+};
+
+int RunGet(const ClientOptions& client_options, const KeyOptions& options);
+int RunPut(const ClientOptions& client_options, const KeyOptions& options);
+int RunDelete(const ClientOptions& client_options, const KeyOptions& options);
+
+}  // namespace kindred::cli

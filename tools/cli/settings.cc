@@ -1,0 +1,225 @@
+#include "tools/cli/settings.h"
+
+#include <algorithm>
+#include <array>
+#include <cctype>
+#include <cstdlib>
+#include <initializer_list>
+#include <utility>
+
+#include "core/limits.h"
+#include "protocol/json_text.h"
+#include "tools/cli/terminal.h"
+#include "tools/cli/units.h"
+
+namespace kindred::cli {
+namespace {
+
+using protocol::Address;
+using protocol::JsonString;
+using server::SyncMode;
+using std::chrono::milliseconds;
+using Peers = std::map<std::string, Address>;
+using Text = std::string_view;
+
+constexpr uint64_t kTiB = uint64_t{1} << 40;
+
+template <typename T, typename Field>
+std::optional<Error> Store(Result<T> parsed, Field& field) {
+  if (!parsed) return parsed.error();
+  field = std::move(*parsed);
+  return std::nullopt;
+}
+
+template <typename T>
+Result<T> ParseChoice(Text text, std::initializer_list<std::pair<Text, T>> choices) {
+  std::string names;
+  for (const auto& [name, choice] : choices) {
+    if (name == text) return choice;
+    names += (names.empty() ? "" : ", ") + std::string(name);
+  }
+  return BadInput(JsonString(text) + " is not one of " + names);
+}
+
+Result<bool> ParseSwitch(Text text) {
+  return ParseChoice<bool>(text, {{"true", true}, {"false", false}, {"1", true}, {"0", false}});
+}
+
+Result<SyncMode> ParseSyncMode(Text text) {
+  return ParseChoice<SyncMode>(text,
+                               {{"always", SyncMode::kAlways}, {"interval", SyncMode::kInterval}});
+}
+
+Result<LogLevel> ParseLogLevel(Text text) {
+  return ParseChoice<LogLevel>(text, {{"debug", LogLevel::kDebug},
+                                      {"info", LogLevel::kInfo},
+                                      {"warn", LogLevel::kWarn},
+                                      {"warning", LogLevel::kWarn},
+                                      {"error", LogLevel::kError},
+                                      {"off", LogLevel::kOff}});
+}
+
+Result<LogFormat> ParseLogFormat(Text text) {
+  return ParseChoice<LogFormat>(text, {{"text", LogFormat::kText}, {"json", LogFormat::kJson}});
+}
+
+Result<std::string> ParsePath(Text text) {
+  if (text.empty()) return BadInput("the path is empty");
+  if (text.find('\0') != Text::npos) return BadInput("a path cannot hold a NUL character");
+  return std::string(text);
+}
+
+Result<std::string> ParseNodeId(Text text) {
+  const auto is_allowed = [](unsigned char c) {
+    return std::isalnum(c) != 0 || c == '.' || c == '_' || c == '-';
+  };
+  if (text.empty() || text.size() > kMaxNodeIdSize || !std::ranges::all_of(text, is_allowed)) {
+    return BadInput(JsonString(text) + " is not a node id: use 1 to " +
+                    std::to_string(kMaxNodeIdSize) + " of A-Z, a-z, 0-9, '.', '_' and '-'");
+  }
+  return std::string(text);
+}
+
+Result<std::optional<milliseconds>> ParseClockOffset(Text text) {
+  if (text == "off") return std::optional<milliseconds>();
+  const Result<milliseconds> offset = ParseDuration(text, milliseconds(0));
+  if (!offset) return BadInput(offset.error().text + ", or off");
+  return std::optional(*offset);
+}
+
+Result<Address> ParseDialableAddress(Text text) {
+  Result<Address> address = protocol::ParseAddress(text);
+  if (address && address->port == 0) return BadInput("nobody can connect to port 0");
+  return address;
+}
+
+Result<Peers> ParsePeers(Text text) {
+  Peers peers;
+  for (const Text entry : SplitList(text)) {
+    const size_t equals = entry.find('=');
+    if (equals == Text::npos) {
+      return BadInput(JsonString(entry) + " is not a member: write ID=HOST:PORT");
+    }
+    const Result<std::string> id = ParseNodeId(entry.substr(0, equals));
+    if (!id) return id.error();
+    const Result<Address> address = ParseDialableAddress(entry.substr(equals + 1));
+    if (!address) return BadInput(*id + ": " + address.error().text);
+    if (!peers.emplace(*id, *address).second) return BadInput(*id + " is listed twice");
+  }
+  return peers;
+}
+
+constexpr auto kSettings = std::to_array<Setting>({
+    {"listen", "HOST:PORT", "Where clients connect (default 127.0.0.1:7480)",
+     [](Text t, ServeOptions& o) { return Store(protocol::ParseAddress(t), o.config.listen); }},
+    {"insecure", "", "Listen beyond loopback, though nothing is authenticated or encrypted",
+     [](Text t, ServeOptions& o) { return Store(ParseSwitch(t), o.config.insecure); }},
+    {"node-id", "ID", "This node's name (default n1)",
+     [](Text t, ServeOptions& o) { return Store(ParseNodeId(t), o.config.node_id); }},
+    {"data-dir", "DIR", "Where the data is kept (default ./kindred-data)",
+     [](Text t, ServeOptions& o) { return Store(ParsePath(t), o.config.data_dir); }},
+    {"in-memory", "", "Keep nothing on disk",
+     [](Text t, ServeOptions& o) { return Store(ParseSwitch(t), o.config.in_memory); }},
+    {"sync", "always|interval", "Sync before each reply, or once a second (default always)",
+     [](Text t, ServeOptions& o) { return Store(ParseSyncMode(t), o.config.sync); }},
+    {"cache-size", "SIZE", "Memory for cached keys (default 256MiB)",
+     [](Text t, ServeOptions& o) { return Store(ParseSize(t, kMiB, kTiB), o.config.cache_size); }},
+    {"threads", "N", "Network threads (default 0: chosen from the cores)",
+     [](Text t, ServeOptions& o) { return Store(ParseCount(t, 0, 256), o.config.threads); }},
+    {"max-clock-offset", "DURATION|off", "How far ahead another clock may be (default 500ms)",
+     [](Text t, ServeOptions& o) { return Store(ParseClockOffset(t), o.config.max_clock_offset); }},
+    {"max-value-size", "SIZE", "The largest value (default 1MiB, at most 16MiB)",
+     [](Text t, ServeOptions& o) {
+       return Store(ParseSize(t, 1, kMaxSiblingBytes), o.config.max_value_size);
+     }},
+    {"max-siblings", "N", "The most values that writes may give a key (default 100)",
+     [](Text t, ServeOptions& o) { return Store(ParseCount(t, 1, 1000), o.config.max_siblings); }},
+    {"max-connections", "N", "The most clients at once (default 10000)",
+     [](Text t, ServeOptions& o) {
+       return Store(ParseCount(t, 1, 1'000'000), o.config.max_connections);
+     }},
+    {"peer-listen", "HOST:PORT", "Where the other members connect (default: nowhere)",
+     [](Text t, ServeOptions& o) {
+       return Store(protocol::ParseAddress(t), o.config.peer_listen);
+     }},
+    {"advertise", "HOST:PORT", "The peer address to tell others (default: --peer-listen)",
+     [](Text t, ServeOptions& o) { return Store(ParseDialableAddress(t), o.config.advertise); }},
+    {"peers", "ID=HOST:PORT,...", "The founding members, by their peer addresses",
+     [](Text t, ServeOptions& o) { return Store(ParsePeers(t), o.config.peers); }},
+    {"replicas", "N", "How many nodes keep each key (default 3)",
+     [](Text t, ServeOptions& o) {
+       return Store(ParseCount(t, 1, kMaxMembers), o.config.replicas);
+     }},
+    {"tombstone-grace", "DURATION", "How long a delete is kept once all have it (default 24h)",
+     [](Text t, ServeOptions& o) {
+       return Store(ParseDuration(t, milliseconds(1)), o.config.tombstone_grace);
+     }},
+    {"new-incarnation", "", "Say that the data directory was put back from a copy",
+     [](Text t, ServeOptions& o) { return Store(ParseSwitch(t), o.config.new_incarnation); }},
+    {"log-level", "LEVEL", "debug, info, warn, error or off (default info)",
+     [](Text t, ServeOptions& o) { return Store(ParseLogLevel(t), o.log.level); }},
+    {"log-format", "text|json", "How log lines are written (default text)",
+     [](Text t, ServeOptions& o) { return Store(ParseLogFormat(t), o.log.format); }},
+});
+
+std::optional<Error> CheckTogether(const server::Config& config, const GivenSettings& given) {
+  const auto origin = [&given](const char* name) { return given.at(name).origin; };
+  if (config.in_memory && given.contains("data-dir")) {
+    return BadInput(origin("in-memory") + " and " + origin("data-dir") +
+                    " exclude each other: give only one");
+  }
+  const size_t others = config.peers.size() - config.peers.count(config.node_id);
+  if (others + 1 > kMaxMembers) {
+    return BadInput(origin("peers") + ": a cluster has at most " + std::to_string(kMaxMembers) +
+                    " members, and with this node these are " + std::to_string(others + 1));
+  }
+  if (!config.peer_listen && (others > 0 || config.advertise)) {
+    return BadInput(origin(others > 0 ? "peers" : "advertise") +
+                    " needs --peer-listen HOST:PORT, where the other members reach this node");
+  }
+  return std::nullopt;
+}
+
+}  // namespace
+
+std::span<const Setting> AllSettings() { return kSettings; }
+
+GivenSettings ReadEnvironment() {
+  GivenSettings given;
+  for (const Setting& setting : kSettings) {
+    std::string variable = "KINDRED_";
+    for (const char c : setting.name)
+      variable += c == '-' ? '_' : static_cast<char>(std::toupper(c));
+    const char* text = std::getenv(variable.c_str());
+    if (text != nullptr && *text != '\0') given.emplace(setting.name, GivenSetting{text, variable});
+  }
+  return given;
+}
+
+Result<ServeOptions> ResolveSettings(std::vector<GivenSettings> sources) {
+  GivenSettings given;
+  for (GivenSettings& source : sources) given.merge(source);
+  ServeOptions options;
+  for (const Setting& setting : kSettings) {
+    const auto found = given.find(setting.name);
+    if (found == given.end()) continue;
+    if (const std::optional<Error> error = setting.apply(found->second.text, options)) {
+      return BadInput(found->second.origin + ": " + error->text);
+    }
+  }
+  if (std::optional<Error> error = CheckTogether(options.config, given)) return *error;
+  return options;
+}
+
+std::vector<std::string_view> SplitList(std::string_view text) {
+  std::vector<std::string_view> items;
+  while (!text.empty()) {
+    const size_t comma = std::min(text.find(','), text.size());
+    const std::string_view item = protocol::TrimJson(text.substr(0, comma));
+    if (!item.empty()) items.push_back(item);
+    text.remove_prefix(std::min(comma + 1, text.size()));
+  }
+  return items;
+}
+
+}  // namespace kindred::cli
