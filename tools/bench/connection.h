@@ -1,0 +1,66 @@
+#pragma once
+
+#include <chrono>
+#include <cstddef>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "core/result.h"
+#include "protocol/address.h"
+
+namespace kindred::bench {
+
+// Owns a file descriptor. A negative one is none.
+class Descriptor {
+ public:
+  explicit Descriptor(int number) : number_(number) {}
+  Descriptor(Descriptor&& other) noexcept : number_(std::exchange(other.number_, -1)) {}
+  Descriptor& operator=(Descriptor&&) = delete;
+  ~Descriptor();
+
+  int number() const { return number_; }
+
+ private:
+  int number_;
+};
+
+// Says that `what` failed, for the reason in errno.
+Error SystemError(const std::string& what);
+
+// A TCP connection with a buffer each way. Only Open blocks.
+class Connection {
+ public:
+  static Result<Connection> Open(const protocol::Address& server,
+                                 std::chrono::milliseconds timeout);
+
+  int descriptor() const { return socket_.number(); }
+  const std::string& server_name() const { return server_name_; }
+
+  // What is still to be sent. Append to it, then call Send.
+  std::string& output() { return output_; }
+
+  // Sends as much of the output as the socket takes.
+  std::optional<Error> Send();
+
+  // Adds what has arrived to the input. The end of the stream is an error.
+  std::optional<Error> Receive();
+
+  // Valid until the next Receive.
+  std::string_view input() const { return {input_.data() + consumed_, received_ - consumed_}; }
+  void Consume(size_t size) { consumed_ += size; }
+
+ private:
+  Connection(Descriptor socket, std::string server_name);
+
+  Descriptor socket_;
+  std::string server_name_;
+  std::string output_;
+  std::vector<char> input_;
+  size_t consumed_ = 0;
+  size_t received_ = 0;
+};
+
+}  // namespace kindred::bench
