@@ -10,6 +10,7 @@
 
 #include "server/serve.h"
 #include "server/serve_stdin.h"
+#include "tools/bench/bench_command.h"
 #include "tools/cli/config_file.h"
 #include "tools/cli/key_commands.h"
 #include "tools/cli/logging.h"
@@ -214,6 +215,7 @@ int Run(int argc, char** argv) {
   AddServerCommands(app, args);
   AddKeyCommands(app, args);
   AddNodeCommands(app, args);
+  bench::AddBenchCommand(app, args.exit_status);
   app.footer(kExamples);  // Last, or the commands would inherit it.
 
   try {
