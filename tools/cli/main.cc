@@ -3,7 +3,6 @@
 #include <unistd.h>
 
 #include <CLI/CLI.hpp>
-#include <cstdlib>
 #include <exception>
 #include <iostream>
 #include <string>
@@ -105,9 +104,7 @@ int RunStdin() {
 
 void AddServerCommands(CLI::App& app, Arguments& args) {
   CLI::App* serve = app.add_subcommand("serve", "Run a node")->footer(kServeExamples);
-  serve->add_option("--config", args.config_path, "A TOML file of settings")
-      ->type_name("FILE")
-      ->envname("KINDRED_CONFIG");
+  serve->add_option("--config", args.config_path, "A TOML file of settings")->type_name("FILE");
   for (const Setting& setting : AllSettings()) {
     const std::string flag = "--" + std::string(setting.name);
     CLI::Option* option =
@@ -127,9 +124,9 @@ CLI::App* AddClientCommand(CLI::App& app, const char* name, const char* summary,
                            const char* examples, ClientOptions& options) {
   CLI::App* command = app.add_subcommand(name, summary)->footer(examples);
   command
-      ->add_option("--server", options.servers, "Nodes to try, in order (default 127.0.0.1:7480)")
-      ->type_name("HOST:PORT,...")
-      ->envname("KINDRED_SERVER");
+      ->add_option("--server", options.servers,
+                   "Nodes to try (default $KINDRED_SERVER, else 127.0.0.1:7480)")
+      ->type_name("HOST:PORT,...");
   command->add_option("--timeout", options.timeout, "How long to wait for a node (default 5s)")
       ->type_name("DURATION");
   command->add_flag("--json", options.json, "Print the node's reply as it came");
@@ -197,7 +194,11 @@ int ReportParseError(const CLI::App& app, const CLI::ParseError& error) {
   if (error.get_exit_code() == kExitOk) return app.exit(error);  // --help or --version
   const std::vector<CLI::App*> chosen = app.get_subcommands();
   const std::string command = chosen.empty() ? "" : chosen.front()->get_name() + " ";
-  Complain(std::string(error.what()) + "; see `kindred " + command + "--help`");
+  std::string cause = error.what();
+  if (const std::vector<std::string> extra = app.remaining(); chosen.empty() && !extra.empty()) {
+    cause = "\"" + extra.front() + "\" is not a command";
+  }
+  Complain(cause + "; see `kindred " + command + "--help`");
   return kExitWrongCall;
 }
 
@@ -207,6 +208,9 @@ int Run(int argc, char** argv) {
 
   Arguments args;
   if (argc > 0) args.client.program = argv[0];
+  // Not through CLI11, where the variable of a command that is not run would overwrite the flag.
+  args.client.servers = ReadVariable("KINDRED_SERVER").value_or(args.client.servers);
+  args.config_path = ReadVariable("KINDRED_CONFIG").value_or("");
   CLI::App app("Kindred: a leaderless key-value store that never silently drops a write.",
                "kindred");
   app.get_formatter()->column_width(36);

@@ -184,14 +184,20 @@ std::optional<Error> CheckTogether(const server::Config& config, const GivenSett
 
 std::span<const Setting> AllSettings() { return kSettings; }
 
+std::optional<std::string> ReadVariable(const std::string& name) {
+  const char* text = std::getenv(name.c_str());
+  if (text == nullptr || *text == '\0') return std::nullopt;
+  return text;
+}
+
 GivenSettings ReadEnvironment() {
   GivenSettings given;
   for (const Setting& setting : kSettings) {
-    std::string variable = "KINDRED_";
-    for (const char c : setting.name)
-      variable += c == '-' ? '_' : static_cast<char>(std::toupper(c));
-    const char* text = std::getenv(variable.c_str());
-    if (text != nullptr && *text != '\0') given.emplace(setting.name, GivenSetting{text, variable});
+    std::string name = "KINDRED_";
+    for (const char c : setting.name) name += c == '-' ? '_' : static_cast<char>(std::toupper(c));
+    if (const std::optional<std::string> text = ReadVariable(name)) {
+      given.emplace(setting.name, GivenSetting{*text, name});
+    }
   }
   return given;
 }

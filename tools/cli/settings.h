@@ -38,7 +38,10 @@ struct GivenSetting {
 // By Setting::name.
 using GivenSettings = std::map<std::string, GivenSetting, std::less<>>;
 
-// The KINDRED_* variables. An empty one counts as not set.
+// An environment variable. An empty one counts as not set.
+std::optional<std::string> ReadVariable(const std::string& name);
+
+// The settings in KINDRED_* variables.
 GivenSettings ReadEnvironment();
 
 // Takes each setting from the first of `sources` that has it, and checks them alone and together.
