@@ -1,0 +1,30 @@
+# Build from the repository's root: docker build -f docker/Dockerfile -t kindred .
+
+# Any Debian 12 will do.
+ARG BASE_IMAGE=debian:12-slim
+
+FROM ${BASE_IMAGE} AS build
+WORKDIR /src
+# The packages get a layer of their own, which a change to the sources leaves cached.
+COPY tools/dev tools/dev
+RUN tools/dev setup
+COPY . .
+RUN CCACHE_DISABLE=1 tools/dev build && strip build/kindred
+
+FROM ${BASE_IMAGE}
+RUN apt-get update -qq \
+    && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends \
+        libboost-json1.81.0 librocksdb7.8 libspdlog1.10 libtomlplusplus3 libxxhash0 >/dev/null \
+    && rm -rf /var/lib/apt/lists/* /var/cache/apt/archives/*.deb \
+    && useradd --uid 10001 --no-create-home --shell /usr/sbin/nologin kindred \
+    && install -d -o kindred -g kindred /data
+COPY --from=build /src/build/kindred /usr/local/bin/kindred
+USER 10001:10001
+# Nothing is authenticated, so the node refuses this address until it is given --insecure.
+ENV KINDRED_LISTEN=0.0.0.0:7480 KINDRED_DATA_DIR=/data
+VOLUME /data
+EXPOSE 7480
+HEALTHCHECK --interval=10s --timeout=5s --start-period=30s \
+    CMD ["kindred", "status", "--timeout", "2s"]
+ENTRYPOINT ["kindred"]
+CMD ["serve"]
