@@ -1,0 +1,167 @@
+"""Clusters of real nodes: on loopback, and under docker compose."""
+
+import itertools
+import os
+import shutil
+import subprocess
+
+from harness import ROOT
+from harness.links import Link
+from harness.waiting import PATIENCE, eventually, wait_until
+from harness.wire import HOST, Endpoint
+
+# The guarantee: reachable replicas that differ little agree within this many seconds.
+CONVERGENCE = 10
+
+
+class Cluster:
+    """What both kinds share. `nodes` maps ids to endpoints."""
+
+    def __init__(self, nodes):
+        self.nodes = nodes
+
+    def __iter__(self):
+        return iter(self.nodes.values())
+
+    def await_settled(self):
+        def check():
+            for node in self:
+                status = node.status()
+                assert status["ready"], status
+                assert status["settled"], status
+                assert {member["state"] for member in status["members"]} == {"up"}, status
+
+        eventually(check)
+        return self
+
+    def await_seen_down(self, node_id):
+        others = [node for other, node in self.nodes.items() if other != node_id]
+        wait_until(
+            lambda: all(node.member(node_id)["state"] == "down" for node in others),
+            f"the others see that {node_id} is down",
+        )
+
+    def await_equal_copies(self, keys):
+        """Returns the read replies by key, once every node holds the same versions."""
+
+        def check():
+            first, *others = (node.copies(keys) for node in self)
+            for other in others:
+                assert other == first
+            return first
+
+        return eventually(check, within=CONVERGENCE)
+
+
+class LoopbackCluster(Cluster):
+    """Nodes n1, n2, ..., not started yet. With `cuttable`, they dial each other through Links."""
+
+    def __init__(self, kindred, *flags, size=3, cuttable=True):
+        ids = [f"n{number}" for number in range(1, size + 1)]
+        self.peer_ports = {node_id: kindred.free_port() for node_id in ids}
+        self.links = {}
+        if cuttable:
+            for dialler, target in itertools.permutations(ids, 2):
+                self.links[dialler, target] = link = Link(self.peer_ports[target])
+                kindred.cleanup.callback(link.close)
+        super().__init__({each: kindred.new_node(*self._flags(each), *flags) for each in ids})
+
+    def _flags(self, node_id):
+        ports = self.peer_ports | {
+            target: link.port
+            for (dialler, target), link in self.links.items()
+            if dialler == node_id
+        }
+        return [
+            *("--node-id", node_id),
+            *("--peer-listen", f"{HOST}:{ports[node_id]}"),
+            *("--peers", ",".join(f"{each}={HOST}:{port}" for each, port in ports.items())),
+        ]
+
+    def start(self):
+        for node in self:
+            node.start()
+        return self.await_settled()
+
+    def _links_among(self, *node_ids):
+        return [link for pair, link in self.links.items() if set(node_ids) <= set(pair)]
+
+    def cut(self, *node_ids):
+        """Cuts one node off from all the others, or two nodes from each other."""
+        for link in self._links_among(*node_ids):
+            link.cut()
+
+    def silence(self, node_id):
+        for link in self._links_among(node_id):
+            link.silence()
+
+    def kill(self, node_id):
+        self.nodes[node_id].kill()
+
+    def heal(self):
+        """Mends every link and starts every node that is not running."""
+        for link in self.links.values():
+            link.heal()
+        for node in self:
+            if node.process is None:
+                node.start()
+
+
+def docker(*args):
+    return subprocess.check_output(["docker", *args], text=True, timeout=PATIENCE).strip()
+
+
+def can_run_compose():
+    def works(*command):
+        return (
+            shutil.which(command[0]) is not None
+            and subprocess.run(command, capture_output=True, timeout=PATIENCE).returncode == 0
+        )
+
+    has_compose = works("docker", "compose", "version") or works("docker-compose", "version")
+    return has_compose and works("docker", "info")
+
+
+class ComposeCluster(Cluster):
+    """docker/compose.yaml, under a project name and on ports of its own."""
+
+    BUILD_PATIENCE = 30 * 60
+
+    def __init__(self, ports):
+        super().__init__({f"n{i}": Endpoint(port) for i, port in enumerate(ports, start=1)})
+        self._project = f"kindred-test-{os.getpid()}"
+        self._killed = []
+
+    def dev(self, *args):
+        """Runs `tools/dev cluster`."""
+        ports = {
+            f"KINDRED_{each.upper()}_PORT": str(node.port) for each, node in self.nodes.items()
+        }
+        subprocess.run(
+            [ROOT / "tools/dev", "cluster", *args],
+            env=os.environ | ports | {"COMPOSE_PROJECT_NAME": self._project},
+            stdin=subprocess.DEVNULL,
+            timeout=self.BUILD_PATIENCE,
+            check=True,
+        )
+
+    def container(self, node_id):
+        return docker(
+            *("ps", "--all", "--quiet"),
+            *("--filter", f"label=com.docker.compose.project={self._project}"),
+            *("--filter", f"label=com.docker.compose.service={node_id}"),
+        )
+
+    def silence(self, node_id):
+        self.dev("split", node_id)
+
+    def kill(self, node_id):
+        container = self.container(node_id)
+        docker("kill", container)
+        docker("wait", container)
+        self._killed.append(container)
+
+    def heal(self):
+        while self._killed:
+            docker("start", self._killed.pop())
+        self.dev("heal")

@@ -1,0 +1,31 @@
+#include "tools/cli/node_commands.h"
+
+#include <gtest/gtest.h>
+
+namespace kindred::cli {
+namespace {
+
+TEST(FormatStatus, ShowsWhoIsMissingAndWhatIsWrongWithEachMember) {
+  EXPECT_EQ(FormatStatus(R"({"type":"status_ok","node_id":"n1","version":"1.2.3","ready":true,
+      "settled":false,"keys":12,"tombstones":3,"replicas":3,"waiting_for":["n2","n3"],"members":[
+      {"id":"n1","address":"","state":"up","catching_up":true,"clock_ahead":false},
+      {"id":"n2","address":"b:2","state":"up","clock_offset_ms":9000,"clock_ahead":true},
+      {"id":"n3","address":"c:3","state":"down","reason":"refused\u001b[2J"}]})"),
+            R"(node         n1
+version      1.2.3
+keys         12
+tombstones   3
+replicas     3
+ready        yes
+settled      no
+waiting for  n2, n3
+
+MEMBER  ADDRESS  STATE  NOTES
+n1      -        up     this node, catching up
+n2      b:2      up     its clock is 9000 ms ahead
+n3      c:3      down   refused\u001b[2J
+)");
+}
+
+}  // namespace
+}  // namespace kindred::cli
