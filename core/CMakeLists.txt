@@ -1,2 +1,25 @@
-add_library(kindred_core INTERFACE)
-target_link_libraries(kindred_core INTERFACE kindred_options)
+# No I/O, no clock, no threads: events in, effects out.
+add_library(kindred_core STATIC
+  anti_entropy.cc
+  clocks.cc
+  committer.cc
+  coordinator.cc
+  disk.cc
+  forwarder.cc
+  identity.cc
+  lanes.cc
+  layout.cc
+  links.cc
+  names.cc
+  node.cc
+  peer_message.cc
+  purger.cc
+  record.cc
+  record_cache.cc
+  replica.cc
+  siblings.cc
+  store.cc
+  tally.cc
+  version_vector.cc
+  write_rules.cc)
+target_link_libraries(kindred_core PUBLIC kindred_options Boost::headers PkgConfig::xxhash)

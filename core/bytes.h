@@ -1,0 +1,85 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+// The pieces of every binary format: LEB128 numbers, length-prefixed text, and big-endian words,
+// which sort as their values do.
+namespace kindred {
+
+inline void AppendNumber(uint64_t number, std::string& out) {
+  for (; number >= 0x80; number >>= 7) out += static_cast<char>(number | 0x80);
+  out += static_cast<char>(number);
+}
+
+inline void AppendText(std::string_view text, std::string& out) {
+  AppendNumber(text.size(), out);
+  out += text;
+}
+
+template <typename Word>
+void AppendWord(Word word, std::string& out) {
+  for (size_t left = sizeof(Word); left > 0; --left) {
+    out += static_cast<char>(word >> (8 * (left - 1)));
+  }
+}
+
+// Reads what the functions above wrote. Once the input runs out or is malformed, every read gives
+// zero or nothing and ok() is false, so a caller checks once, at the end.
+class ByteReader {
+ public:
+  explicit ByteReader(std::string_view bytes) : rest_(bytes) {}
+
+  uint64_t Number() {
+    uint64_t number = 0;
+    for (unsigned shift = 0; shift < 64 && !rest_.empty(); shift += 7) {
+      const auto byte = static_cast<unsigned char>(rest_.front());
+      rest_.remove_prefix(1);
+      number |= uint64_t{byte & 0x7fU} << shift;
+      if (byte < 0x80) return number;
+    }
+    Fail();
+    return 0;
+  }
+
+  // The number of items to follow. Each takes a byte at least, which bounds what a caller reserves.
+  size_t Count() {
+    const uint64_t count = Number();
+    if (count > rest_.size()) Fail();
+    return ok_ ? count : 0;
+  }
+
+  std::string_view Bytes(size_t size) {
+    if (size > rest_.size()) Fail();
+    const std::string_view bytes(rest_.data(), ok_ ? size : 0);
+    rest_.remove_prefix(bytes.size());
+    return bytes;
+  }
+
+  std::string_view Text() { return Bytes(Number()); }
+
+  template <typename Word>
+  Word Fixed() {
+    uint64_t word = 0;
+    for (const char byte : Bytes(sizeof(Word))) word = word << 8 | static_cast<unsigned char>(byte);
+    return static_cast<Word>(word);
+  }
+
+  void Fail() {
+    ok_ = false;
+    rest_ = {};
+  }
+
+  bool ok() const { return ok_; }
+  // Everything was read, and nothing more.
+  bool finished() const { return ok_ && rest_.empty(); }
+  std::string_view rest() const { return rest_; }
+
+ private:
+  std::string_view rest_;
+  bool ok_ = true;
+};
+
+}  // namespace kindred

@@ -1,0 +1,287 @@
+#include "core/coordinator.h"
+
+#include <memory>
+#include <utility>
+
+#include "core/names.h"
+#include "core/siblings.h"
+#include "core/write_rules.h"
+
+namespace kindred {
+
+Coordinator::Coordinator(Environment& env, Store& store, Clocks& clocks, Identity& identity,
+                         Links& links)
+    : env_(env), store_(store), clocks_(clocks), identity_(identity), links_(links) {}
+
+MemberSet Coordinator::VotersAmong(MemberSet replicas) const {
+  MemberSet voters;
+  for (const Member member : replicas&(links_.up() | MemberSet::Of(env_.self))) {
+    const MemberSet behind = member == env_.self ? identity_.behind() : links_.BehindOf(member);
+    if ((behind & replicas).empty()) voters.Add(member);
+  }
+  return voters;
+}
+
+void Coordinator::Submit(Exchange& exchange, const HashedKey& key) {
+  const KeyOptions options = *KeyOptionsOf(exchange.request);
+  const Result<size_t> needed = CountOf(options.quorum, env_.layout().copies());
+  if (!needed) {
+    exchange.Finish(needed.error());
+    return;
+  }
+
+  std::optional<Held> held = store_.Find(key);
+  // The common read needs no Operation: one vote is enough, and this node can give it now.
+  if (std::holds_alternative<ReadRequest>(exchange.request) && held && *needed == 1 &&
+      queues_.empty() && store_.committer().IsDurable(held->commit) &&
+      (identity_.behind() & env_.ReplicasOf(key)).empty()) {
+    exchange.Finish(std::move(held->record));
+    return;
+  }
+
+  const Id id = operations_.Add({.exchange = &exchange,
+                                 .key = key,
+                                 .deadline = env_.now.steady + options.timeout,
+                                 .needed = *needed});
+  if (held) {
+    OnLoaded(id, *std::move(held));
+  } else {
+    store_.Load(key, [this, id](const Result<Held>& loaded) { OnLoaded(id, loaded); });
+  }
+}
+
+void Coordinator::OnLoaded(Id id, const Result<Held>& held) {
+  Operation* operation = operations_.Find(id);
+  if (operation == nullptr) return;
+  if (const auto queue = queues_.find(operation->key.text); queue != queues_.end()) {
+    queue->second.push_back(id);
+  } else if (!held) {
+    Fail(id, held.error());
+  } else if (!Start(id, *operation, *held)) {
+    queues_[std::string(operation->key.text)].push_back(id);
+  }
+}
+
+void Coordinator::Resume(const std::string& key) {
+  store_.Load(HashedKey(key), [this, key](const Result<Held>& loaded) {
+    const auto queue = queues_.find(key);
+    for (std::deque<Id>& waiting = queue->second; !waiting.empty(); waiting.pop_front()) {
+      Operation* operation = operations_.Find(waiting.front());
+      if (operation == nullptr) continue;
+      if (!loaded) {
+        Fail(waiting.front(), loaded.error());
+      } else if (!Start(waiting.front(), *operation, *store_.Find(operation->key))) {
+        return;
+      }
+    }
+    queues_.erase(queue);
+  });
+}
+
+void Coordinator::ResumePaused() {
+  for (const std::string& key : std::exchange(paused_, {})) Resume(key);
+}
+
+Tally Coordinator::NewTally(const Operation& operation) const {
+  if (KeyOptionsOf(operation.exchange->request)->local) return {MemberSet::Of(env_.self), 1};
+  const MemberSet replicas = env_.ReplicasOf(operation.key);
+  Tally tally(replicas, operation.needed);
+  const MemberSet down = replicas - links_.up() - MemberSet::Of(env_.self);
+  for (const Member member : down) tally.Excuse(member, links_.ExplainDown(member));
+  if (operation.is_write()) return tally;
+  for (const Member member : replicas - down - VotersAmong(replicas)) {
+    const MemberSet behind = member == env_.self ? identity_.behind() : links_.BehindOf(member);
+    tally.Excuse(member, "has yet to catch up from " + env_.layout().Describe(behind & replicas));
+  }
+  return tally;
+}
+
+bool Coordinator::Start(Id id, Operation& operation, const Held& held) {
+  operation.tally = NewTally(operation);
+  if (!operation.tally.reachable()) {
+    if (identity_.is_starting()) {
+      paused_.emplace_back(operation.key.text);
+      return false;
+    }
+    Fail(id, {ErrorCode::kUnavailable, operation.tally.Explain(env_.layout(), "could answer")});
+    return true;
+  }
+  if (operation.is_write()) return StartWrite(id, operation, held);
+
+  operation.record = held.record;
+  store_.committer().WhenDurable(held.commit, [this, id](bool durable) { OnDurable(id, durable); });
+  return true;
+}
+
+bool Coordinator::StartWrite(Id id, Operation& operation, const Held& held) {
+  const auto& write = std::get<WriteRequest>(operation.exchange->request);
+  Committer& committer = store_.committer();
+  if (auto refusal =
+          committer.fault() ? committer.fault() : CheckContextIsFor(operation.key, write.context)) {
+    Fail(id, *std::move(refusal));
+    return true;
+  }
+  const std::optional<uint64_t> incarnation = identity_.Incarnation();
+  if (!incarnation || !committer.has_room()) {
+    paused_.emplace_back(operation.key.text);
+    return false;
+  }
+  if (!operation.surveyed && !(env_.ReplicasOf(operation.key) & links_.up()).empty() &&
+      NeedsSurvey(write.context, held.record)) {
+    Survey(operation, held);
+    return false;
+  }
+
+  const std::string base = env_.is_alone() && WritesAsSender(write, held.record)
+                               ? write.sender
+                               : BaseName(env_.options.id, *incarnation, operation.key);
+  const Writer writer{base, env_.state.progress->floor, AfterTick(clocks_.hlc(), env_.now.wall)};
+  Result<WriteOutcome> outcome = Write(write, held.record, writer, env_.options.max_siblings);
+  if (!outcome) {
+    Fail(id, outcome.error());
+    return true;
+  }
+  clocks_.TickHlc();
+  operation.exchange->reply = std::move(outcome->reply);
+  operation.record = outcome->record;
+  const CommitNumber commit = store_.Put(operation.key, held.record, std::move(outcome->record));
+  committer.WhenDurable(commit, [this, id](bool durable) { OnDurable(id, durable); });
+  return true;
+}
+
+// Brings the local copy up to date from every replica that answers.
+void Coordinator::Survey(Operation& operation, const Held& held) {
+  ++env_.counters.surveys;
+  operation.surveyed = true;
+  const std::string key(operation.key.text);
+  const MemberSet asked = env_.ReplicasOf(operation.key) & links_.up();
+  const auto left = std::make_shared<size_t>(asked.size());
+  for (const Member member : asked) {
+    links_.Send(member, FetchRecord{key, held.record.digest()},
+                [this, key, left](Member from, Answer& answer) {
+                  const auto* fetched = std::get_if<Fetched>(&answer);
+                  if (fetched != nullptr && fetched->record) Repair(from, *fetched->record);
+                  if (--*left == 0) Resume(key);
+                });
+  }
+}
+
+void Coordinator::OnDurable(Id id, bool durable) {
+  Operation* operation = operations_.Find(id);
+  if (operation == nullptr) return;
+  if (!durable) {
+    Fail(id, {operation->is_write() ? ErrorCode::kInternal : ErrorCode::kUnavailable,
+              store_.committer().fault()->text});
+    return;
+  }
+  if (operation->tally.undecided().Has(env_.self)) operation->tally.Count(env_.self);
+  if (operation->is_write() || !operation->tally.reached()) AskPeers(id, *operation);
+  FinishIfDecided(id, *operation);
+}
+
+void Coordinator::AskPeers(Id id, Operation& operation) {
+  Tally& tally = operation.tally;
+  for (const Member member : tally.undecided() - links_.up()) {
+    tally.Excuse(member, links_.ExplainDown(member));
+  }
+  // A member that lags is left to anti-entropy, unless the quorum needs it.
+  const MemberSet lagging = tally.undecided() & links_.congested();
+  if (!lagging.empty() && tally.IsReachableWithout(lagging)) {
+    for (const Member member : lagging) tally.Excuse(member, "is overloaded");
+  }
+
+  MemberSet asked = tally.undecided();
+  // It may have come up while the write was being synced.
+  if (operation.is_write()) {
+    asked = asked | ((env_.ReplicasOf(operation.key) & links_.up()) - links_.congested());
+  }
+  for (const Member member : asked) {
+    Call call = operation.is_write()
+                    ? Call(StoreRecord{operation.record})
+                    : FetchRecord{std::string(operation.key.text), operation.record.digest()};
+    links_.Send(member, std::move(call),
+                [this, id](Member from, Answer& answer) { OnAnswer(id, from, answer); });
+  }
+}
+
+void Coordinator::OnAnswer(Id id, Member member, Answer& answer) {
+  const auto* fetched = std::get_if<Fetched>(&answer);
+  if (fetched != nullptr && fetched->record) Repair(member, *fetched->record);
+
+  Operation* operation = operations_.Find(id);
+  if (operation == nullptr) return;
+  if (operation->is_write() && std::holds_alternative<Stored>(answer)) {
+    operation->tally.Count(member);
+  } else if (!operation->is_write() && fetched != nullptr && fetched->caught_up) {
+    if (fetched->record) operation->record = Merge(operation->record, *fetched->record);
+    operation->tally.Count(member);
+  } else if (const auto* failure = std::get_if<Failure>(&answer)) {
+    operation->tally.Excuse(member, "failed (" + failure->reason + ")");
+  } else {
+    operation->tally.Excuse(member, "has yet to catch up");
+  }
+  FinishIfDecided(id, *operation);
+}
+
+// `source` holds something else than this node did. Whoever lacks anything gets what this node
+// holds after merging it: never an older state, which could outlive a purge.
+void Coordinator::Repair(Member source, const Record& theirs) {
+  store_.Load(HashedKey(theirs.key()), [this, source, theirs](const Result<Held>& held) {
+    if (!held || store_.committer().fault()) return;
+    const HashedKey key(theirs.key());
+    const Held merged = store_.Absorb(key, *held, theirs);
+    MemberSet stale;
+    if (merged.record.digest() != held->record.digest()) stale = env_.ReplicasOf(key);
+    stale.Add(source);
+    if (merged.record.digest() == theirs.digest()) stale.Remove(source);
+    ++env_.counters.read_repairs;
+    store_.committer().WhenDurable(merged.commit, [this, stale, merged](bool durable) {
+      if (!durable) return;
+      for (const Member member : (stale & links_.up()) - links_.congested()) {
+        links_.Send(member, StoreRecord{merged.record}, [](Member, Answer&) {});
+      }
+    });
+  });
+}
+
+void Coordinator::FinishIfDecided(Id id, Operation& operation) {
+  if (operation.tally.reached()) {
+    Exchange& exchange = *operation.exchange;
+    if (!operation.is_write()) exchange.reply = std::move(operation.record);
+    operations_.Remove(id);
+    exchange.listener->OnReply(exchange);
+  } else if (!operation.tally.reachable()) {
+    // A write is on this node's disk by now, so it must not be reported as not written.
+    Fail(id, {operation.is_write() ? ErrorCode::kTimedOut : ErrorCode::kUnavailable,
+              operation.tally.Explain(env_.layout(), "had not answered yet")});
+  }
+}
+
+void Coordinator::Fail(Id id, Error error) {
+  Operation& operation = *operations_.Find(id);
+  if (operation.is_write() && operation.record) {
+    error.text += "; the write may still take effect";
+  }
+  Exchange& exchange = *operation.exchange;
+  operations_.Remove(id);
+  exchange.Finish(std::move(error));
+}
+
+void Coordinator::Tick() {
+  const auto is_late = [this](const Operation& operation) {
+    return env_.now.steady >= operation.deadline;
+  };
+  for (const Id id : operations_.Select(is_late)) {
+    Operation& operation = *operations_.Find(id);
+    if (!operation.record) operation.tally = NewTally(operation);
+    Fail(id, {ErrorCode::kTimedOut,
+              "timed out: " + operation.tally.Explain(env_.layout(), "did not answer in time")});
+  }
+  ResumePaused();
+}
+
+void Coordinator::Flush() {
+  if (!paused_.empty() && store_.committer().has_room() && !identity_.is_starting()) ResumePaused();
+}
+
+}  // namespace kindred

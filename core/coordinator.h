@@ -1,0 +1,78 @@
+#pragma once
+
+#include <deque>
+#include <map>
+#include <string>
+#include <vector>
+
+#include "core/clocks.h"
+#include "core/links.h"
+#include "core/slab.h"
+#include "core/store.h"
+#include "core/tally.h"
+
+namespace kindred {
+
+// Carries out reads and writes of the keys that this node is a replica of.
+//
+// Each takes effect on the local copy first, in the order of arrival, and goes to the other
+// replicas only once that copy is durable. So no version leaves the node that a crash could take
+// back, and whoever acknowledged a write can always get it again from its coordinator.
+class Coordinator {
+ public:
+  Coordinator(Environment& env, Store& store, Clocks& clocks, Identity& identity, Links& links);
+
+  // Requires a ReadRequest or WriteRequest for `key`.
+  void Submit(Exchange& exchange, const HashedKey& key);
+
+  // The replicas that are known to count toward `r` now.
+  MemberSet VotersAmong(MemberSet replicas) const;
+  bool idle() const { return operations_.empty(); }
+
+  void Tick();
+  void Flush();
+
+ private:
+  struct Operation {
+    bool is_write() const { return std::holds_alternative<WriteRequest>(exchange->request); }
+
+    Exchange* exchange = nullptr;
+    HashedKey key;  // Borrows from the request.
+    SteadyTime deadline;
+    size_t needed = 0;
+    bool surveyed = false;
+    Tally tally;
+    Record record;  // What a write replicates; what a read has found so far.
+  };
+  using Id = Slab<Operation>::Id;
+
+  // Getting started. An operation that must wait holds up the later ones of its key.
+  void OnLoaded(Id id, const Result<Held>& held);
+  // False if it has to wait, in which case Resume is called later.
+  bool Start(Id id, Operation& operation, const Held& held);
+  bool StartWrite(Id id, Operation& operation, const Held& held);
+  void Survey(Operation& operation, const Held& held);
+  void Resume(const std::string& key);
+  void ResumePaused();
+
+  // Gathering votes.
+  Tally NewTally(const Operation& operation) const;
+  void OnDurable(Id id, bool durable);
+  void AskPeers(Id id, Operation& operation);
+  void OnAnswer(Id id, Member member, Answer& answer);
+  void Repair(Member source, const Record& theirs);
+  void FinishIfDecided(Id id, Operation& operation);
+  void Fail(Id id, Error error);
+
+  Environment& env_;
+  Store& store_;
+  Clocks& clocks_;
+  Identity& identity_;
+  Links& links_;
+
+  Slab<Operation> operations_;
+  std::map<std::string, std::deque<Id>, std::less<>> queues_;
+  std::vector<std::string> paused_;  // Keys that wait for the disk, or for peers after a start.
+};
+
+}  // namespace kindred

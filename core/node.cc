@@ -1,0 +1,179 @@
+#include "core/node.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "core/overloaded.h"
+
+namespace kindred {
+namespace {
+
+constexpr Duration kBusyTickInterval{20};
+constexpr Duration kIdleTickInterval{250};
+
+}  // namespace
+
+Node::Node(NodeOptions options, Host host, Recovered recovered, Now now, uint64_t seed)
+    : env_{.options = std::move(options),
+           .reporter = host.reporter,
+           .now = now,
+           .random = std::mt19937_64(seed),
+           .state = std::move(recovered.state)},
+      store_(env_, host.disk, std::move(recovered)),
+      clocks_(env_),
+      identity_(env_, store_.committer()),
+      links_(env_, host.network, store_.committer(), clocks_, identity_, *this),
+      coordinator_(env_, store_, clocks_, identity_, links_),
+      forwarder_(env_, identity_, links_, coordinator_),
+      replica_(env_, store_, identity_, links_),
+      anti_entropy_(env_, store_, identity_, links_),
+      purger_(env_, store_, identity_, links_) {}
+
+void Node::Flush() {
+  store_.committer().Flush();  // Makes room for the writes that wait for it.
+  coordinator_.Flush();
+  store_.Flush();
+  links_.Flush();
+}
+
+void Node::Tick() {
+  store_.committer().Tick();
+  links_.Tick();
+  coordinator_.Tick();
+  forwarder_.Tick();
+  if (stopping_) return;
+  anti_entropy_.Tick();
+  purger_.Tick();
+}
+
+Duration Node::TickInterval() const {
+  const bool is_busy = !coordinator_.idle() || !forwarder_.idle() || identity_.is_starting();
+  return is_busy ? kBusyTickInterval : kIdleTickInterval;
+}
+
+void Node::Stop() {
+  stopping_ = true;
+  links_.Stop();
+  identity_.Stop();
+  store_.committer().RequestWriteBack();
+}
+
+void Node::Submit(std::span<Exchange* const> exchanges) {
+  keys_.clear();
+  for (const Exchange* exchange : exchanges) {
+    const std::optional<KeyOptions> options = KeyOptionsOf(exchange->request);
+    store_.cache().PrefetchSlot(keys_.emplace_back(options ? options->key : ""));
+  }
+  for (const HashedKey& key : keys_) store_.cache().PrefetchRecord(key);
+  for (size_t i = 0; i < exchanges.size(); ++i) SubmitOne(*exchanges[i], keys_[i]);
+}
+
+void Node::SubmitOne(Exchange& exchange, const HashedKey& key) {
+  const Request& request = exchange.request;
+  if (const std::optional<KeyOptions> options = KeyOptionsOf(request)) {
+    if (options->local || env_.ReplicasOf(key).Has(env_.self)) {
+      coordinator_.Submit(exchange, key);
+    } else {
+      forwarder_.Submit(exchange, key);
+    }
+  } else if (const auto* compare = std::get_if<CompareRequest>(&request)) {
+    exchange.Finish(Compare(compare->a, compare->b));
+  } else if (std::holds_alternative<PingRequest>(request)) {
+    exchange.Finish(Done{});
+  } else if (std::holds_alternative<StatusRequest>(request)) {
+    exchange.Finish(GetStatus());
+  } else {
+    SubmitClockRequest(exchange);
+  }
+}
+
+void Node::SubmitClockRequest(Exchange& exchange) {
+  Committer& committer = store_.committer();
+  exchange.reply = committer.fault() ? *committer.fault() : ApplyClockRequest(exchange.request);
+  if (std::holds_alternative<Error>(exchange.reply)) {
+    exchange.listener->OnReply(exchange);
+    return;
+  }
+  committer.WhenDurable(committer.Sync(), [this, &exchange](bool durable) {
+    if (!durable) exchange.reply = Error{ErrorCode::kInternal, disk_fault()->text};
+    exchange.listener->OnReply(exchange);
+  });
+}
+
+Reply Node::ApplyClockRequest(const Request& request) {
+  const auto apply = Overloaded{
+      [this](const InitRequest& init) { return Initialise(init); },
+      [this](const VectorGetRequest&) -> Reply { return clocks_.vector(); },
+      [this](const VectorTickRequest&) -> Reply {
+        clocks_.TickVector();
+        return clocks_.vector();
+      },
+      [this](const VectorReceiveRequest& receive) -> Reply {
+        if (auto refusal = clocks_.CheckInput(receive.vector)) return *std::move(refusal);
+        clocks_.ReceiveVector(receive.vector);
+        return clocks_.vector();
+      },
+      [this](const HlcGetRequest&) -> Reply { return clocks_.hlc(); },
+      [this](const HlcTickRequest&) -> Reply { return clocks_.TickHlc(); },
+      [this](const HlcReceiveRequest& receive) -> Reply {
+        if (auto refusal = clocks_.CheckInput(receive.remote)) return *std::move(refusal);
+        clocks_.ReceiveHlc(receive.remote);
+        return clocks_.hlc();
+      },
+      [](const auto&) -> Reply { return Error{ErrorCode::kInternal, "not a clock request"}; }};
+  return std::visit(apply, request);
+}
+
+Reply Node::Initialise(const InitRequest& init) {
+  if (!env_.options.named_by_init && init.node_id != env_.options.id) {
+    return Error{ErrorCode::kMalformed,
+                 R"("node_id" must be this node's own, which is ")" + env_.options.id + "\""};
+  }
+  NodeVector names;
+  for (const std::string& id : init.node_ids) names.push_back({id, 0});
+  if (auto refusal = clocks_.CheckInput(names)) return *std::move(refusal);
+  clocks_.AddNames(names);
+  if (init.node_id != env_.options.id) {
+    env_.options.id = init.node_id;
+    env_.state.layout.Edit().members[env_.self] = init.node_id;
+  }
+  return Initialised{init.node_id};
+}
+
+Status Node::GetStatus() const {
+  const Layout& layout = env_.layout();
+  const auto has_quorum = [this](MemberSet replicas) {
+    return coordinator_.VotersAmong(replicas).size() >= MajorityOf(replicas.size());
+  };
+  Status status{.node_id = env_.options.id,
+                .ready = !disk_fault() && std::ranges::all_of(layout.placement, has_quorum),
+                .keys = env_.state.progress->keys,
+                .tombstones = env_.state.progress->tombstones,
+                .replicas = layout.copies()};
+  for (const Member member : identity_.behind())
+    status.waiting_for.push_back(layout.members[member]);
+  for (const Member member : layout.everyone()) status.members.push_back(links_.StatusOf(member));
+  status.members[env_.self] = {.id = env_.options.id,
+                               .address = env_.options.address,
+                               .up = true,
+                               .catching_up = !identity_.behind().empty(),
+                               .clock_offset = Duration(0)};
+  status.settled = std::ranges::none_of(status.members, &MemberStatus::catching_up);
+  return status;
+}
+
+void Node::OnCall(Member from, Caller caller, Call& call) {
+  const auto dispatch =
+      Overloaded{[&](const StoreRecord& body) { replica_.OnCall(caller, body); },
+                 [&](const FetchRecord& body) { replica_.OnCall(caller, body); },
+                 [&](const CompareRoots& body) { anti_entropy_.OnCall(from, caller, body); },
+                 [&](const CompareLeaves& body) { anti_entropy_.OnCall(caller, body); },
+                 [&](const ListKeys& body) { anti_entropy_.OnCall(caller, body); },
+                 [&](const ConfirmDelete& body) { purger_.OnCall(caller, body); },
+                 [&](const ConfirmPurge& body) { purger_.OnCall(caller, body); },
+                 [&](ReadRequest& read) { forwarder_.OnForwarded(caller, std::move(read)); },
+                 [&](const Boxed<WriteRequest>& write) { forwarder_.OnForwarded(caller, *write); }};
+  std::visit(dispatch, call);
+}
+
+}  // namespace kindred

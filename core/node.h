@@ -1,0 +1,85 @@
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <string>
+
+#include "core/anti_entropy.h"
+#include "core/coordinator.h"
+#include "core/forwarder.h"
+#include "core/purger.h"
+#include "core/replica.h"
+
+namespace kindred {
+
+// Where a node's effects go.
+struct Host {
+  Disk& disk;
+  Network& network;
+  Reporter& reporter;
+};
+
+// One member of a cluster, which may be a cluster of one, as a state machine. It does no I/O and
+// reads no clock, so the simulator runs the very code that ships.
+//
+// The host works in turns: SetTime, then any events (the methods below, and the Disk's callbacks),
+// then Flush. Changes and messages collect until the Flush, which is what batches them. Not
+// thread-safe.
+class Node : private Links::Listener {
+ public:
+  Node(NodeOptions options, Host host, Recovered recovered, Now now, uint64_t seed);
+  Node(const Node&) = delete;
+  Node& operator=(const Node&) = delete;
+  virtual ~Node() = default;
+
+  void SetTime(Now now) { env_.now = now; }
+  void Flush();
+
+  // Takes effect in the order given, for each key.
+  void Submit(std::span<Exchange* const> exchanges);
+
+  // Due after TickInterval(), which may shorten in any turn.
+  void Tick();
+  Duration TickInterval() const;
+
+  // Events of the Network.
+  ConnectionId OnAccepted() { return links_.OnAccepted(); }
+  void OnBytesArriving(ConnectionId id) { links_.OnBytesArriving(id); }
+  void OnBatch(ConnectionId id, PeerBatch batch) { links_.OnBatch(id, std::move(batch)); }
+  void OnClosed(ConnectionId id, const std::string& reason) { links_.OnClosed(id, reason); }
+
+  // Ends the links and writes everything back. Requires that nothing is submitted after it.
+  void Stop();
+  bool started() const { return identity_.started(); }
+  bool stopped() const { return stopping_ && store_.committer().idle(); }
+  const std::optional<Error>& disk_fault() const { return store_.committer().fault(); }
+
+  Status GetStatus() const;
+  const Counters& counters() const { return env_.counters; }
+
+ private:
+  void SubmitOne(Exchange& exchange, const HashedKey& key);
+  void SubmitClockRequest(Exchange& exchange);
+  // Applies a clock request, and returns the reply that must wait for the disk.
+  Reply ApplyClockRequest(const Request& request);
+  Reply Initialise(const InitRequest& init);
+
+  void OnCall(Member from, Caller caller, Call& call) override;
+  void OnLinkUp(Member member) override { anti_entropy_.OnLinkUp(member); }
+
+  Environment env_;
+  Store store_;
+  Clocks clocks_;
+  Identity identity_;
+  Links links_;
+  Coordinator coordinator_;
+  Forwarder forwarder_;
+  Replica replica_;
+  AntiEntropy anti_entropy_;
+  Purger purger_;
+
+  std::vector<HashedKey> keys_;  // Of the batch being submitted.
+  bool stopping_ = false;
+};
+
+}  // namespace kindred

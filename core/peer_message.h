@@ -1,0 +1,132 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+#include <variant>
+#include <vector>
+
+#include "core/node_state.h"
+#include "core/request.h"
+
+// What members say to each other. Messages travel field by field in the order given here, and a
+// variant by the index of its alternative, so a change to either is a new peer protocol version.
+namespace kindred {
+
+// The first message each way on a connection, the dialler's first.
+struct Hello {
+  std::string from;
+  std::string to;
+  std::string address;
+  uint64_t run = 0;
+  uint64_t replicas = 0;
+  std::vector<std::string> members;
+  std::vector<uint64_t> founding_disks;
+  Position last_seen;                // Of the receiver.
+  std::vector<Position> last_purge;  // Of each member.
+};
+
+// Ends a handshake.
+struct Refusal {
+  std::string reason;
+};
+
+// The first one brings a link up.
+struct Heartbeat {
+  WallTime wall;
+  MemberSet behind;             // The sender's Lineage::behind.
+  uint64_t remembered_run = 0;  // The receiver's run, once the sender has it on disk.
+};
+
+// Calls. Each gets one answer, or a Failure.
+
+struct StoreRecord {  // Answered by Stored, once durable.
+  Record record;
+};
+struct FetchRecord {  // Answered by Fetched.
+  std::string key;
+  uint64_t known_digest = 0;
+};
+struct CompareRoots {  // Answered by Digests: of the partitions that both keep, in order.
+};
+struct CompareLeaves {  // Answered by Digests: of the partitions' buckets, in order.
+  std::vector<Partition> partitions;
+};
+struct ListKeys {  // Answered by KeyList.
+  std::vector<Bucket> buckets;
+  std::string after;  // The last page's `next`.
+};
+struct ConfirmDelete {  // Store these tombstones; are they all you hold? Answered by Agreed.
+  Record record;
+};
+struct ConfirmPurge {  // I am about to purge; do you hold nothing else? Answered by Agreed.
+  std::string key;
+  uint64_t digest = 0;
+};
+// A ReadRequest or WriteRequest is a call too, answered by a Record, Written or Error.
+
+// Answers.
+
+struct Failure {
+  std::string reason;
+};
+struct Stored {};
+struct Fetched {
+  std::optional<Record> record;  // None if it has the known digest.
+  bool caught_up = false;
+};
+struct Digests {
+  std::vector<uint64_t> digests;
+};
+struct KeySummary {
+  std::string key;
+  uint64_t digest = 0;
+  uint64_t size = 0;
+};
+struct KeyList {
+  std::vector<KeySummary> keys;
+  std::string next;  // Empty on the last page.
+};
+struct Agreed {
+  CommitNumber as_of = 0;
+};
+
+// Large messages are rare, and boxed so that they do not make every message large.
+template <typename T>
+using Boxed = std::shared_ptr<const T>;
+
+using Call = std::variant<StoreRecord, FetchRecord, CompareRoots, CompareLeaves, ListKeys,
+                          ConfirmDelete, ConfirmPurge, ReadRequest, Boxed<WriteRequest>>;
+using Answer =
+    std::variant<Failure, Stored, Fetched, Digests, KeyList, Agreed, Record, Boxed<Written>, Error>;
+using Signal = std::variant<Hello, Refusal, Heartbeat>;
+
+// Ties an answer to its call, within one connection.
+using CallId = uint32_t;
+
+struct NumberedCall {
+  CallId id = 0;
+  Call call;
+};
+struct NumberedAnswer {
+  CallId id = 0;
+  Answer answer;
+};
+using PeerMessage = std::variant<NumberedCall, NumberedAnswer, Boxed<Signal>>;
+
+struct PeerBatch {
+  uint64_t sequence = 0;  // From 0 on each connection.
+  Stamp hlc;
+  Position position;
+  std::optional<NodeVector> vector;  // With key data only.
+  std::vector<PeerMessage> messages;
+};
+
+// Roughly how much memory a message holds on to.
+size_t WeightOf(const PeerMessage& message);
+
+// Whether the message may carry a write from one node to another.
+bool CarriesKeyData(const PeerMessage& message);
+
+}  // namespace kindred

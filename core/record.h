@@ -1,0 +1,104 @@
+#pragma once
+
+#include <atomic>
+#include <boost/container/small_vector.hpp>
+#include <boost/smart_ptr/intrusive_ptr.hpp>
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <string_view>
+
+#include "core/bytes.h"
+#include "core/hybrid_clock.h"
+#include "core/version_vector.h"
+
+namespace kindred {
+
+// One write or delete of a key. Borrows its value from the Record or request that it came from.
+struct Version {
+  Stamp stamp;
+  VersionVector vector;
+  uint32_t lane = 0;                      // Which of the vector's entries the write raised.
+  std::optional<std::string_view> value;  // JSON text; none in a tombstone.
+
+  std::string_view lane_name() const { return vector.entries()[lane].name; }
+
+  bool operator==(const Version&) const = default;
+  // Oldest first, with ties broken the same way on every node.
+  bool operator<(const Version& other) const;
+};
+
+using Versions = boost::container::small_vector<Version, 2>;
+
+enum class Presence : uint8_t {
+  kAbsent,   // No versions: never written, or purged.
+  kLive,     // At least one value.
+  kDeleted,  // Only tombstones.
+};
+
+// A key with all its versions, none of which dominates another.
+//
+// A record is immutable and packed into one shared block. The cache, the journal, the database and
+// the peer links all use those same bytes, so handing one on costs no encoding and no copy. Equal
+// states have equal bytes. Copies may be used on any thread.
+class Record {
+ public:
+  // A placeholder, on which only operator bool may be called.
+  Record() = default;
+
+  // Requires `versions` to be sorted.
+  static Record Pack(std::string_view key, std::span<const Version> versions);
+  static Record Absent(std::string_view key) { return Pack(key, {}); }
+
+  // From what bytes(), or key() and body(), gave. Nothing if that is not what they are.
+  static std::optional<Record> Parse(std::string_view bytes);
+  static std::optional<Record> Parse(std::string_view key, std::string_view body);
+
+  explicit operator bool() const { return block_ != nullptr; }
+
+  std::string_view key() const { return ByteReader(bytes()).Text(); }
+  // They borrow from this record.
+  Versions versions() const;
+  Presence presence() const { return block_->presence; }
+  // Stands for the whole state when replicas compare. 0 for an absent key.
+  uint64_t digest() const { return block_->digest; }
+
+  std::string_view bytes() const { return {block_->bytes(), block_->size}; }
+  // The bytes after the key.
+  std::string_view body() const;
+  // The memory that the record takes, with the allocator's share.
+  size_t footprint() const { return sizeof(Block) + block_->size + kAllocatorOverhead; }
+
+  // Asks the processor to start fetching the record.
+  void Prefetch() const;
+
+ private:
+  static constexpr size_t kAllocatorOverhead = 16;
+
+  // The packed bytes follow this header in the same allocation.
+  struct Block {
+    uint64_t digest;
+    std::atomic<uint32_t> owners;
+    uint32_t size : 30;
+    Presence presence : 2;
+
+    const char* bytes() const { return reinterpret_cast<const char*>(this + 1); }
+
+    // NOLINTBEGIN(readability-identifier-naming): Boost fixes these names.
+    friend void intrusive_ptr_add_ref(Block* block) {
+      block->owners.fetch_add(1, std::memory_order_relaxed);
+    }
+    friend void intrusive_ptr_release(Block* block) {
+      if (block->owners.fetch_sub(1, std::memory_order_acq_rel) == 1) ::operator delete(block);
+    }
+    // NOLINTEND(readability-identifier-naming)
+  };
+
+  // `write(out)` fills the `size` bytes of the body.
+  template <typename WriteBody>
+  static Record Make(std::string_view key, size_t size, Presence presence, WriteBody write);
+
+  boost::intrusive_ptr<Block> block_;
+};
+
+}  // namespace kindred

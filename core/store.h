@@ -1,0 +1,75 @@
+#pragma once
+
+#include <boost/unordered/unordered_flat_map.hpp>
+#include <boost/unordered/unordered_flat_set.hpp>
+#include <deque>
+#include <functional>
+#include <string>
+
+#include "core/committer.h"
+#include "core/disk.h"
+#include "core/environment.h"
+
+namespace kindred {
+
+// This node's copy of its keys: the cache in front of the disk, with the hash tree, the index and
+// the counts kept in step with every change.
+class Store {
+ public:
+  // Gets an error if the disk could not be read, which says nothing about the key.
+  using Loaded = std::function<void(const Result<Held>&)>;
+
+  Store(Environment& env, Disk& disk, Recovered&& recovered);
+
+  // Nothing if the key has to be loaded. A key that was found, or loaded, stays in the cache until
+  // the node's next Flush.
+  std::optional<Held> Find(const HashedKey& key);
+  // Calls back at once if it can. The callbacks for one key run in the order of these calls.
+  void Load(const HashedKey& key, Loaded loaded);
+
+  // Replaces `before`, which Find or Load has just given. Returns the commit to wait for.
+  CommitNumber Put(const HashedKey& key, const Record& before, Record after);
+  // Merges in what another replica holds, and returns what this one holds then.
+  Held Absorb(const HashedKey& key, const Held& held, const Record& theirs);
+  // Removes a deleted key for good.
+  void Purge(const HashedKey& key, const Record& tombstones);
+  bool WasJustPurged(uint64_t digest) const { return just_purged_.contains(digest); }
+
+  void List(IndexQuery query, Disk::Listed listed) {
+    disk_.List(std::move(query), std::move(listed));
+  }
+
+  const HashTree& tree() const { return tree_; }
+  const RecordCache& cache() const { return cache_; }
+  Committer& committer() { return committer_; }
+  const Committer& committer() const { return committer_; }
+  // The last commit in which a key became deleted.
+  CommitNumber last_delete() const { return last_delete_; }
+
+  void Flush();
+
+ private:
+  void Count(Presence before, Presence after);
+  void StartLoad();
+  void OnLoaded(std::vector<std::string> keys, std::vector<Result<Record>> records);
+
+  Environment& env_;
+  Disk& disk_;
+  RecordCache cache_;
+  HashTree tree_;
+  Committer committer_;
+  // Until it first evicts, the cache of a new node knows that a key it lacks does not exist.
+  bool cache_has_everything_;
+  CommitNumber last_delete_ = 0;
+
+  using Waiters = boost::container::small_vector<Loaded, 1>;
+  boost::unordered_flat_map<std::string, Waiters, TextHash, std::equal_to<>> loading_;
+  std::deque<std::string> to_load_;
+  size_t loads_under_way_ = 0;
+
+  // Replicas purge a moment apart. These keep the last ones from handing the tombstones back.
+  boost::unordered_flat_set<uint64_t> just_purged_;
+  std::deque<uint64_t> just_purged_order_;
+};
+
+}  // namespace kindred

@@ -1,0 +1,48 @@
+#pragma once
+
+#include <cstddef>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "core/layout.h"
+#include "core/request.h"
+
+namespace kindred {
+
+// How many replicas `quorum` means, or why the cluster can never give it.
+Result<size_t> CountOf(Quorum quorum, size_t copies);
+
+// The votes of a key's replicas on one request.
+class Tally {
+ public:
+  Tally() = default;
+  Tally(MemberSet replicas, size_t needed) : replicas_(replicas), needed_(needed) {}
+
+  void Count(Member member) {
+    answered_.Add(member);
+    excused_.Remove(member);
+  }
+  // The member will not count. `why` follows its id in a sentence.
+  void Excuse(Member member, std::string why);
+
+  bool reached() const { return answered_.size() >= needed_; }
+  bool reachable() const { return IsReachableWithout({}); }
+  bool IsReachableWithout(MemberSet members) const {
+    return (replicas_ - excused_ - members).size() >= needed_;
+  }
+  MemberSet undecided() const { return replicas_ - answered_ - excused_; }
+
+  // How many were needed, who answered, and why the others did not. `silence` is said of those
+  // that have neither answered nor been excused.
+  std::string Explain(const Layout& layout, const std::string& silence) const;
+
+ private:
+  MemberSet replicas_;
+  size_t needed_ = 0;
+  MemberSet answered_;
+  MemberSet excused_;
+  std::vector<std::pair<Member, std::string>> excuses_;
+};
+
+}  // namespace kindred
