@@ -1,2 +1,12 @@
-add_library(kindred_protocol STATIC address.cc json_text.cc)
+# Bytes to messages and back. No sockets.
+add_library(kindred_protocol STATIC
+  address.cc
+  conversation.cc
+  fields.cc
+  json_text.cc
+  line_framer.cc
+  peer_format.cc
+  reply_writer.cc
+  request_parser.cc
+  stored_format.cc)
 target_link_libraries(kindred_protocol PUBLIC kindred_core PRIVATE Boost::json)

@@ -1,0 +1,107 @@
+#include "protocol/conversation.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "core/limits.h"
+
+namespace kindred::protocol {
+namespace {
+
+// Replies hold on to their records until they are sent. So batches start small, and grow only
+// while the replies are small.
+constexpr size_t kFirstBatchSize = 16;
+constexpr size_t kMaxBatchSize = 1024;
+constexpr size_t kBatchReplyBytes = 4 * kMiB;
+constexpr size_t kOutputSize = 64 * kKiB;
+constexpr size_t kMaxKeptValueSize = kKiB;
+constexpr size_t kRoomBesideValue = kMiB;
+
+bool StartsLikeHttp(std::string_view line) {
+  const size_t space = line.find_first_not_of("ABCDEFGHIJKLMNOPQRSTUVWXYZ-");
+  if (space == 0 || space == std::string_view::npos || line[space] != ' ') return false;
+  const std::string_view target = line.substr(space + 1);
+  return target.starts_with('/') || target.starts_with("http") ||
+         target.find(" HTTP/") != std::string_view::npos;
+}
+
+}  // namespace
+
+Conversation::Conversation(std::string_view node_id, size_t max_value_size,
+                           OnStrayLine on_stray_line)
+    : max_value_size_(max_value_size),
+      on_stray_line_(std::move(on_stray_line)),
+      framer_(max_value_size + kRoomBesideValue),
+      writer_(node_id),
+      batch_limit_(kFirstBatchSize) {}
+
+bool Conversation::NextBatch() {
+  if (largest_reply_ > 0) {
+    const size_t fitting = kBatchReplyBytes / std::exchange(largest_reply_, 0);
+    batch_limit_ = std::clamp<size_t>(fitting, 1, std::min(2 * batch_limit_, kMaxBatchSize));
+  }
+  batch_size_ = 0;
+  written_ = 0;
+  while (batch_size_ < batch_limit_ && !is_http_) {
+    const std::optional<Line> line = framer_.Next();
+    if (!line) break;
+    is_http_ =
+        !std::exchange(has_seen_line_, true) && !on_stray_line_ && StartsLikeHttp(line->text);
+    if (!is_http_) Parse(*line);
+  }
+  requests_.clear();
+  for (Turn& turn : std::span(turns_).first(batch_size_)) {
+    if (!turn.refused) requests_.push_back(&turn.exchange);
+  }
+  return batch_size_ > 0;
+}
+
+void Conversation::Parse(const Line& line) {
+  if (batch_size_ == turns_.size()) turns_.emplace_back();
+  Turn& turn = turns_[batch_size_];
+  std::optional<Error> error;
+  if (line.too_long) {
+    turn.origin = {};
+    error = Error{ErrorCode::kPastLimit, "the line is longer than " +
+                                             std::to_string(max_value_size_ + kRoomBesideValue) +
+                                             " bytes, which is --max-value-size plus 1 MiB"};
+  } else {
+    error = ParseRequest(line.text, max_value_size_, turn.origin, turn.exchange.request);
+    if (on_stray_line_ && !turn.origin.is_object) {
+      on_stray_line_(line.number, *error);
+      return;
+    }
+  }
+  turn.refused = error.has_value();
+  if (error) turn.exchange.reply = *std::move(error);
+  ++batch_size_;
+}
+
+std::string_view Conversation::NextOutput() {
+  output_.clear();
+  if (written_ == batch_size_) ReleaseMemory();
+  for (; written_ < batch_size_ && output_.size() < kOutputSize; ++written_) {
+    Turn& turn = turns_[written_];
+    const size_t start = output_.size();
+    writer_.Write(turn.origin, turn.exchange.reply, output_);
+    largest_reply_ = std::max(largest_reply_, output_.size() - start);
+
+    turn.exchange.reply = Done{};
+    const auto* write = std::get_if<WriteRequest>(&turn.exchange.request);
+    if (write != nullptr && write->value.capacity() > kMaxKeptValueSize) {
+      turn.exchange.request = PingRequest{};
+    }
+  }
+  return output_;
+}
+
+// What one large reply or one burst needed is not kept for ever.
+void Conversation::ReleaseMemory() {
+  if (output_.capacity() > 4 * kOutputSize) output_.shrink_to_fit();
+  if (turns_.size() > 4 * std::max(batch_size_, kFirstBatchSize)) {
+    turns_ = std::vector<Turn>();
+    output_.shrink_to_fit();
+  }
+}
+
+}  // namespace kindred::protocol

@@ -1,0 +1,222 @@
+#include "protocol/fields.h"
+
+#include <algorithm>
+#include <bit>
+
+#include "core/limits.h"
+#include "core/names.h"
+
+namespace kindred::protocol {
+namespace {
+
+constexpr Duration kMaxTimeout = std::chrono::hours(24);
+
+std::optional<Field> FindField(std::string_view name) {
+  const auto* found = std::ranges::find(kFieldNames, name);
+  if (found == kFieldNames.end()) return std::nullopt;
+  return static_cast<Field>(found - kFieldNames.begin());
+}
+
+// "a string", or for a number, where the kind would not say what is wrong, the number itself.
+std::string Found(std::string_view json) {
+  const JsonKind kind = KindOf(json);
+  return std::string(kind == JsonKind::kNumber ? json.substr(0, 32) : Describe(kind));
+}
+
+std::string OverLimit(size_t size, size_t limit) {
+  return "is " + std::to_string(size) + " bytes long, and the limit is " + std::to_string(limit);
+}
+
+}  // namespace
+
+std::string Excerpt(std::string_view text) {
+  size_t size = 64;
+  if (text.size() <= size) return JsonString(text);
+  const auto continues_character = [](char c) { return (c & 0xc0) == 0x80; };
+  while (size > 0 && continues_character(text[size])) --size;
+  return JsonString(text.substr(0, size)) + "...";
+}
+
+Fields::Fields(std::string_view object) : object_(object) {
+  for (JsonItems members(object); members.Next();) {
+    const std::optional<Field> field = FindField(DecodeJsonString(members.name(), scratch_));
+    if (!field) {
+      has_unknown_ = true;
+      continue;
+    }
+    repeated_ |= present_ & SetOf({*field});
+    present_ |= SetOf({*field});
+    values_[static_cast<size_t>(*field)] = members.value();
+  }
+}
+
+void Fields::Fail(ErrorCode code, Field field, std::string_view problem) {
+  if (error_) return;
+  error_ =
+      Error{code, JsonString(kFieldNames[static_cast<size_t>(field)]) + " " + std::string(problem)};
+}
+
+void Fields::RejectOthers(FieldSet allowed) {
+  if (error_ || (!has_unknown_ && (present_ & ~allowed) == 0)) return;
+  std::string known;
+  for (size_t i = 0; i < kFieldNames.size(); ++i) {
+    if ((allowed >> i & 1) != 0) known += (known.empty() ? "" : ", ") + std::string(kFieldNames[i]);
+  }
+  for (JsonItems members(object_); members.Next() && !error_;) {
+    const std::string_view name = DecodeJsonString(members.name(), scratch_);
+    const std::optional<Field> field = FindField(name);
+    if (field && (allowed & SetOf({*field})) != 0) continue;
+    error_ = Error{ErrorCode::kMalformed,
+                   "unknown field " + Excerpt(name) + "; this request takes " + known};
+  }
+}
+
+void Fields::RejectRepeats(FieldSet fields) {
+  if ((repeated_ & fields) == 0) return;
+  Fail(ErrorCode::kMalformed, static_cast<Field>(std::countr_zero(repeated_ & fields)),
+       "is given twice");
+}
+
+bool Fields::Require(Field field) {
+  if (!Has(field)) Fail(ErrorCode::kMalformed, field, "is missing");
+  return Has(field);
+}
+
+bool Fields::Expect(Field field, JsonKind kind) {
+  if (!Require(field)) return false;
+  if (KindOf(Raw(field)) == kind) return true;
+  Fail(ErrorCode::kMalformed, field,
+       "must be " + std::string(Describe(kind)) + ", not " +
+           std::string(Describe(KindOf(Raw(field)))));
+  return false;
+}
+
+std::string_view Fields::Value(Field field, size_t max_size) {
+  if (!Require(field)) return {};
+  const std::string_view value = Raw(field);
+  if (value.size() > max_size) {
+    Fail(ErrorCode::kPastLimit, field, OverLimit(value.size(), max_size) + " (--max-value-size)");
+  } else if (value.size() > 2 * kMaxValueDepth && DepthOf(value) > kMaxValueDepth) {
+    Fail(ErrorCode::kPastLimit, field, "nests deeper than " + std::to_string(kMaxValueDepth));
+  }
+  return error_ ? std::string_view() : value;
+}
+
+std::string_view Fields::Text(Field field) {
+  if (!Expect(field, JsonKind::kString)) return {};
+  const std::string_view text = DecodeJsonString(Raw(field), scratch_);
+  if (text.empty()) Fail(ErrorCode::kMalformed, field, "must not be empty");
+  if (text.size() > kMaxKeySize) {
+    Fail(ErrorCode::kPastLimit, field, OverLimit(text.size(), kMaxKeySize));
+  }
+  return text;
+}
+
+std::string_view Fields::CheckedName(Field field, std::string_view json) {
+  const std::string_view name = DecodeJsonString(json, scratch_);
+  if (name.size() > kMaxNameSize / 6 && NameSize(name) > kMaxNameSize) {
+    Fail(ErrorCode::kPastLimit, field,
+         "has a name that " + OverLimit(NameSize(name), kMaxNameSize));
+  }
+  return name;
+}
+
+std::string Fields::Name(Field field) {
+  std::string name(Text(field));
+  if (name.size() > kMaxNodeIdSize) {
+    Fail(ErrorCode::kPastLimit, field, OverLimit(name.size(), kMaxNodeIdSize));
+  }
+  return name;
+}
+
+std::vector<std::string> Fields::Names(Field field) {
+  std::vector<std::string> names;
+  if (!Expect(field, JsonKind::kArray)) return names;
+  for (JsonItems items(Raw(field)); items.Next() && !error_;) {
+    if (KindOf(items.value()) != JsonKind::kString) {
+      Fail(ErrorCode::kMalformed, field, "must hold strings, not " + Found(items.value()));
+    }
+    names.emplace_back(CheckedName(field, items.value()));
+  }
+  return names;
+}
+
+uint64_t Fields::Count(Field field) {
+  if (!Require(field)) return 0;
+  const std::optional<uint64_t> count = DecodeJsonCount(Raw(field));
+  if (!count) {
+    Fail(ErrorCode::kMalformed, field, "must be a non-negative integer, not " + Found(Raw(field)));
+  }
+  return count.value_or(0);
+}
+
+uint64_t Fields::CheckedCounter(Field field, std::string_view name, std::string_view json) {
+  const std::optional<uint64_t> counter = DecodeJsonCount(json);
+  if (!counter) {
+    Fail(ErrorCode::kMalformed, field,
+         "must map names to non-negative integers, but " + Excerpt(name) + " is " + Found(json));
+  }
+  return counter.value_or(0);
+}
+
+NodeVector Fields::Entries(Field field) {
+  NodeVector entries;
+  if (!Expect(field, JsonKind::kObject)) return entries;
+  for (JsonItems members(Raw(field)); members.Next() && !error_;) {
+    const std::string_view name = CheckedName(field, members.name());
+    entries.push_back({std::string(name), CheckedCounter(field, name, members.value())});
+  }
+  NodeVector sorted = entries;
+  std::ranges::sort(sorted);
+  const auto repeat = std::ranges::adjacent_find(sorted, {}, &VectorEntry::name);
+  if (repeat != sorted.end()) {
+    Fail(ErrorCode::kMalformed, field, "names " + Excerpt(repeat->name) + " twice");
+  }
+  return entries;
+}
+
+void Fields::ReadVector(Field field, VersionVector& vector) {
+  vector.clear();
+  if (!Expect(field, JsonKind::kObject)) return;
+  // A vector that a node handed out comes back sorted, and goes straight in.
+  bool is_sorted = true;
+  for (JsonItems members(Raw(field)); is_sorted && members.Next() && !error_;) {
+    const std::string_view name = CheckedName(field, members.name());
+    is_sorted = vector.size() == 0 || vector.entries().back().name < name;
+    if (is_sorted) vector.Set(name, CheckedCounter(field, name, members.value()));
+  }
+  if (is_sorted) return;
+  vector.clear();
+  NodeVector entries = Entries(field);
+  std::ranges::sort(entries);
+  for (const VectorEntry& entry : entries) vector.Set(entry.name, entry.counter);
+}
+
+bool Fields::Flag(Field field) {
+  return Has(field) && Expect(field, JsonKind::kBoolean) && Raw(field) == "true";
+}
+
+Quorum Fields::QuorumOf(Field field) {
+  if (!Has(field)) return {};
+  if (KindOf(Raw(field)) == JsonKind::kString) {
+    const std::string_view word = DecodeJsonString(Raw(field), scratch_);
+    if (word == "quorum") return {};
+    if (word == "all") return {.kind = Quorum::Kind::kAll};
+  } else if (const uint64_t count = DecodeJsonCount(Raw(field)).value_or(0); count > 0) {
+    return {.kind = Quorum::Kind::kCount, .count = count};
+  }
+  Fail(ErrorCode::kMalformed, field, R"(must be a number from 1, "quorum" or "all")");
+  return {};
+}
+
+Duration Fields::Timeout(Field field) {
+  if (!Has(field)) return kDefaultTimeout;
+  const uint64_t count = Count(field);
+  if (count == 0 || count > static_cast<uint64_t>(kMaxTimeout.count())) {
+    Fail(ErrorCode::kMalformed, field, "must be from 1 to " + std::to_string(kMaxTimeout.count()));
+    return kDefaultTimeout;
+  }
+  return Duration(count);
+}
+
+}  // namespace kindred::protocol

@@ -1,0 +1,105 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <initializer_list>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "core/request.h"
+#include "protocol/json_text.h"
+
+namespace kindred::protocol {
+
+enum class Field : uint8_t {
+  kType,
+  kKey,
+  kValue,
+  kContext,
+  kMsgId,
+  kW,
+  kR,
+  kTimeoutMs,
+  kLocal,
+  kSrc,
+  kBody,
+  kNodeId,
+  kNodeIds,
+  kVector,
+  kVcA,
+  kVcB,
+  kRemotePt,
+  kRemoteLc,
+};
+
+// In the order of Field, the most used first.
+inline constexpr auto kFieldNames = std::to_array<std::string_view>(
+    {"type", "key", "value", "context", "msg_id", "w", "r", "timeout_ms", "local", "src", "body",
+     "node_id", "node_ids", "vector", "vc_a", "vc_b", "remote_pt", "remote_lc"});
+
+// A bit for each Field.
+using FieldSet = uint32_t;
+
+constexpr FieldSet SetOf(std::initializer_list<Field> fields) {
+  FieldSet set = 0;
+  for (const Field field : fields) set |= FieldSet{1} << static_cast<unsigned>(field);
+  return set;
+}
+
+// The members of one valid JSON object, read as the fields of a request.
+//
+// A reader that meets a missing or bad field notes the error and returns something harmless, so a
+// request is read straight through and checked once. The first error is kept.
+class Fields {
+ public:
+  explicit Fields(std::string_view object);
+
+  bool Has(Field field) const { return !Raw(field).empty(); }
+  // The field's JSON text; empty if it is missing.
+  std::string_view Raw(Field field) const { return values_[static_cast<size_t>(field)]; }
+
+  // Fails on a member that is not one of `allowed`.
+  void RejectOthers(FieldSet allowed);
+  // Fails on one of `fields` that is given twice, since either choice could drop a value.
+  void RejectRepeats(FieldSet fields);
+
+  // These require the field.
+  std::string_view Value(Field field, size_t max_size);
+  // Valid until the next read.
+  std::string_view Text(Field field);
+  std::string Name(Field field);
+  std::vector<std::string> Names(Field field);
+  uint64_t Count(Field field);
+  // In the order given.
+  NodeVector Entries(Field field);
+  void ReadVector(Field field, VersionVector& vector);
+
+  // These have defaults.
+  bool Flag(Field field);
+  Quorum QuorumOf(Field field);
+  Duration Timeout(Field field);
+
+  void Fail(ErrorCode code, Field field, std::string_view problem);
+  std::optional<Error>& error() { return error_; }
+
+ private:
+  bool Require(Field field);
+  bool Expect(Field field, JsonKind kind);
+  std::string_view CheckedName(Field field, std::string_view json);
+  uint64_t CheckedCounter(Field field, std::string_view name, std::string_view json);
+
+  std::string_view object_;
+  std::array<std::string_view, kFieldNames.size()> values_;
+  FieldSet present_ = 0;
+  FieldSet repeated_ = 0;
+  bool has_unknown_ = false;
+  std::string scratch_;
+  std::optional<Error> error_;
+};
+
+// Quotes a client's text for an error message, cut short if it is long.
+std::string Excerpt(std::string_view text);
+
+}  // namespace kindred::protocol

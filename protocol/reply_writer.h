@@ -1,0 +1,25 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+#include "core/request.h"
+#include "protocol/request_parser.h"
+
+namespace kindred::protocol {
+
+// Spells the replies of one connection, each in the form of its request.
+class ReplyWriter {
+ public:
+  explicit ReplyWriter(std::string_view node_id) : node_id_(node_id) {}
+
+  // Appends one line.
+  void Write(const Origin& origin, const Reply& reply, std::string& out);
+
+ private:
+  std::string node_id_;
+  uint64_t next_msg_id_ = 0;
+};
+
+}  // namespace kindred::protocol

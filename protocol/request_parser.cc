@@ -1,0 +1,179 @@
+#include "protocol/request_parser.h"
+
+#include <algorithm>
+#include <array>
+#include <limits>
+#include <string>
+#include <utility>
+
+#include "core/limits.h"
+#include "protocol/fields.h"
+#include "protocol/json_text.h"
+
+namespace kindred::protocol {
+namespace {
+
+using enum Field;
+
+// A value, in a body, in an envelope.
+constexpr size_t kMaxLineDepth = kMaxValueDepth + 2;
+
+struct Input {
+  Fields& fields;
+  size_t max_value_size;
+};
+
+// Keeps the last request's strings, and so their memory, where it was of the same type.
+template <typename T>
+T& Reuse(Request& request) {
+  T* same = std::get_if<T>(&request);
+  return same != nullptr ? *same : request.emplace<T>();
+}
+
+template <typename T>
+void ParseEmpty(Input /*input*/, Request& request) {
+  request = T{};
+}
+
+void ParseInit(Input input, Request& request) {
+  request = InitRequest{input.fields.Name(kNodeId), input.fields.Names(kNodeIds)};
+}
+
+void ParseVectorReceive(Input input, Request& request) {
+  request = VectorReceiveRequest{input.fields.Entries(kVector)};
+}
+
+void ParseHlcReceive(Input input, Request& request) {
+  request = HlcReceiveRequest{{input.fields.Count(kRemotePt), input.fields.Count(kRemoteLc)}};
+}
+
+void ParseCompare(Input input, Request& request) {
+  auto& compare = Reuse<CompareRequest>(request);
+  for (const auto& [field, vector] : {std::pair(kVcA, &compare.a), std::pair(kVcB, &compare.b)}) {
+    input.fields.ReadVector(field, *vector);
+    for (const VectorEntry& entry : vector->entries()) {
+      if (entry.counter == std::numeric_limits<uint64_t>::max()) {
+        input.fields.Fail(ErrorCode::kPastLimit, field, "has a counter too large to compare");
+      }
+    }
+  }
+}
+
+void ParseRead(Input input, Request& request) {
+  auto& read = Reuse<ReadRequest>(request);
+  read.key = input.fields.Text(kKey);
+  read.quorum = input.fields.QuorumOf(kR);
+  read.timeout = input.fields.Timeout(kTimeoutMs);
+  read.local = input.fields.Flag(kLocal);
+}
+
+template <bool kIsDelete>
+void ParseWrite(Input input, Request& request) {
+  auto& write = Reuse<WriteRequest>(request);
+  write.key = input.fields.Text(kKey);
+  write.quorum = input.fields.QuorumOf(kW);
+  write.timeout = input.fields.Timeout(kTimeoutMs);
+  write.is_delete = kIsDelete;
+  write.value = kIsDelete ? "" : input.fields.Value(kValue, input.max_value_size);
+  write.sender.clear();
+  write.context.clear();
+  if (kIsDelete || input.fields.Has(kContext)) input.fields.ReadVector(kContext, write.context);
+}
+
+struct RequestType {
+  std::string_view name;
+  FieldSet fields;
+  void (*parse)(Input, Request&);
+};
+
+constexpr auto kRequestTypes = std::to_array<RequestType>({
+    {"vc_read", SetOf({kKey, kR, kTimeoutMs, kLocal}), ParseRead},
+    {"vc_write", SetOf({kKey, kValue, kContext, kW, kTimeoutMs}), ParseWrite<false>},
+    {"vc_delete", SetOf({kKey, kContext, kW, kTimeoutMs}), ParseWrite<true>},
+    {"init", SetOf({kNodeId, kNodeIds}), ParseInit},
+    {"vc_tick", 0, ParseEmpty<VectorTickRequest>},
+    {"vc_receive", SetOf({kVector}), ParseVectorReceive},
+    {"vc_get", 0, ParseEmpty<VectorGetRequest>},
+    {"compare", SetOf({kVcA, kVcB}), ParseCompare},
+    {"hlc_tick", 0, ParseEmpty<HlcTickRequest>},
+    {"hlc_receive", SetOf({kRemotePt, kRemoteLc}), ParseHlcReceive},
+    {"hlc_get", 0, ParseEmpty<HlcGetRequest>},
+    {"ping", 0, ParseEmpty<PingRequest>},
+    {"status", 0, ParseEmpty<StatusRequest>},
+});
+
+Error UnknownType(std::string_view name) {
+  std::string text = "unknown request type " + Excerpt(name) + "; the types are";
+  for (const RequestType& type : kRequestTypes) {
+    text += (&type == kRequestTypes.data() ? " " : ", ") + std::string(type.name);
+  }
+  return {ErrorCode::kUnknownType, std::move(text)};
+}
+
+// The line may be invalid where it nests too deep, so what is echoed is checked by itself.
+std::string_view ScalarToEcho(std::string_view json, bool line_is_valid) {
+  const bool is_scalar = KindOf(json) == JsonKind::kNumber || KindOf(json) == JsonKind::kString;
+  return is_scalar && (line_is_valid || !ValidateJson(json, 0)) ? json : "";
+}
+
+std::optional<Error> ParseBody(Input input, std::optional<Error> refusal, Origin& origin,
+                               Request& request) {
+  Fields& fields = input.fields;
+  origin.msg_id = ScalarToEcho(fields.Raw(kMsgId), !refusal);
+  if (refusal) return refusal;
+  if (origin.msg_id.empty() && KindOf(fields.Raw(kMsgId)) != JsonKind::kNull) {
+    fields.Fail(ErrorCode::kMalformed, kMsgId, "must be a number or a string");
+  }
+
+  const std::string_view name = fields.Text(kType);
+  if (fields.error()) return fields.error();
+  const auto* type = std::ranges::find(kRequestTypes, name, &RequestType::name);
+  if (type == kRequestTypes.end()) return UnknownType(name);
+  origin.type = type->name;
+  origin.key = fields.Raw(kKey);
+
+  const FieldSet allowed = type->fields | SetOf({kType, kMsgId});
+  if (!origin.is_envelope) fields.RejectOthers(allowed);
+  fields.RejectRepeats(allowed);
+  type->parse(input, request);
+  return std::move(fields.error());
+}
+
+}  // namespace
+
+std::optional<Error> ParseRequest(std::string_view line, size_t max_value_size, Origin& origin,
+                                  Request& request) {
+  origin = {};
+  std::optional<Error> refusal = ValidateJson(line, kMaxLineDepth);
+  if (refusal && refusal->code == ErrorCode::kMalformed) {
+    return Error{ErrorCode::kMalformed,
+                 "the line is not JSON in UTF-8 (" + refusal->text + "); send one object a line"};
+  }
+  if (KindOf(line) != JsonKind::kObject) {
+    return Error{ErrorCode::kMalformed,
+                 "the line must be a JSON object, not " + std::string(Describe(KindOf(line)))};
+  }
+  if (refusal) refusal->text = "a value nests deeper than " + std::to_string(kMaxValueDepth);
+  origin.is_object = true;
+
+  Fields top(line);
+  origin.is_envelope = !top.Has(kType) && top.Has(kBody);
+  if (!origin.is_envelope) {
+    return ParseBody({top, max_value_size}, std::move(refusal), origin, request);
+  }
+
+  origin.src = ScalarToEcho(top.Raw(kSrc), !refusal);
+  if (KindOf(top.Raw(kBody)) != JsonKind::kObject) {
+    return Error{ErrorCode::kMalformed, R"("body" must be an object)"};
+  }
+  top.RejectRepeats(SetOf({kSrc, kBody}));
+  const std::string_view sender = top.Text(kSrc);
+  Fields body(top.Raw(kBody));
+  if (!refusal) refusal = top.error();
+  std::optional<Error> error =
+      ParseBody({body, max_value_size}, std::move(refusal), origin, request);
+  if (auto* write = std::get_if<WriteRequest>(&request)) write->sender = sender;
+  return error;
+}
+
+}  // namespace kindred::protocol

@@ -1,0 +1,26 @@
+#pragma once
+
+#include <cstddef>
+#include <optional>
+#include <string_view>
+
+#include "core/request.h"
+
+namespace kindred::protocol {
+
+// What a reply repeats from its request. All of it is JSON text that borrows from the line.
+struct Origin {
+  bool is_object = false;  // If not, the line is no message at all.
+  bool is_envelope = false;
+  std::string_view type;  // Without quotes; empty unless it is a known one.
+  std::string_view src;
+  std::string_view msg_id;
+  std::string_view key;
+};
+
+// Reads one line, in either form, into `request`. Fills in as much of `origin` as it can even when
+// it returns an error, so that the error finds its way back.
+std::optional<Error> ParseRequest(std::string_view line, size_t max_value_size, Origin& origin,
+                                  Request& request);
+
+}  // namespace kindred::protocol
