@@ -1,2 +1,22 @@
-add_library(kindred_server INTERFACE)
-target_link_libraries(kindred_server INTERFACE kindred_protocol spdlog::spdlog)
+# Files: the journal and the RocksDB database.
+add_library(kindred_storage STATIC
+  data_directory.cc
+  database.cc
+  database_options.cc
+  durable_storage.cc
+  journal.cc
+  memory_storage.cc)
+target_link_libraries(kindred_storage PUBLIC kindred_protocol RocksDB::rocksdb-shared spdlog::spdlog)
+
+# Sockets, threads and timers.
+add_library(kindred_server STATIC
+  client_port.cc
+  listen.cc
+  node_host.cc
+  peer_network.cc
+  serve.cc
+  serve_stdin.cc
+  session.cc
+  submitter.cc
+  threaded_disk.cc)
+target_link_libraries(kindred_server PUBLIC kindred_storage Threads::Threads)

@@ -1,0 +1,27 @@
+find_package(GTest REQUIRED)
+find_package(rapidcheck REQUIRED)
+
+# One program for each folder, made of all its sources.
+function(kindred_add_tests folder)
+  file(GLOB sources CONFIGURE_DEPENDS ${folder}/*.cc)
+  if(NOT sources)
+    return()
+  endif()
+  set(target kindred_${folder}_test)
+  add_executable(${target} ${sources})
+  target_link_libraries(${target} PRIVATE ${ARGN} GTest::gmock GTest::gtest_main rapidcheck)
+  target_compile_definitions(${target} PRIVATE KINDRED_TESTS_DIR="${CMAKE_CURRENT_SOURCE_DIR}")
+  # Tests take longer to compile than to run, but for the simulator's.
+  if(NOT folder STREQUAL "sim")
+    target_compile_options(${target} PRIVATE -O0)
+  endif()
+  add_test(NAME ${folder} COMMAND ${target})
+  set_tests_properties(${folder} PROPERTIES TIMEOUT 1200)
+endfunction()
+
+kindred_add_tests(bench kindred_bench)
+kindred_add_tests(cli kindred_cli)
+kindred_add_tests(core kindred_core)
+kindred_add_tests(protocol kindred_protocol Boost::json)
+kindred_add_tests(server kindred_server)
+kindred_add_tests(sim kindred_protocol)

@@ -1,0 +1,49 @@
+#pragma once
+
+#include <rocksdb/env.h>
+
+#include <filesystem>
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "core/result.h"
+
+namespace kindred::server {
+
+// A data directory that this process has locked, and that is either new or this node's.
+class DataDirectory {
+ public:
+  // Creates the directory if it is missing, and changes nothing in it.
+  static Result<std::unique_ptr<DataDirectory>> Lock(rocksdb::Env& env, std::filesystem::path path,
+                                                     std::string node_id);
+  DataDirectory(const DataDirectory&) = delete;
+  DataDirectory& operator=(const DataDirectory&) = delete;
+  ~DataDirectory();
+
+  bool is_new() const { return is_new_; }
+  // Records the format and the node's id, as the last step in setting up a new directory.
+  std::optional<Error> Claim();
+
+  std::string journal_path() const { return path_ / "journal"; }
+  std::string database_path() const { return path_ / "db"; }
+  std::string scratch_path() const { return path_ / "scratch"; }
+
+ private:
+  DataDirectory(rocksdb::Env& env, std::filesystem::path path, std::string node_id, int lock);
+
+  std::string identity_path() const { return path_ / "IDENTITY"; }
+  std::optional<Error> CheckIdentity();
+  bool HoldsData() const;
+
+  rocksdb::Env& env_;
+  std::filesystem::path path_;
+  std::string node_id_;
+  int lock_;
+  bool is_new_ = false;
+};
+
+// Makes the creation, renaming and removal of its files durable.
+rocksdb::Status SyncDirectory(rocksdb::Env& env, const std::string& path);
+
+}  // namespace kindred::server

@@ -1,0 +1,116 @@
+#include "server/durable_storage.h"
+
+#include <iterator>
+#include <mutex>
+#include <utility>
+
+#include "server/data_directory.h"
+#include "server/database.h"
+#include "server/journal.h"
+#include "server/rocks_status.h"
+
+namespace kindred::server {
+namespace {
+
+class DurableStorage final : public Storage {
+ public:
+  DurableStorage(rocksdb::Env& env, std::unique_ptr<DataDirectory> directory)
+      : env_(env), directory_(std::move(directory)), journal_(env, directory_->journal_path()) {}
+
+  Result<Recovered> Open() {
+    Result<Recovered> recovered = directory_->is_new() ? SetUp() : Recover();
+    if (!recovered) return recovered;
+    // Nothing has been changed up to here.
+    auto database = Database::Open(env_, directory_->database_path(), directory_->scratch_path(),
+                                   directory_->is_new());
+    if (!database) return database.error();
+    database_ = std::move(*database);
+    std::optional<Error> error = journal_.Start();
+    if (!error && directory_->is_new()) error = directory_->Claim();
+    if (error) return *std::move(error);
+    return recovered;
+  }
+
+  std::optional<Error> Append(const Commit& commit) override {
+    if (auto error = journal_.Append(commit)) return error;
+    const std::scoped_lock lock(mutex_);
+    index_changes_.insert(index_changes_.end(), commit.index.begin(), commit.index.end());
+    return std::nullopt;
+  }
+
+  std::optional<Error> Store(WriteBack& write_back) override {
+    if (auto error = database_->Store(write_back, TakeIndexChanges())) return error;
+    taken_ = std::vector<IndexChange>();
+    journal_.Release(write_back.through, write_back.state.lineage->stopped_cleanly);
+    return std::nullopt;
+  }
+
+  Result<Record> Load(std::string_view key) override { return database_->Load(key); }
+
+  Result<std::vector<std::string>> List(const IndexQuery& query) override {
+    if (auto error = database_->UpdateIndex(TakeIndexChanges())) return *std::move(error);
+    taken_ = std::vector<IndexChange>();
+    return database_->List(query);
+  }
+
+ private:
+  Result<Recovered> SetUp() {
+    for (const std::string& path : {directory_->journal_path(), directory_->database_path()}) {
+      if (auto error = ErrorIn(env_.CreateDirIfMissing(path))) return *std::move(error);
+    }
+    return Recovered();
+  }
+
+  Result<Recovered> Recover() {
+    Result<Recovered> recovered = Database::Inspect(env_, directory_->database_path());
+    if (!recovered) return recovered;
+    const auto replay = [this, &recovered](Commit commit) {
+      std::ranges::move(commit.index, std::back_inserter(index_changes_));
+      recovered->Replay(std::move(commit));
+    };
+    if (auto error = journal_.Read(recovered->last_commit, replay)) return *std::move(error);
+    if (!journal_.has_files() && !recovered->state.lineage->stopped_cleanly) {
+      return Error{
+          ErrorCode::kInternal,
+          "the journal's files are missing, and with them the latest writes; restore them"};
+    }
+    return recovered;
+  }
+
+  // What was taken for a step that failed is still in front.
+  std::vector<IndexChange>& TakeIndexChanges() {
+    const std::scoped_lock lock(mutex_);
+    if (taken_.empty()) taken_.swap(index_changes_);
+    std::ranges::move(index_changes_, std::back_inserter(taken_));
+    index_changes_.clear();
+    return taken_;
+  }
+
+  rocksdb::Env& env_;
+  std::unique_ptr<DataDirectory> directory_;
+  Journal journal_;
+  std::unique_ptr<Database> database_;
+
+  // Changes to the index wait here, off the commit path, until a listing or write-back needs them.
+  std::mutex mutex_;
+  std::vector<IndexChange> index_changes_;
+  std::vector<IndexChange> taken_;
+};
+
+}  // namespace
+
+Result<OpenedStorage> OpenDurableStorage(const std::filesystem::path& path,
+                                         const std::string& node_id, rocksdb::Env* env) {
+  const auto refuse = [&path](const Error& error) {
+    return Error{error.code, "cannot use the data directory " + path.string() + ": " + error.text};
+  };
+  if (env == nullptr) env = rocksdb::Env::Default();
+  auto directory = DataDirectory::Lock(*env, path, node_id);
+  if (!directory) return refuse(directory.error());
+  auto storage = std::make_unique<DurableStorage>(*env, std::move(*directory));
+  Result<Recovered> recovered = storage->Open();
+  if (!recovered) return refuse(recovered.error());
+  return OpenedStorage{std::move(storage), std::move(*recovered)};
+}
+
+}  // namespace kindred::server

@@ -1,0 +1,25 @@
+#pragma once
+
+#include <filesystem>
+#include <memory>
+#include <string>
+
+#include "server/storage.h"
+
+namespace rocksdb {
+class Env;
+}
+
+namespace kindred::server {
+
+struct OpenedStorage {
+  std::unique_ptr<Storage> storage;
+  Recovered recovered;
+};
+
+// Opens a data directory, or sets up a new one. If it refuses, it has changed nothing there.
+// All file access goes through `env`, which tests replace; null is the real file system.
+Result<OpenedStorage> OpenDurableStorage(const std::filesystem::path& path,
+                                         const std::string& node_id, rocksdb::Env* env = nullptr);
+
+}  // namespace kindred::server

@@ -1,0 +1,170 @@
+#include "server/journal.h"
+
+#include <spdlog/spdlog.h>
+
+#include <algorithm>
+#include <charconv>
+#include <utility>
+#include <vector>
+
+#include "core/limits.h"
+#include "protocol/stored_format.h"
+#include "server/data_directory.h"
+#include "server/rocks_status.h"
+
+namespace kindred::server {
+namespace {
+
+using protocol::JournalEntry;
+
+constexpr std::string_view kExtension = ".log";
+constexpr size_t kFileSize = 16 * kMiB;
+
+Error Corrupt(const std::string& what) {
+  return {ErrorCode::kInternal,
+          "the journal is corrupt: " + what +
+              ". Acknowledged writes may be lost there. Restore a copy of the directory; or, in a "
+              "cluster, move it aside and let the node copy its data from the others"};
+}
+
+rocksdb::Status ReadWhole(rocksdb::Env& env, const std::string& path, std::string& content) {
+  uint64_t size = 0;
+  std::unique_ptr<rocksdb::SequentialFile> file;
+  rocksdb::Status status = env.GetFileSize(path, &size);
+  if (status.ok()) status = env.NewSequentialFile(path, &file, rocksdb::EnvOptions());
+  content.resize(size);
+  rocksdb::Slice read;
+  if (status.ok()) status = file->Read(size, &read, content.data());
+  if (status.ok() && read.size() != size) status = rocksdb::Status::IOError(path, "short read");
+  return status;
+}
+
+}  // namespace
+
+std::string Journal::PathOf(uint64_t number) const {
+  return fmt::format("{}/{:08}{}", path_, number, kExtension);
+}
+
+std::optional<Error> Journal::FindFiles() {
+  std::vector<std::string> names;
+  if (auto error = ErrorIn(env_.GetChildren(path_, &names))) return error;
+  for (const std::string_view name : names) {
+    uint64_t number = 0;
+    const auto [end, fault] = std::from_chars(name.begin(), name.end(), number);
+    if (fault == std::errc() && std::string_view(end, name.end()) == kExtension) {
+      files_.push_back({number});
+      last_number_ = std::max(last_number_, number);
+    }
+  }
+  std::ranges::sort(files_, {}, &File::number);
+  return std::nullopt;
+}
+
+// An append that failed, or that a crash tore, is repeated under the same number in the next file.
+// So a bad entry is harmless exactly when the numbers go on without a gap, or when it is the torn
+// end of the whole journal.
+std::optional<Error> Journal::Read(CommitNumber after, const std::function<void(Commit)>& replay) {
+  if (auto error = FindFiles()) return error;
+  CommitNumber last = after;
+  std::optional<std::string> damage;
+  std::string content;
+  for (File& file : files_) {
+    const std::string path = PathOf(file.number);
+    if (auto error = ErrorIn(ReadWhole(env_, path, content))) return error;
+    for (size_t offset = 0; offset < content.size();) {
+      JournalEntry entry = protocol::ReadJournalEntry(content, offset);
+      if (entry.kind == JournalEntry::Kind::kDamaged && !damage) {
+        damage = fmt::format("{} is damaged at byte {}", path, offset);
+      }
+      if (entry.kind != JournalEntry::Kind::kWhole) break;
+      offset += entry.size;
+      const CommitNumber number = entry.commit.number;
+      if (number > last + 1) {
+        return Corrupt(damage.value_or(
+            fmt::format("commits {} to {} are missing before {}", last + 1, number - 1, path)));
+      }
+      if (number == last + 1) {
+        replay(std::move(entry.commit));
+        last = number;
+        damage.reset();
+      }
+    }
+    file.last_commit = last;
+  }
+  return damage ? std::optional(Corrupt(*damage)) : std::nullopt;
+}
+
+std::optional<Error> Journal::Start() {
+  const std::scoped_lock lock(mutex_);
+  // A killed process may have left commits that only the page cache has, and they will be shown.
+  for (const File& file : files_) {
+    std::unique_ptr<rocksdb::WritableFile> old;
+    rocksdb::Status status = env_.ReopenWritableFile(PathOf(file.number), &old, {});
+    if (status.ok()) status = old->Sync();
+    if (!status.ok()) return ToError(status);
+  }
+  return ErrorIn(StartFile());
+}
+
+rocksdb::Status Journal::StartFile() {
+  // Commits that were not synced must not be overtaken by the next file's.
+  rocksdb::Status status = output_ ? output_->Sync() : rocksdb::Status::OK();
+  output_.reset();
+  if (!status.ok()) return status;
+
+  std::unique_ptr<rocksdb::WritableFile> output;
+  status = env_.NewWritableFile(PathOf(last_number_ + 1), &output, rocksdb::EnvOptions());
+  if (status.ok()) status = SyncDirectory(env_, path_);
+  if (!status.ok()) return status;
+  files_.push_back({++last_number_});
+  output_ = std::move(output);
+  output_size_ = 0;
+  return status;
+}
+
+std::optional<Error> Journal::Append(const Commit& commit) {
+  if (buffer_.capacity() > kFileSize) buffer_ = std::string();
+  buffer_.clear();
+  protocol::AppendJournalEntry(commit, buffer_);
+
+  const std::scoped_lock lock(mutex_);
+  if (!output_ || output_size_ >= kFileSize) {
+    if (auto error = ErrorIn(StartFile())) return error;
+  }
+  files_.back().last_commit = commit.number;
+  rocksdb::Status status = output_->Append(buffer_);
+  if (status.ok() && commit.sync) status = output_->Sync();
+  if (status.ok()) {
+    output_size_ += buffer_.size();
+    return std::nullopt;
+  }
+
+  // After a failed sync the kernel may have dropped the pages, so the file is not trusted again.
+  // One with nothing else in it is made anew, so that retries do not pile up files.
+  output_.reset();
+  if (output_size_ == 0) {
+    files_.pop_back();
+    --last_number_;
+  }
+  return ToError(status);
+}
+
+void Journal::Release(CommitNumber through, bool even_last) {
+  std::vector<uint64_t> released;
+  {
+    const std::scoped_lock lock(mutex_);
+    while (files_.size() > (even_last ? 0 : 1) && files_.front().last_commit <= through) {
+      released.push_back(files_.front().number);
+      files_.pop_front();
+    }
+    if (files_.empty()) output_.reset();
+  }
+  // One that stays behind is skipped at the next start, and released again.
+  for (const uint64_t number : released) {
+    if (const auto error = ErrorIn(env_.DeleteFile(PathOf(number)))) {
+      spdlog::warn("cannot remove a journal file: {}", error->text);
+    }
+  }
+}
+
+}  // namespace kindred::server

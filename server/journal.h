@@ -1,0 +1,58 @@
+#pragma once
+
+#include <rocksdb/env.h>
+
+#include <deque>
+#include <functional>
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <string>
+
+#include "core/disk.h"
+
+namespace kindred::server {
+
+// The commits that the database may not have yet, in a row of files that are only appended to.
+//
+// RocksDB's own log would copy each commit into a memtable and later into a table file, though the
+// write-back makes both useless, and its recovery cannot tell a torn end from damage.
+//
+// Append and Release may be called on two threads at once.
+class Journal {
+ public:
+  Journal(rocksdb::Env& env, std::string path) : env_(env), path_(std::move(path)) {}
+
+  // Gives each commit after `after` to `replay`, in order. Changes nothing. Fails if a commit that
+  // may have been acknowledged is damaged or missing.
+  std::optional<Error> Read(CommitNumber after, const std::function<void(Commit)>& replay);
+  bool has_files() const { return !files_.empty(); }
+
+  // Prepares for appending, after Read.
+  std::optional<Error> Start();
+  std::optional<Error> Append(const Commit& commit);
+  // Removes the files that hold nothing after `through`, the last of them only if `even_last`.
+  void Release(CommitNumber through, bool even_last);
+
+ private:
+  struct File {
+    uint64_t number = 0;
+    CommitNumber last_commit = 0;
+  };
+
+  std::string PathOf(uint64_t number) const;
+  std::optional<Error> FindFiles();
+  rocksdb::Status StartFile();
+
+  rocksdb::Env& env_;
+  std::string path_;
+  std::string buffer_;
+
+  std::mutex mutex_;
+  std::deque<File> files_;
+  uint64_t last_number_ = 0;
+  std::unique_ptr<rocksdb::WritableFile> output_;  // The last file; none after a failure.
+  size_t output_size_ = 0;
+};
+
+}  // namespace kindred::server

@@ -1,0 +1,47 @@
+#include "server/memory_storage.h"
+
+namespace kindred::server {
+
+std::optional<Error> MemoryStorage::Append(const Commit& commit) {
+  const std::scoped_lock lock(mutex_);
+  for (const IndexChange& change : commit.index) {
+    if (change.present) {
+      index_.insert(change.name);
+    } else {
+      index_.erase(change.name);
+    }
+  }
+  return std::nullopt;
+}
+
+std::optional<Error> MemoryStorage::Store(WriteBack& write_back) {
+  for (const Record& record : write_back.records) {
+    const std::scoped_lock lock(mutex_);
+    if (record.presence() == Presence::kAbsent) {
+      records_.erase(std::string(record.key()));
+    } else {
+      records_.insert_or_assign(std::string(record.key()), record);
+    }
+  }
+  return std::nullopt;
+}
+
+Result<Record> MemoryStorage::Load(std::string_view key) {
+  const std::scoped_lock lock(mutex_);
+  const auto found = records_.find(key);
+  return found == records_.end() ? Record::Absent(key) : found->second;
+}
+
+Result<std::vector<std::string>> MemoryStorage::List(const IndexQuery& query) {
+  const std::scoped_lock lock(mutex_);
+  std::vector<std::string> names;
+  for (const std::string& prefix : query.prefixes) {
+    for (auto name = index_.lower_bound(query.StartOf(prefix));
+         name != index_.end() && name->starts_with(prefix) && names.size() < query.limit; ++name) {
+      names.push_back(*name);
+    }
+  }
+  return names;
+}
+
+}  // namespace kindred::server

@@ -1,0 +1,96 @@
+#include "server/node_host.h"
+
+#include <spdlog/spdlog.h>
+
+#include <chrono>
+#include <utility>
+
+#include "protocol/json_text.h"
+
+namespace kindred::server {
+namespace {
+
+// The core's messages may repeat what a peer sent.
+std::string Printable(const std::string& text) {
+  const std::string quoted = protocol::JsonString(text);
+  return quoted.substr(1, quoted.size() - 2);
+}
+
+}  // namespace
+
+NodeHost::NodeHost(const Strand& strand, NodeOptions options, OpenedStorage opened,
+                   Network& network, uint64_t seed, OnStopped on_stopped)
+    : strand_(strand),
+      tick_timer_(strand),
+      on_stopped_(std::move(on_stopped)),
+      storage_(std::move(opened.storage)),
+      disk_(*storage_,
+            [this](std::function<void()> callback) {
+              asio::post(strand_, [this, callback = std::move(callback)] {
+                Turn([&callback](Node& /*node*/) { callback(); });
+              });
+            }),
+      node_(std::move(options), {disk_, network, *this}, std::move(opened.recovered), ReadClocks(),
+            seed) {
+  ScheduleFlush();
+}
+
+Now NodeHost::ReadClocks() {
+  using std::chrono::floor;
+  return {floor<Duration>(std::chrono::steady_clock::now()),
+          floor<Duration>(std::chrono::system_clock::now())};
+}
+
+// Behind whatever else is ready to run, so that all of it shares the commit and the peer batches.
+void NodeHost::ScheduleFlush() {
+  if (!std::exchange(flush_scheduled_, true)) asio::post(strand_, [this] { Flush(); });
+}
+
+void NodeHost::Flush() {
+  flush_scheduled_ = false;
+  if (halted_) return;
+  node_.Flush();
+  if (node_.stopped()) {
+    halted_ = true;
+    on_stopped_(true);
+  } else if (stopping_ && node_.disk_fault()) {
+    Halt("stopping without a last write-back; acknowledged writes are in the journal");
+  } else if (node_.TickInterval() < tick_delay_) {
+    ScheduleTick(node_.TickInterval());
+  }
+}
+
+void NodeHost::StartTicking() {
+  asio::post(strand_, [this] { ScheduleTick(Duration(1)); });
+}
+
+void NodeHost::ScheduleTick(Duration delay) {
+  tick_delay_ = delay;
+  tick_timer_.expires_after(delay);
+  tick_timer_.async_wait([this](const SystemError& cancelled) {
+    if (cancelled) return;
+    Turn([this](Node& node) {
+      node.Tick();
+      ScheduleTick(node.TickInterval());
+    });
+  });
+}
+
+void NodeHost::Stop() {
+  asio::post(strand_, [this] {
+    stopping_ = true;
+    Turn([](Node& node) { node.Stop(); });
+  });
+}
+
+void NodeHost::Inform(const std::string& text) { spdlog::info("{}", Printable(text)); }
+
+void NodeHost::Warn(const std::string& text) { spdlog::warn("{}", Printable(text)); }
+
+void NodeHost::Halt(const std::string& text) {
+  spdlog::critical("{}", Printable(text));
+  halted_ = true;
+  on_stopped_(false);
+}
+
+}  // namespace kindred::server

@@ -1,0 +1,169 @@
+#include "server/peer_network.h"
+
+#include <boost/asio/connect.hpp>
+#include <chrono>
+#include <thread>
+#include <utility>
+
+#include "core/limits.h"
+#include "protocol/address.h"
+#include "protocol/peer_format.h"
+#include "server/listen.h"
+
+namespace kindred::server {
+namespace {
+
+constexpr size_t kMaxConnections = 4 * kMaxMembers;
+constexpr size_t kWriteSize = 256 * kKiB;
+
+Result<std::vector<Endpoint>> LookUp(const protocol::Address& address) {
+  asio::io_context context;
+  SystemError fault;
+  using Resolver = asio::ip::tcp::resolver;
+  const auto found = Resolver(context).resolve(address.host, std::to_string(address.port),
+                                               Resolver::numeric_service, fault);
+  if (fault) {
+    return Error{ErrorCode::kUnavailable,
+                 "cannot resolve " + address.host + ": " + fault.message()};
+  }
+  return std::vector<Endpoint>(found.begin(), found.end());
+}
+
+bool IsReady(const auto& future) {
+  return future.wait_for(std::chrono::seconds(0)) == std::future_status::ready;
+}
+
+}  // namespace
+
+void PeerNetwork::Start(NodeHost& host, std::optional<Acceptor> acceptor) {
+  host_ = &host;
+  acceptor_ = std::move(acceptor);
+  if (!acceptor_) return;
+  Spawn(host.strand(), Accept(
+                           *acceptor_, [&host] { return host.strand(); },
+                           [this](Socket socket) { OnAccepted(std::move(socket)); }));
+}
+
+void PeerNetwork::OnAccepted(Socket socket) {
+  if (connections_.size() >= kMaxConnections) return;
+  host_->Turn([&](Node& node) {
+    const ConnectionId id = node.OnAccepted();
+    StartTalking(connections_[id] = std::make_shared<Connection>(id, std::move(socket)));
+  });
+}
+
+void PeerNetwork::Dial(ConnectionId id, const std::string& address) {
+  const auto connection = std::make_shared<Connection>(id, Socket(host_->strand()));
+  connections_[id] = connection;
+  // Posted, because it may fail at once, and the core is in the middle of a turn.
+  asio::post(host_->strand(),
+             [this, connection, address] { Spawn(host_->strand(), Connect(connection, address)); });
+}
+
+// A lookup cannot be cancelled, and Asio runs them all on one thread. So each address gets a thread
+// of its own, one at a time, and a name that hangs holds up neither other peers nor the exit.
+Task<PeerNetwork::Endpoints> PeerNetwork::Resolve(ConnectionPtr connection, std::string address) {
+  const Result<protocol::Address> parsed = protocol::ParseAddress(address);
+  if (!parsed) co_return parsed.error();
+  SystemError is_name;
+  const asio::ip::address ip = asio::ip::make_address(parsed->host, is_name);
+  if (!is_name) co_return std::vector<Endpoint>(1, Endpoint(ip, parsed->port));
+
+  if (!lookups_[address].valid() || IsReady(lookups_[address])) {
+    std::packaged_task<Endpoints(protocol::Address)> task(LookUp);
+    lookups_[address] = task.get_future();
+    std::thread(std::move(task), *parsed).detach();
+  }
+  const std::shared_future<Endpoints> lookup = lookups_[address];
+  while (!IsReady(lookup)) {
+    if (connection->closed) co_return Error();
+    connection->wake.expires_after(std::chrono::milliseconds(5));
+    co_await connection->wake.async_wait(kAwaitTuple);
+  }
+  co_return lookup.get();
+}
+
+Task<> PeerNetwork::Connect(ConnectionPtr connection, std::string address) {
+  const Endpoints endpoints = co_await Resolve(connection, address);
+  if (connection->closed) co_return;
+  if (!endpoints) {
+    ReportClosed(*connection, endpoints.error().text);
+    co_return;
+  }
+  auto [fault, endpoint] = co_await async_connect(connection->socket, *endpoints, kAwaitTuple);
+  if (fault || connection->socket.set_option(asio::ip::tcp::no_delay(true), fault)) {
+    ReportClosed(*connection, "cannot connect to " + address + ": " + fault.message());
+    co_return;
+  }
+  StartTalking(connection);
+}
+
+void PeerNetwork::StartTalking(const ConnectionPtr& connection) {
+  Spawn(host_->strand(), Read(connection));
+  Spawn(host_->strand(), Write(connection));
+}
+
+Task<> PeerNetwork::Read(ConnectionPtr connection) {
+  protocol::PeerReader reader;
+  while (!connection->closed) {
+    const std::span<char> space = reader.Space();
+    const auto [fault, size] = co_await connection->socket.async_read_some(
+        asio::buffer(space.data(), space.size()), kAwaitTuple);
+    if (fault) {
+      ReportClosed(*connection,
+                   fault == asio::error::eof ? "it closed the connection" : fault.message());
+      break;
+    }
+    reader.OnRead(size);
+    host_->Turn([&](Node& node) {
+      node.OnBytesArriving(connection->id);
+      while (!connection->closed) {
+        Result<std::optional<PeerBatch>> batch = reader.Next();
+        if (!batch) node.OnClosed(connection->id, batch.error().text);
+        if (!batch || !*batch) break;
+        node.OnBatch(connection->id, std::move(**batch));
+      }
+    });
+  }
+}
+
+Task<> PeerNetwork::Write(ConnectionPtr connection) {
+  std::string bytes(protocol::kPeerPreamble);
+  std::deque<PeerBatch>& outbox = connection->outbox;
+  while (!connection->closed) {
+    for (; !outbox.empty() && bytes.size() < kWriteSize; outbox.pop_front()) {
+      protocol::AppendPeerFrame(outbox.front(), bytes);
+    }
+    if (bytes.empty()) {
+      connection->wake.expires_at(Timer::time_point::max());
+      co_await connection->wake.async_wait(kAwaitTuple);
+      continue;
+    }
+    const auto [fault, size] =
+        co_await async_write(connection->socket, asio::buffer(bytes), kAwaitTuple);
+    // The reader reports it, after whatever the peer sent before it went.
+    if (fault) break;
+    bytes.clear();
+    if (bytes.capacity() > 4 * kMiB) bytes.shrink_to_fit();
+  }
+}
+
+void PeerNetwork::Send(ConnectionId id, PeerBatch batch) {
+  Connection& connection = *connections_.at(id);
+  connection.outbox.push_back(std::move(batch));
+  connection.wake.cancel();
+}
+
+void PeerNetwork::Close(ConnectionId id) {
+  const ConnectionPtr connection = connections_.extract(id).mapped();
+  connection->closed = true;
+  connection->wake.cancel();
+  SystemError ignored;
+  ignored = connection->socket.close(ignored);
+}
+
+void PeerNetwork::ReportClosed(const Connection& connection, const std::string& reason) {
+  if (!connection.closed) host_->Turn([&](Node& node) { node.OnClosed(connection.id, reason); });
+}
+
+}  // namespace kindred::server

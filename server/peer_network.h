@@ -1,0 +1,55 @@
+#pragma once
+
+#include <deque>
+#include <future>
+#include <map>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "core/network.h"
+#include "server/node_host.h"
+
+namespace kindred::server {
+
+// The core's Network over TCP. It only moves bytes: the core decides when to dial and when to give
+// up, and bounds what is queued. Everything here runs on the node's strand.
+class PeerNetwork final : public Network {
+ public:
+  // Must come before the strand first runs.
+  void Start(NodeHost& host, std::optional<Acceptor> acceptor);
+
+  void Dial(ConnectionId id, const std::string& address) override;
+  void Send(ConnectionId id, PeerBatch batch) override;
+  void Close(ConnectionId id) override;
+
+ private:
+  struct Connection {
+    Connection(ConnectionId connection_id, Socket opened)
+        : id(connection_id), socket(std::move(opened)), wake(socket.get_executor()) {}
+
+    ConnectionId id;
+    Socket socket;
+    Timer wake;  // Cancelled when there is something to send, and on Close.
+    std::deque<PeerBatch> outbox;
+    bool closed = false;
+  };
+  using ConnectionPtr = std::shared_ptr<Connection>;
+  using Endpoints = Result<std::vector<Endpoint>>;
+
+  void OnAccepted(Socket socket);
+  Task<> Connect(ConnectionPtr connection, std::string address);
+  Task<Endpoints> Resolve(ConnectionPtr connection, std::string address);
+  void StartTalking(const ConnectionPtr& connection);
+  Task<> Read(ConnectionPtr connection);
+  Task<> Write(ConnectionPtr connection);
+  void ReportClosed(const Connection& connection, const std::string& reason);
+
+  NodeHost* host_ = nullptr;
+  std::optional<Acceptor> acceptor_;
+  std::map<ConnectionId, ConnectionPtr> connections_;
+  std::map<std::string, std::shared_future<Endpoints>> lookups_;  // By address.
+};
+
+}  // namespace kindred::server

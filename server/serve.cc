@@ -1,0 +1,135 @@
+#include "server/serve.h"
+
+#include <sched.h>
+#include <spdlog/spdlog.h>
+#include <sys/resource.h>
+
+#include <algorithm>
+#include <atomic>
+#include <boost/asio/signal_set.hpp>
+#include <csignal>
+#include <random>
+#include <thread>
+#include <utility>
+#include <vector>
+
+#include "server/client_port.h"
+#include "server/listen.h"
+#include "server/memory_storage.h"
+#include "server/peer_network.h"
+
+namespace kindred::server {
+namespace {
+
+// More than this only wait for the one strand that the core runs on.
+constexpr size_t kMaxDefaultThreads = 4;
+
+size_t CountThreads(const Config& config) {
+  if (config.threads > 0) return config.threads;
+  cpu_set_t cores;
+  if (sched_getaffinity(0, sizeof(cores), &cores) != 0) return 1;
+  return std::min(static_cast<size_t>(CPU_COUNT(&cores)), kMaxDefaultThreads);
+}
+
+// The usual soft limit, 1,024, is far below --max-connections.
+void RaiseDescriptorLimit() {
+  rlimit limit{};
+  if (getrlimit(RLIMIT_NOFILE, &limit) != 0) return;
+  limit.rlim_cur = limit.rlim_max;
+  setrlimit(RLIMIT_NOFILE, &limit);
+}
+
+uint64_t RandomSeed() {
+  std::random_device device;
+  return uint64_t{device()} << 32 | device();
+}
+
+NodeOptions ToNodeOptions(const Config& config, const protocol::Address& listening_on) {
+  NodeOptions options{.id = config.node_id,
+                      .address = ToString(config.advertise.value_or(listening_on)),
+                      .replicas = config.replicas,
+                      .new_incarnation = config.new_incarnation,
+                      .sync_always = config.sync == SyncMode::kAlways,
+                      .cache_size = config.cache_size,
+                      .max_siblings = config.max_siblings,
+                      .max_clock_offset = config.max_clock_offset,
+                      .tombstone_grace = config.tombstone_grace};
+  for (const auto& [id, address] : config.peers) {
+    if (id != config.node_id) {
+      options.peers[id] = ToString(address);
+    } else if (!config.advertise) {
+      options.address = ToString(address);
+    }
+  }
+  return options;
+}
+
+Result<OpenedStorage> OpenStorage(const Config& config) {
+  if (config.in_memory) return OpenedStorage{std::make_unique<MemoryStorage>()};
+  Result<OpenedStorage> opened = OpenDurableStorage(config.data_dir, config.node_id);
+  if (!opened || config.peer_listen) return opened;
+  const Layout& layout = *opened->recovered.state.layout;
+  if (layout.members.size() <= 1) return opened;
+  return Error{ErrorCode::kMalformed, "the data directory belongs to a cluster of " +
+                                          layout.Describe(layout.everyone()) +
+                                          "; pass --peer-listen, so that they can reach this node"};
+}
+
+int Refuse(const Error& error) {
+  spdlog::critical("{}", error.text);
+  return 1;
+}
+
+}  // namespace
+
+int Serve(const Config& config) {
+  RaiseDescriptorLimit();
+  // A log that is piped to a program that has ended must not end the node, nor a file size limit.
+  for (const int ignored : {SIGPIPE, SIGXFSZ}) std::ignore = std::signal(ignored, SIG_IGN);
+  const size_t threads = CountThreads(config);
+  asio::io_context context(static_cast<int>(threads));
+  const Strand node_strand = asio::make_strand(context);
+  const Strand port_strand = asio::make_strand(context);
+  asio::signal_set signals(port_strand, SIGINT, SIGTERM);
+
+  // The ports first, so that a mistake in them leaves the directory alone.
+  Result<Acceptor> clients = Listen(port_strand, config.listen, "--listen", config.insecure);
+  if (!clients) return Refuse(clients.error());
+  std::optional<Acceptor> peers;
+  if (config.peer_listen) {
+    auto opened = Listen(node_strand, *config.peer_listen, "--peer-listen", config.insecure);
+    if (!opened) return Refuse(opened.error());
+    peers = std::move(*opened);
+  }
+  Result<OpenedStorage> storage = OpenStorage(config);
+  if (!storage) return Refuse(storage.error());
+
+  std::atomic<int> exit_status = 1;
+  PeerNetwork network;
+  NodeHost host(node_strand, ToNodeOptions(config, AddressOf(peers ? *peers : *clients)),
+                std::move(*storage), network, RandomSeed(), [&](bool cleanly) {
+                  exit_status = cleanly ? 0 : 1;
+                  context.stop();
+                });
+  if (peers) spdlog::info("listening for peers on {}", ToString(AddressOf(*peers)));
+  spdlog::info("node {} is serving clients on {}, with its data in {}", config.node_id,
+               ToString(AddressOf(*clients)),
+               config.in_memory ? "memory" : config.data_dir.string());
+  network.Start(host, std::move(peers));
+  host.StartTicking();
+  ClientPort port(std::move(*clients), host, config);
+  signals.async_wait([&](const SystemError& /*cancelled*/, int /*signal*/) {
+    spdlog::info("stopping");
+    port.Close([&host] { host.Stop(); });
+  });
+
+  {
+    std::vector<std::jthread> others;
+    while (others.size() + 1 < threads) others.emplace_back([&context] { context.run(); });
+    context.run();
+  }
+  if (exit_status == 0) spdlog::info("stopped");
+  return exit_status;
+}
+
+}  // namespace kindred::server

@@ -1,0 +1,37 @@
+#pragma once
+
+#include <boost/asio/thread_pool.hpp>
+#include <functional>
+
+#include "core/disk.h"
+#include "server/storage.h"
+
+namespace kindred::server {
+
+// Runs a Storage's blocking calls on threads of its own, so that the core never waits for a disk.
+class ThreadedDisk final : public Disk {
+ public:
+  // Takes a callback to where the node runs. Called on any thread.
+  using Deliver = std::function<void(std::function<void()>)>;
+
+  ThreadedDisk(Storage& storage, Deliver deliver)
+      : storage_(storage), deliver_(std::move(deliver)) {}
+
+  void Append(std::shared_ptr<const Commit> commit, Finished finished) override;
+  void Store(std::shared_ptr<WriteBack> write_back, Finished finished) override;
+  void Load(std::vector<std::string> keys, Loaded loaded) override;
+  void List(IndexQuery query, Listed listed) override;
+
+ private:
+  // Delivers `callback(work())`.
+  void Run(boost::asio::thread_pool& threads, auto work, auto callback);
+
+  Storage& storage_;
+  Deliver deliver_;
+  // Destroying a pool drops the work that has not begun, and waits for the rest.
+  boost::asio::thread_pool appender_{1};
+  boost::asio::thread_pool storer_{1};
+  boost::asio::thread_pool loaders_{4};
+};
+
+}  // namespace kindred::server
