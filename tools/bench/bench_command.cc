@@ -9,6 +9,7 @@
 #include "tools/bench/bench.h"
 #include "tools/bench/flags.h"
 #include "tools/bench/report.h"
+#include "tools/cli/settings.h"
 #include "tools/cli/terminal.h"
 
 namespace kindred::bench {
@@ -63,12 +64,14 @@ void AddBenchCommand(CLI::App& app, int& exit_status) {
                               : command->add_option(name)->type_name(std::string(flag.placeholder));
     option->description(std::string(flag.help));
   }
-  command->get_option("--server")->envname("KINDRED_SERVER");
   command->callback([command, &exit_status] {
     GivenFlags given;
     for (const Flag& flag : AllFlags()) {
       const CLI::results_t& texts = command->get_option(std::string(flag.name))->results();
       if (!texts.empty()) given.emplace(flag.name, texts.back());
+    }
+    if (const auto servers = cli::ReadVariable("KINDRED_SERVER")) {
+      given.try_emplace("--server", *servers);
     }
     exit_status = Run(given);
   });

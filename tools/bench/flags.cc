@@ -92,8 +92,8 @@ std::optional<Error> SetDistribution(std::string_view text, Options& options) {
 }
 
 constexpr auto kFlags = std::to_array<Flag>({
-    {"--server", "HOST:PORT,...", "Servers to spread the connections over (default 127.0.0.1:7480)",
-     SetServers},
+    {"--server", "HOST:PORT,...",
+     "Nodes to spread the load over (default $KINDRED_SERVER, else 127.0.0.1:7480)", SetServers},
     {"--redis", "", "Drive Redis with the same load (default 127.0.0.1:6379)",
      SetSwitch<&Options::redis>},
     {"--connections", "N", "Connections in all (default 50)",
