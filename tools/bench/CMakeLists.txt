@@ -19,3 +19,7 @@ add_library(kindred_bench STATIC
 target_link_libraries(kindred_bench
   PUBLIC kindred_protocol Boost::headers CLI11::CLI11
   PRIVATE kindred_cli fmt::fmt)
+
+# The yardstick for reads that miss the cache. Only `tools/dev bench` builds it.
+add_executable(rocksdb_get_loop EXCLUDE_FROM_ALL rocksdb_get_loop.cc)
+target_link_libraries(rocksdb_get_loop PRIVATE kindred_bench kindred_cli kindred_storage)

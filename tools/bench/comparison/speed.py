@@ -1,0 +1,146 @@
+"""Kindred's speed beside Redis, and beside bare RocksDB."""
+
+import json
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
+from functools import partial
+from statistics import median
+
+from comparison.context import MIB, RECORD_BYTES, Context, Json, say
+from comparison.load import fill, run_load
+from comparison.process import Process
+from comparison.results import Comparison, Result, Sample
+from comparison.servers import (
+    Server,
+    kindred_cluster,
+    kindred_node,
+    redis_server,
+    redis_with_replicas,
+)
+
+KEYS = 100_000
+DEEP = 32
+
+# Ten times this is also five times the block cache that RocksDB has on both sides.
+SMALL_CACHE_BYTES = 32 * MIB
+
+
+def alternate(
+    context: Context, row: Comparison, kindred: Callable[[], Sample], peer: Callable[[], Sample]
+) -> Comparison:
+    """Takes turns, and swaps who goes first, so that a drifting machine favours neither."""
+    sides = [(kindred, row.kindred), (peer, row.peer)]
+    for run in range(context.runs):
+        for measure, samples in sides if run % 2 == 0 else reversed(sides):
+            samples.append(measure())
+        ours, theirs = row.kindred[-1].value, row.peer[-1].value
+        say(f"  run {run + 1}: Kindred {ours:,.2f}, {row.peer_name} {theirs:,.2f}")
+    return row
+
+
+def throughput(report: Json) -> Sample:
+    return Sample(report["throughput"], report["client_cpu_share"])
+
+
+def write_p99(report: Json) -> Sample:
+    return Sample(report["writes"]["p99_ms"])
+
+
+def on_fresh_server(context: Context, is_redis: bool, **load: object) -> Json:
+    start: AbstractContextManager[Server] = (
+        redis_server(context, context.server_core) if is_redis else kindred_node(context)
+    )
+    with start as server:
+        return run_load(context, [server], context.seconds, None, **load)
+
+
+def beside_redis(context: Context, row: Comparison, **load: object) -> Comparison:
+    pick = write_p99 if row.is_latency else throughput
+    return alternate(
+        context,
+        row,
+        kindred=lambda: pick(on_fresh_server(context, is_redis=False, **load)),
+        peer=lambda: pick(on_fresh_server(context, is_redis=True, **load)),
+    )
+
+
+def plain_row(context: Context, reads: bool, pipeline: int) -> Iterator[Result]:
+    work, command = ("reads", "GET") if reads else ("durable writes", "SET")
+    floor, aim = (1.0, 1.5) if pipeline == DEEP else (0.9, 1.2)
+    row = Comparison(f"{work}, {pipeline} deep", f"Redis {command}", floor, aim)
+    yield beside_redis(context, row, keys=KEYS, reads=100 if reads else 0, pipeline=pipeline)
+
+
+deep_writes = partial(plain_row, reads=False, pipeline=DEEP)
+deep_reads = partial(plain_row, reads=True, pipeline=DEEP)
+single_writes = partial(plain_row, reads=False, pipeline=1)
+single_reads = partial(plain_row, reads=True, pipeline=1)
+
+
+def write_latency(context: Context) -> Iterator[Result]:
+    load = {"keys": KEYS, "reads": 0, "pipeline": DEEP}
+    top_rate = median(
+        on_fresh_server(context, is_redis=True, **load)["throughput"]
+        for _ in range(min(context.runs, 3))
+    )
+    rate = max(1000, round(top_rate / 2000) * 1000)
+    work = f"p99 of durable writes at {rate:,}/s, half of Redis's top rate"
+    row = Comparison(work, "Redis SET", floor=1.5, aim=1.0, is_latency=True)
+    yield beside_redis(context, row, rate=rate, **load)
+
+
+def many_keys(context: Context) -> Iterator[Result]:
+    keys = context.keys(1_000_000)
+    row = Comparison(f"durable writes, {keys:,} keys", "Redis SET", floor=0.8, aim=1.2)
+    yield beside_redis(context, row, keys=keys, reads=0, pipeline=DEEP)
+
+
+def three_nodes(context: Context) -> Iterator[Result]:
+    write = partial(
+        run_load,
+        context,
+        seconds=context.seconds,
+        cores=context.both_cores,
+        keys=KEYS,
+        reads=0,
+        pipeline=DEEP,
+    )
+
+    def kindred() -> Sample:
+        with kindred_cluster(context) as nodes:
+            return throughput(write(nodes, w=2))
+
+    def redis() -> Sample:
+        with redis_with_replicas(context) as primary:
+            return throughput(write([primary]))
+
+    work = f"three nodes, w: 2, {DEEP} deep, both cores shared"
+    row = Comparison(work, "Redis with two asynchronous replicas", floor=0.8, aim=1.2)
+    yield alternate(context, row, kindred, redis)
+
+
+def uncached_reads(context: Context) -> Iterator[Result]:
+    cache_bytes = max(MIB, round(SMALL_CACHE_BYTES * context.scale))
+    keys = 10 * cache_bytes // RECORD_BYTES
+    with kindred_node(context, f"--cache-size={cache_bytes}") as node:
+        fill(context, [node], keys)
+        node.stop()
+
+        def kindred() -> Sample:
+            node.restart()
+            node.wait_until_settled()
+            report = run_load(
+                context, [node], context.seconds, keys=keys, no_fill=True, reads=100, pipeline=DEEP
+            )
+            node.stop()
+            return throughput(report)
+
+        def rocksdb() -> Sample:
+            command = [context.get_loop, node.directory, keys, f"{context.seconds * 1000:.0f}ms"]
+            with Process(command, context.server_core) as loop:
+                if status := loop.wait(context.seconds + 120):
+                    raise loop.failure(f"ended with status {status}")
+                return Sample(json.loads(loop.output())["throughput"])
+
+        row = Comparison("reads of data ten times the cache", "a bare RocksDB Get loop", 0.5, 0.8)
+        yield alternate(context, row, kindred, rocksdb)
