@@ -16,6 +16,9 @@ namespace {
 // A connection with this much unsent takes no more, so that large values do not pile up here.
 constexpr size_t kMaxUnsentSize = 256 * kKiB;
 
+// The keys of this many replies are fetched from memory while the system call reads them.
+constexpr size_t kRepliesExpected = 64;
+
 // The start of a reply, in printable ASCII.
 std::string Excerpt(std::string_view text) {
   constexpr size_t kMaxSize = 300;
@@ -181,6 +184,9 @@ std::optional<Error> Driver::Receive(Round& round, size_t index) {
   Pipeline& pipeline = pipelines_[index];
   Connection& connection = pipeline.connection;
   Measurement& measurement = round.measurement;
+  for (size_t i = 0; i < std::min(pipeline.pending.size(), kRepliesExpected); ++i) {
+    round.workload.ExpectReply(pipeline.pending[i].request);
+  }
   if (auto error = connection.Receive()) return error;
   const Clock::time_point now = Clock::now();
   pipeline.silent_since = now;

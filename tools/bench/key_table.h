@@ -39,7 +39,7 @@ class KeyTable {
     return {entries_[key].context.data(), entries_[key].context.size()};
   }
 
-  // Hints that `key` is about to be started. A long context lies outside its entry, so it can be
+  // Hints that `key` is about to be used. A long context lies outside its entry, so it can be
   // fetched only once that has arrived.
   void PrefetchEntry(uint32_t key) const { __builtin_prefetch(&entries_[key]); }
   void PrefetchContext(uint32_t key) const { __builtin_prefetch(entries_[key].context.data()); }

@@ -31,6 +31,11 @@ std::optional<Request> Workload::AppendNext(std::string& out) {
   return request;
 }
 
+// Not inline, because GCC drops a loop that does nothing but prefetch.
+void Workload::ExpectReply(const Request& request) const {
+  if (request.action != Action::kRead) table_.PrefetchEntry(request.key);
+}
+
 Reply Workload::TakeReply(const Request& request, std::string_view input) {
   const Reply reply = dialect_.ParseReply(request, input);
   if (reply.outcome != Outcome::kIncomplete && request.action != Action::kRead) {

@@ -25,6 +25,9 @@ class Workload {
   // room for another writer: try again after a reply.
   std::optional<Request> AppendNext(std::string& out);
 
+  // Hints that the reply to `request` is about to be taken.
+  void ExpectReply(const Request& request) const;
+
   // Checks the reply at the start of `input`, and if it is whole, learns from it.
   Reply TakeReply(const Request& request, std::string_view input);
 
