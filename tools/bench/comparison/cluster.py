@@ -85,11 +85,11 @@ def repair(context: Context) -> Iterator[Result]:
         # With all three restarted, no queue holds the writes, and the links count from zero.
         for node in others:
             node.stop()
+        start = time.monotonic()
         for node in nodes:
             node.restart()
         for node in nodes:
             node.wait_until_settled()
-        start = time.monotonic()
         with Client(stale.port) as client:
             for key in differing:
                 wait_until(partial(is_repaired, client, key), f"the repair of {key}")
@@ -101,7 +101,7 @@ def repair(context: Context) -> Iterator[Result]:
             100 * moved / (keys * RECORD_BYTES),
             "% of the data",
             at_most=1,
-            detail=f"{moved:,} B; done {seconds:.1f} s after the nodes met",
+            detail=f"{moved:,} B; done {seconds:.1f} s after all three were started",
         )
 
         before = [node.process.cpu_seconds() for node in nodes]

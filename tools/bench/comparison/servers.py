@@ -29,10 +29,10 @@ class Server:
     def __exit__(self, *_: object) -> None:
         self.process.__exit__()
 
-    def restart(self) -> None:
+    def restart(self, *more_flags: object) -> None:
         """Ends the process with `kill -9` unless it has stopped, and does not wait for the next."""
         self.process.__exit__()
-        self.process = Process(self._command, self._cores)
+        self.process = Process([*self._command, *more_flags], self._cores)
 
     def stop(self) -> None:
         self.process.send(signal.SIGTERM)
@@ -98,10 +98,10 @@ class Redis(Server):
 
 
 @contextmanager
-def kindred_node(context: Context, *flags: object) -> Iterator[Kindred]:
+def kindred_node(context: Context) -> Iterator[Kindred]:
     with (
         context.fresh_directory() as directory,
-        Kindred(context, free_ports(1)[0], directory, context.server_core, *flags) as node,
+        Kindred(context, free_ports(1)[0], directory, context.server_core) as node,
     ):
         node.wait_until_settled()
         yield node

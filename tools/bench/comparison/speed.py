@@ -122,12 +122,12 @@ def three_nodes(context: Context) -> Iterator[Result]:
 def uncached_reads(context: Context) -> Iterator[Result]:
     cache_bytes = max(MIB, round(SMALL_CACHE_BYTES * context.scale))
     keys = 10 * cache_bytes // RECORD_BYTES
-    with kindred_node(context, f"--cache-size={cache_bytes}") as node:
-        fill(context, [node], keys)
+    with kindred_node(context) as node:
+        fill(context, [node], keys)  # Quicker with the default cache.
         node.stop()
 
         def kindred() -> Sample:
-            node.restart()
+            node.restart(f"--cache-size={cache_bytes}")
             node.wait_until_settled()
             report = run_load(
                 context, [node], context.seconds, keys=keys, no_fill=True, reads=100, pipeline=DEEP
