@@ -29,24 +29,24 @@ inline std::string Unconfirmed(std::string_view key) {
 }
 inline std::string_view KeyOfUnconfirmed(std::string_view name) { return name.substr(1); }
 
-// Deleted keys that every replica has confirmed, by the end of their grace.
+// Deleted keys that every replica has confirmed, by when they did.
 inline constexpr std::string_view kConfirmedPrefix = "p";
 struct Confirmed {
   static Confirmed Parse(std::string_view name) {
     ByteReader in(name.substr(1));
-    const WallTime due{Duration(in.Fixed<uint64_t>())};
+    const WallTime at{Duration(in.Fixed<uint64_t>())};
     const auto digest = in.Fixed<uint64_t>();
-    return {due, digest, in.rest()};
+    return {at, digest, in.rest()};
   }
 
   std::string Name() const {
     std::string name(kConfirmedPrefix);
-    AppendWord(ToPhysicalTime(due), name);
+    AppendWord(ToPhysicalTime(at), name);
     AppendWord(digest, name);
     return name += key;
   }
 
-  WallTime due;
+  WallTime at;
   uint64_t digest = 0;
   std::string_view key;
 };

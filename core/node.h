@@ -50,7 +50,7 @@ class Node : private Links::Listener {
 
   // Ends the links and writes everything back. Requires that nothing is submitted after it.
   void Stop();
-  bool started() const { return identity_.started(); }
+  bool stopping() const { return stopping_; }
   bool stopped() const { return stopping_ && store_.committer().idle(); }
   const std::optional<Error>& disk_fault() const { return store_.committer().fault(); }
 

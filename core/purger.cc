@@ -49,6 +49,11 @@ void Purger::Tick() {
   }
 }
 
+void Purger::ExpectGraceFrom(WallTime confirmed_at) {
+  const WallTime due = confirmed_at + env_.options.tombstone_grace;
+  first_due_ = std::min(first_due_.value_or(due), due);
+}
+
 void Purger::Begin(Sweep& sweep) {
   sweep = {.prefix = sweep.prefix, .active = true, .began = env_.now.steady};
   ListPage(sweep);
@@ -75,8 +80,8 @@ void Purger::OnPage(Sweep& sweep, const std::vector<std::string>& names) {
       continue;
     }
     const index::Confirmed entry = index::Confirmed::Parse(name);
-    if (entry.due > env_.now.wall) {
-      first_due_ = std::min(first_due_.value_or(entry.due), entry.due);
+    if (entry.at + env_.options.tombstone_grace > env_.now.wall) {
+      ExpectGraceFrom(entry.at);
       return;
     }
     ++sweep.pending;
@@ -149,12 +154,12 @@ void Purger::Confirm(const std::string& key, const Finished& finished) {
          [this, key, digest, finished](const Record* now, const Agreements& /*agreements*/) {
            const bool confirmed = now != nullptr && now->digest() == digest;
            if (confirmed) {
-             const WallTime due = env_.now.wall + env_.options.tombstone_grace;
+             const WallTime at = env_.now.wall;
              const CommitNumber commit = store_.committer().Add(
-                 IndexChange{index::Confirmed{due, digest, key}.Name(), true});
+                 IndexChange{index::Confirmed{at, digest, key}.Name(), true});
              // Only then does a sweep see the entry.
-             store_.committer().WhenDurable(commit, [this, due](bool durable) {
-               first_due_ = std::min(first_due_.value_or(due), due);
+             store_.committer().WhenDurable(commit, [this, at](bool durable) {
+               ExpectGraceFrom(at);
                purging_.left_some |= !durable;
              });
            }

@@ -44,6 +44,7 @@ class Purger {
     SteadyTime not_before;
   };
 
+  void ExpectGraceFrom(WallTime confirmed_at);
   void Begin(Sweep& sweep);
   void ListPage(Sweep& sweep);
   void OnPage(Sweep& sweep, const std::vector<std::string>& names);

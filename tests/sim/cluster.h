@@ -1,0 +1,48 @@
+#pragma once
+
+#include <deque>
+#include <string>
+#include <vector>
+
+#include "tests/sim/simulated_network.h"
+
+namespace kindred::sim {
+
+// Machines n1, n2, ... that run the shipped core, and the ways in which a script can use them.
+// They are off at first.
+class Cluster {
+ public:
+  // `options` is for every node; the ids and addresses are filled in.
+  Cluster(World& world, size_t size, const NodeOptions& options);
+
+  size_t size() const { return machines_.size(); }
+  Machine& operator[](size_t machine) { return machines_[machine]; }
+  SimulatedNetwork& network() { return network_; }
+  MemberSet ReplicasOf(const std::string& key) const;
+
+  void Boot(size_t machine) { machines_[machine].Boot(network_.PortOf(machine)); }
+  // Cuts both ways between `side` and the rest.
+  void Split(MemberSet side);
+
+  // The calls below let time pass.
+
+  // Boots what is off. Returns whether all then see each other and have caught up within `limit`.
+  bool Settle(Duration limit = std::chrono::seconds(10));
+  void Stop(size_t machine);
+  Reply Ask(size_t machine, Request request);
+
+ private:
+  static std::deque<Machine> MakeMachines(World& world, size_t size, const NodeOptions& options);
+
+  World& world_;
+  std::deque<Machine> machines_;
+  SimulatedNetwork network_;
+  Layout layout_;
+};
+
+inline Quorum Replicas(size_t count) { return {Quorum::Kind::kCount, count}; }
+
+// A read's values, in sorted order.
+std::vector<std::string> ValuesOf(const Record& record);
+
+}  // namespace kindred::sim

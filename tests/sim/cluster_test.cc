@@ -1,0 +1,183 @@
+#include "tests/sim/scenario.h"
+
+namespace kindred::sim {
+namespace {
+
+using testing::ElementsAre;
+using testing::IsEmpty;
+
+TEST_F(Scenario, BothSidesOfASplitWriteAndMeetAsSiblings) {
+  Isolate(kC);
+  Put(kA, "majority");
+  Put(kC, "minority", {}, Replicas(1));
+  Heal();
+  ExpectEverywhere({"majority", "minority"});
+}
+
+TEST_F(Scenario, AQuorumErrorNamesWhoIsMissingAndWritesNothing) {
+  Isolate(kA);
+  const Duration asked = world.now();
+  EXPECT_THAT(TryPut(kA, "refused"),
+              IsError(ErrorCode::kUnavailable,
+                      "needed 2 of the replicas n1, n2, n3; n1 could answer; n2 is down (nothing"));
+  EXPECT_EQ(world.now(), asked);
+  EXPECT_EQ(CopyOn(kA).presence(), Presence::kAbsent);
+}
+
+TEST_F(Scenario, ATimeoutNamesWhoAnswered) {
+  cluster[kC].FreezeFor(Duration(2000));
+  const WriteRequest write{key, Replicas(3), Duration(500), false, "slow"};
+  EXPECT_THAT(cluster.Ask(kA, write),
+              IsError(ErrorCode::kTimedOut, "n1, n2 answered; n3 did not answer in time"));
+}
+
+TEST_F(Scenario, AReadRepairsAStaleReplica) {
+  Isolate(kC);
+  Put(kA, "fresh");
+  // Without its index, anti-entropy cannot offer the key.
+  for (const size_t node : {kA, kB}) {
+    cluster.Stop(node);
+    cluster[node].disk().image().index.clear();
+  }
+  cluster.network().Heal();
+  ASSERT_TRUE(cluster.Settle());
+  ASSERT_THAT(ValuesOf(CopyOn(kC)), IsEmpty());
+  Get(kA);
+  Wait(1);
+  ExpectEverywhere({"fresh"});
+}
+
+TEST_F(Scenario, AWipedNodeCopiesMoreKeysThanFitOnePage) {
+  std::vector<std::pair<Request, Machine::OnReplied>> writes;
+  // All in one partition, which one step of a pull then cannot finish.
+  for (size_t i = 0; writes.size() < 2500; ++i) {
+    const std::string name = std::to_string(i);
+    if (HashedKey(name).partition() != 0) continue;
+    writes.emplace_back(WriteRequest{.key = name, .value = "1"}, [](const Reply& /*reply*/) {});
+  }
+  cluster[kA].Submit(writes);
+  Wait(2);
+  Wipe(kC);
+  ASSERT_TRUE(cluster.Settle());
+  EXPECT_EQ(StatusOf(kC).keys, writes.size());
+}
+
+TEST_F(Scenario, ACleanRestartAmongPeersDoesNotGrowVectors) {
+  const VersionVector before = Put(kA, "1");
+  cluster.Stop(kA);
+  cluster.Boot(kA);
+  EXPECT_EQ(Put(kA, "2", before).size(), 1);
+}
+
+TEST_F(Scenario, ARestartWithAPeerMissingTakesANewIncarnation) {
+  const VersionVector before = Put(kA, "1");
+  cluster.Stop(kA);
+  cluster.Stop(kC);
+  cluster.Boot(kA);
+  EXPECT_EQ(Put(kA, "2", before).size(), 2);
+}
+
+TEST_F(Scenario, ADirectoryPutBackIsNoticedThoughItLooksClean) {
+  cluster.Stop(kA);
+  const DiskImage snapshot = cluster[kA].disk().image();
+  cluster.Boot(kA);
+  Put(kA, "forgotten");
+  cluster.Stop(kA);
+  cluster[kA].disk().image() = snapshot;
+  cluster.Boot(kA);
+  Put(kA, "later");
+  ASSERT_TRUE(cluster.Settle());
+  EXPECT_GT(cluster[kA].node()->counters().rollbacks_noticed, 0);
+  ExpectEverywhere({"forgotten", "later"});
+}
+
+TEST_F(Scenario, ADirectoryFromBeforeAPurgeRefusesToServe) {
+  const VersionVector written = Put(kA, "doomed", {}, Replicas(3));
+  const DiskImage snapshot = cluster[kC].disk().image();
+  Delete(kA, written);
+  world.RunFor(2 * kGrace);
+  cluster.Stop(kC);
+  cluster[kC].disk().image() = snapshot;
+  cluster.Boot(kC);
+  Wait(10);
+  EXPECT_TRUE(cluster[kC].was_halted());
+  EXPECT_THAT(ValuesOf(Get(kA)), IsEmpty());
+}
+
+TEST_F(Scenario, ANodeOfAnotherClusterWithTheSameIdsIsRefused) {
+  World elsewhere(2, /*keeps_log=*/false);
+  Cluster other(elsewhere, 3, {});
+  ASSERT_TRUE(other.Settle());
+  other.Ask(kA, WriteRequest{.key = key, .quorum = Replicas(3), .value = "foreign"});
+  other.Stop(kC);
+  cluster.Stop(kC);
+  cluster[kC].disk().image() = other[kC].disk().image();
+  cluster.Boot(kC);
+  Wait(10);
+  EXPECT_THAT(StatusOf(kA).members[kC].reason, testing::HasSubstr("different clusters"));
+  EXPECT_THAT(ValuesOf(Get(kA)), IsEmpty());
+}
+
+TEST_F(Scenario, AHugeCounterThatTheKeyReachedIsAcceptedByAStaleReplica) {
+  const std::string lane = Put(kA, "1").entries().front().name;
+  const VersionVector huge = Put(kA, "2", {{lane, kMaxTrustedCounter}});
+  ASSERT_GT(huge.Get(lane), kMaxTrustedCounter);
+  // C is sent it at the same moment as it is asked.
+  Put(kC, "4", Put(kA, "3", huge, Replicas(1)));
+  Wait(5);
+  ExpectEverywhere({"4"});
+}
+
+TEST_F(Scenario, AFrozenReplicaIsNotQueuedForWithoutLimit) {
+  cluster[kC].FreezeFor(Duration(2500));
+  VersionVector context;
+  for (int i = 0; i < 40; ++i) context = Put(kA, std::string(kMiB, 'x'), context);
+  ASSERT_TRUE(StatusOf(kA).members[kC].up);
+  Wait(10);
+  EXPECT_GT(cluster[kC].node()->counters().pulled_records, 0) << "the last writes were not sent";
+  EXPECT_EQ(CopyOn(kC).digest(), CopyOn(kA).digest());
+}
+
+TEST_F(ScenarioOfFive, PipelinedRequestsForOneKeyTakeEffectInOrder) {
+  for (size_t node = 0; node < cluster.size(); ++node) {
+    key = "k" + std::to_string(node);
+    for (const size_t through : {Outsider(), size_t{*cluster.ReplicasOf(key).begin()}}) {
+      std::vector<size_t> seen(10);
+      std::vector<std::pair<Request, Machine::OnReplied>> batch;
+      const size_t before = ValuesOf(Get(through)).size();
+      for (size_t i = 0; i < seen.size(); ++i) {
+        batch.emplace_back(ReadRequest{key}, [&seen, before, i](const Reply& reply) {
+          seen[i] = ValuesOf(std::get<Record>(reply)).size() - before;
+        });
+        batch.emplace_back(WriteRequest{.key = key, .value = "1"}, [](const Reply& /*reply*/) {});
+      }
+      cluster[through].Submit(batch);
+      Wait(2);
+      EXPECT_THAT(seen, ElementsAre(0, 1, 2, 3, 4, 5, 6, 7, 8, 9));
+    }
+  }
+}
+
+TEST_F(ScenarioOfFive, OnlyReplicasKeepAKey) {
+  Put(Outsider(), "1", {}, Replicas(3));
+  EXPECT_THAT(ValuesOf(Get(Outsider())), ElementsAre("1"));
+  Wait(10);
+  EXPECT_EQ(CopyOn(Outsider()).presence(), Presence::kAbsent);
+  ExpectEverywhere({"1"});
+}
+
+TEST(NewCluster, IsReadyOnlyOnceAllFoundersHaveMet) {
+  World world(1, /*keeps_log=*/false);
+  Cluster cluster(world, 3, {});
+  cluster.Boot(0);
+  cluster.Boot(1);
+  world.RunFor(std::chrono::seconds(5));
+  const Status status = cluster[0].node()->GetStatus();
+  EXPECT_FALSE(status.ready);
+  EXPECT_THAT(status.waiting_for, ElementsAre("n3"));
+  EXPECT_TRUE(std::holds_alternative<Written>(cluster.Ask(0, WriteRequest{.key = "k"})));
+  EXPECT_TRUE(cluster.Settle());
+}
+
+}  // namespace
+}  // namespace kindred::sim

@@ -1,0 +1,79 @@
+#include "tests/sim/history.h"
+
+#include <gtest/gtest.h>
+#include <malloc.h>
+
+#include <atomic>
+#include <cstdlib>
+#include <iostream>
+#include <mutex>
+#include <thread>
+#include <vector>
+
+namespace kindred::sim {
+namespace {
+
+constexpr uint64_t kDefaultHistories = 2000;
+
+uint64_t FromEnvironment(const char* name, uint64_t fallback) {
+  const char* text = std::getenv(name);
+  return text == nullptr ? fallback : std::stoull(text);
+}
+
+struct Summary {
+  std::map<uint64_t, std::string> violations;  // By seed.
+  std::map<std::string, uint64_t> reached;
+};
+
+// Each history runs on one thread; different ones run side by side. Stops at a violation.
+Summary RunHistories(uint64_t first_seed, uint64_t count) {
+  // Hash trees are large and short-lived; this keeps their pages from going back to the kernel.
+  mallopt(M_MMAP_THRESHOLD, 16 << 20);
+  mallopt(M_TRIM_THRESHOLD, 256 << 20);
+  Summary summary;
+  std::mutex mutex;
+  std::atomic<uint64_t> next = 0;
+  const auto work = [&] {
+    for (uint64_t i = next++; i < count; i = next++) {
+      const Outcome outcome = RunHistory(first_seed + i, /*keep_log=*/false);
+      const std::scoped_lock lock(mutex);
+      for (const auto& [path, times] : outcome.reached) summary.reached[path] += times;
+      if (outcome.violation) summary.violations[first_seed + i] = *outcome.violation;
+      if (!summary.violations.empty()) return;
+    }
+  };
+  std::vector<std::jthread> threads(std::max(1U, std::thread::hardware_concurrency()));
+  for (std::jthread& thread : threads) thread = std::jthread(work);
+  threads.clear();
+  return summary;
+}
+
+TEST(Histories, KeepEveryGuarantee) {
+  const uint64_t first_seed = FromEnvironment("KINDRED_SIM_SEED", 1);
+  const uint64_t count = FromEnvironment("KINDRED_SIM_HISTORIES", kDefaultHistories);
+  std::cout << count << " histories from seed " << first_seed << '\n';
+  Summary summary = RunHistories(first_seed, count);
+
+  if (!summary.violations.empty()) {
+    const auto& [seed, violation] = *summary.violations.begin();
+    FAIL() << RunHistory(seed, /*keep_log=*/true).log << "violation with seed " << seed << ": "
+           << violation << "\nreplay it with KINDRED_SIM_SEED=" << seed << " tools/dev sim 1";
+  }
+  for (const auto& [path, times] : summary.reached) std::cout << times << '\t' << path << '\n';
+  if (count < kDefaultHistories) return;
+  for (const auto& [path, times] : summary.reached) EXPECT_GT(times, 0) << path;
+  for (const char* path : {"wipes", "rollbacks", "refusals after a rollback"}) {
+    EXPECT_GT(summary.reached[path], 0) << path;
+  }
+}
+
+TEST(Histories, ReplayExactlyFromTheirSeed) {
+  for (uint64_t seed = 1; seed <= 5; ++seed) {
+    const std::string log = RunHistory(seed, /*keep_log=*/true).log;
+    EXPECT_EQ(RunHistory(seed, /*keep_log=*/true).log, log) << "seed " << seed;
+    EXPECT_NE(RunHistory(seed + 1, /*keep_log=*/true).log, log) << "seed " << seed;
+  }
+}
+
+}  // namespace
+}  // namespace kindred::sim

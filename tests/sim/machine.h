@@ -1,0 +1,74 @@
+#pragma once
+
+#include <list>
+#include <memory>
+#include <optional>
+
+#include "core/node.h"
+#include "tests/sim/simulated_disk.h"
+
+namespace kindred::sim {
+
+// A computer that runs one node: what server::NodeHost is to the real one.
+class Machine final : private Reporter, private Exchange::Listener {
+ public:
+  using OnReplied = std::function<void(const Reply&)>;
+
+  Machine(World& world, NodeOptions options);
+
+  const std::string& id() const { return options_.id; }
+  NodeOptions& options() { return options_; }
+  SimulatedDisk& disk() { return disk_; }
+  // Null while it is off.
+  const Node* node() const { return node_.get(); }
+  // Changes whenever the node ends.
+  uint64_t boot() const { return boot_; }
+  bool was_halted() const { return was_halted_; }
+  // Of every run so far.
+  std::vector<Counters> counters() const;
+
+  void Boot(Network& network);
+  void Crash();
+  // It is off a moment later.
+  void StopCleanly();
+  void FreezeFor(Duration time) { frozen_until_ = world_.now() + time; }
+  void SetClockOffset(Duration offset) { clock_offset_ = offset; }
+  Duration clock_offset() const { return clock_offset_; }
+
+  // Runs `event` in a turn of the node's, unless that has ended by then.
+  void Post(Duration delay, std::function<void(Node&)> event);
+  // Submits them as one batch. A node that ends first gives error 0, as a client would assume.
+  void Submit(std::vector<std::pair<Request, OnReplied>> requests);
+
+ private:
+  struct Pending : Exchange {
+    OnReplied on_replied;
+  };
+
+  Now ReadClocks() const;
+  void Flush();
+  void ScheduleTick(Duration delay);
+  void TurnOff();
+
+  void OnReply(Exchange& exchange) override;
+  void Inform(const std::string& text) override;
+  void Warn(const std::string& text) override { Inform(text); }
+  void Halt(const std::string& text) override;
+
+  World& world_;
+  NodeOptions options_;
+  SimulatedDisk disk_;
+  std::unique_ptr<Node> node_;
+  std::list<Pending> pending_;
+  std::vector<Counters> earlier_counters_;
+  uint64_t boot_ = 0;
+  uint64_t tick_ = 0;
+  Duration tick_delay_{0};
+  Duration frozen_until_{0};
+  Duration clock_offset_{0};
+  bool flush_scheduled_ = false;
+  bool stopping_ = false;
+  bool was_halted_ = false;
+};
+
+}  // namespace kindred::sim

@@ -1,0 +1,107 @@
+#include "tests/sim/simulated_disk.h"
+
+#include <utility>
+
+namespace kindred::sim {
+namespace {
+
+void ApplyIndex(const Commit& commit, std::set<std::string>& index) {
+  for (const IndexChange& change : commit.index) {
+    if (change.present) {
+      index.insert(change.name);
+    } else {
+      index.erase(change.name);
+    }
+  }
+}
+
+}  // namespace
+
+Recovered SimulatedDisk::Recover() {
+  Recovered recovered;
+  if (image_.checkpoint) {
+    recovered.last_commit = image_.checkpoint->through;
+    recovered.state = image_.checkpoint->state;
+    recovered.tree = image_.checkpoint->tree;
+    recovered.database_has_keys = !image_.records.empty();
+  }
+  index_ = image_.index;
+  for (const auto& commit : image_.journal) {
+    recovered.Replay(*commit);
+    ApplyIndex(*commit, index_);
+  }
+  image_.synced = image_.journal.size();
+  return recovered;
+}
+
+void SimulatedDisk::CutPower() {
+  image_.journal.resize(image_.synced + world_.Below(image_.journal.size() - image_.synced + 1));
+}
+
+std::optional<Error> SimulatedDisk::MaybeFail() {
+  if (!world_.OneIn(failure_chances_)) return std::nullopt;
+  return Error{ErrorCode::kInternal, "simulated disk failure"};
+}
+
+void SimulatedDisk::Append(std::shared_ptr<const Commit> commit, Finished finished) {
+  if (image_.journal.empty() || image_.journal.back() != commit) image_.journal.push_back(commit);
+  post_(Latency(), [this, commit = std::move(commit), finished = std::move(finished)] {
+    const std::optional<Error> error = MaybeFail();
+    if (!error) {
+      if (commit->sync) image_.synced = image_.journal.size();
+      ApplyIndex(*commit, index_);
+    }
+    finished(error);
+  });
+}
+
+void SimulatedDisk::Store(std::shared_ptr<WriteBack> write_back, Finished finished) {
+  post_(Latency() * 4, [this, write_back = std::move(write_back), finished = std::move(finished)] {
+    if (const std::optional<Error> error = MaybeFail()) {
+      finished(error);
+      return;
+    }
+    for (const Record& record : write_back->records) {
+      image_.records.insert_or_assign(std::string(record.key()), record);
+      if (record.presence() == Presence::kAbsent) image_.records.erase(std::string(record.key()));
+    }
+    while (!image_.journal.empty() && image_.journal.front()->number <= write_back->through) {
+      ApplyIndex(*image_.journal.front(), image_.index);
+      image_.journal.erase(image_.journal.begin());
+      if (image_.synced > 0) --image_.synced;
+    }
+    image_.checkpoint = write_back;
+    post_(Latency(), [finished] { finished(std::nullopt); });
+  });
+}
+
+void SimulatedDisk::Load(std::vector<std::string> keys, Loaded loaded) {
+  keys.resize(1 + world_.Below(keys.size()));
+  std::vector<Result<Record>> records;
+  for (const std::string& key : keys) {
+    const auto found = image_.records.find(key);
+    if (const std::optional<Error> error = MaybeFail()) {
+      records.emplace_back(*error);
+    } else {
+      records.emplace_back(found == image_.records.end() ? Record::Absent(key) : found->second);
+    }
+  }
+  post_(Latency(), [records = std::move(records), loaded = std::move(loaded)] { loaded(records); });
+}
+
+void SimulatedDisk::List(IndexQuery query, Listed listed) {
+  std::vector<std::string> names;
+  for (const std::string& name : index_) {
+    const auto matches = [&name](const std::string& prefix) { return name.starts_with(prefix); };
+    if (name > query.after && names.size() < query.limit &&
+        std::ranges::any_of(query.prefixes, matches)) {
+      names.push_back(name);
+    }
+  }
+  post_(Latency(), [this, names = std::move(names), listed = std::move(listed)] {
+    const std::optional<Error> error = MaybeFail();
+    listed(error ? Result<std::vector<std::string>>(*error) : names);
+  });
+}
+
+}  // namespace kindred::sim

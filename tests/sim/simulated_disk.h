@@ -1,0 +1,50 @@
+#pragma once
+
+#include <map>
+#include <set>
+
+#include "core/disk.h"
+#include "tests/sim/world.h"
+
+namespace kindred::sim {
+
+// What is on a disk. A copy is a snapshot.
+struct DiskImage {
+  std::shared_ptr<const WriteBack> checkpoint;
+  std::map<std::string, Record> records;
+  std::set<std::string> index;  // As of the checkpoint.
+  std::vector<std::shared_ptr<const Commit>> journal;
+  size_t synced = 0;  // How many of `journal` a power cut keeps for sure.
+};
+
+// A disk that takes its time, can fail, and loses what was not synced.
+class SimulatedDisk final : public Disk {
+ public:
+  // Runs an event of the node's after a delay, unless it has crashed by then.
+  using Post = std::function<void(Duration, std::function<void()>)>;
+
+  SimulatedDisk(World& world, Post post) : world_(world), post_(std::move(post)) {}
+
+  Recovered Recover();
+  void CutPower();
+  DiskImage& image() { return image_; }
+  // One call in `chances` fails; 0 for none.
+  void FailOneIn(size_t chances) { failure_chances_ = chances; }
+
+  void Append(std::shared_ptr<const Commit> commit, Finished finished) override;
+  void Store(std::shared_ptr<WriteBack> write_back, Finished finished) override;
+  void Load(std::vector<std::string> keys, Loaded loaded) override;
+  void List(IndexQuery query, Listed listed) override;
+
+ private:
+  Duration Latency() { return world_.OneIn(30) ? world_.Between(5, 120) : world_.Between(0, 4); }
+  std::optional<Error> MaybeFail();
+
+  World& world_;
+  Post post_;
+  DiskImage image_;
+  std::set<std::string> index_;  // With every finished commit.
+  size_t failure_chances_ = 0;
+};
+
+}  // namespace kindred::sim
