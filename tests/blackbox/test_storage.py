@@ -1,6 +1,7 @@
 """What survives a stop or a crash, and which data directories are refused."""
 
 import contextlib
+import resource
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -8,8 +9,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from harness import KIB, MIB
-from harness.waiting import wait_until
-from harness.wire import encode, values_of
+from harness.waiting import eventually, wait_until
+from harness.wire import assert_error, encode, values_of
 
 WRITERS = 4
 MAX_WRITES_PER_WRITER = 100_000
@@ -142,6 +143,23 @@ def test_data_may_be_far_larger_than_the_cache(kindred, rng):
     assert node.write(f"k{numbers[0]}", "beside one that left the cache")["siblings"] == 2
 
 
+def test_a_disk_that_takes_no_more_fails_writes_until_it_has_room_again(node):
+    def limit_files_to(size):
+        resource.prlimit(node.process.pid, resource.RLIMIT_FSIZE, (size, resource.RLIM_INFINITY))
+
+    def write(key, value):
+        return node.request("vc_write", key=key, value=value, timeout_ms=1000)
+
+    node.write("before", "before")
+    limit_files_to(64 * KIB)
+    assert write("too large", "x" * (128 * KIB)).get("code") in (0, 11, 13)
+    eventually(lambda: assert_error(write("refused", "x" * (128 * KIB)), 11))
+    limit_files_to(resource.RLIM_INFINITY)
+    wait_until(lambda: write("after", "after")["type"] == "vc_write_ok", "writes succeed again")
+    node.kill()
+    assert_holds(node.start(), ["before", "after"])
+
+
 def test_an_idle_node_is_small(node):
     node.write("k", 1)
     node.assert_peak_memory_below(30_000_000)
@@ -177,11 +195,11 @@ def test_a_newer_format_is_refused(node):
     assert_refused_untouched(node, ["format 99"])
 
 
-def test_a_directory_that_holds_something_else_is_refused(kindred):
-    node = kindred.new_node()
-    node.data_dir.mkdir()
-    (node.data_dir / "notes.txt").write_text("not Kindred's")
-    assert_refused_untouched(node, [str(node.data_dir)])
+def test_data_that_has_lost_its_identity_is_refused(node):
+    node.write("k", 1)
+    node.stop()
+    (node.data_dir / "IDENTITY").unlink()
+    assert_refused_untouched(node, ["IDENTITY"])
 
 
 def test_a_file_in_place_of_the_directory_is_refused(kindred):
