@@ -20,6 +20,7 @@ add_library(kindred_core STATIC
   siblings.cc
   store.cc
   tally.cc
+  version.cc
   version_vector.cc
   write_rules.cc)
 target_link_libraries(kindred_core PUBLIC kindred_options Boost::headers PkgConfig::xxhash)

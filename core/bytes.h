@@ -33,15 +33,10 @@ class ByteReader {
   explicit ByteReader(std::string_view bytes) : rest_(bytes) {}
 
   uint64_t Number() {
-    uint64_t number = 0;
-    for (unsigned shift = 0; shift < 64 && !rest_.empty(); shift += 7) {
-      const auto byte = static_cast<unsigned char>(rest_.front());
-      rest_.remove_prefix(1);
-      number |= uint64_t{byte & 0x7fU} << shift;
-      if (byte < 0x80) return number;
-    }
-    Fail();
-    return 0;
+    if (rest_.empty() || (rest_.front() & 0x80) != 0) return LongNumber();
+    const auto number = static_cast<unsigned char>(rest_.front());
+    rest_.remove_prefix(1);
+    return number;
   }
 
   // The number of items to follow. Each takes a byte at least, which bounds what a caller reserves.
@@ -78,6 +73,19 @@ class ByteReader {
   std::string_view rest() const { return rest_; }
 
  private:
+  uint64_t LongNumber() {
+    uint64_t number = 0;
+    for (size_t i = 0; i < rest_.size() && 7 * i < 64; ++i) {
+      const auto byte = static_cast<unsigned char>(rest_[i]);
+      number |= uint64_t{byte & 0x7fU} << 7 * i;
+      if (byte >= 0x80) continue;
+      rest_.remove_prefix(i + 1);
+      return number;
+    }
+    Fail();
+    return 0;
+  }
+
   std::string_view rest_;
   bool ok_ = true;
 };

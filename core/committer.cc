@@ -107,6 +107,7 @@ void Committer::Flush() {
   appending_ = std::make_shared<const Commit>(std::move(open_));
   appending_waiters_.swap(open_waiters_);
   open_ = Commit{.number = appending_->number + 1};
+  open_.records.reserve(appending_->records.size());
   open_needed_ = false;
   Append();
 }

@@ -18,6 +18,8 @@ class HashTree {
     roots_[bucket / kBucketsPerPartition] ^= change;
   }
 
+  void Prefetch(Bucket bucket) const { __builtin_prefetch(&leaves_[bucket]); }
+
   uint64_t root(Partition partition) const { return roots_[partition]; }
   uint64_t leaf(Bucket bucket) const { return leaves_[bucket]; }
   std::span<const uint64_t> leaves(Partition partition) const {

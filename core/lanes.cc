@@ -15,6 +15,7 @@ std::string FirstFreeLane(std::string_view base, const Versions& versions,
   for (const Version& version : versions) {
     if (!context.Covers(version.vector)) taken.push_back(version.lane_name());
   }
+  if (taken.empty()) return std::string(base);
   std::sort(taken.begin(), taken.end());
   for (size_t lane = 1;; ++lane) {
     std::string name = LaneName(base, lane);

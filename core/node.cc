@@ -60,11 +60,13 @@ void Node::Stop() {
 
 void Node::Submit(std::span<Exchange* const> exchanges) {
   keys_.clear();
+  bool has_writes = false;
   for (const Exchange* exchange : exchanges) {
     const std::optional<KeyOptions> options = KeyOptionsOf(exchange->request);
-    store_.cache().PrefetchSlot(keys_.emplace_back(options ? options->key : ""));
+    keys_.emplace_back(options ? options->key : "");
+    has_writes |= std::holds_alternative<WriteRequest>(exchange->request);
   }
-  for (const HashedKey& key : keys_) store_.cache().PrefetchRecord(key);
+  store_.Prefetch(keys_, has_writes);
   for (size_t i = 0; i < exchanges.size(); ++i) SubmitOne(*exchanges[i], keys_[i]);
 }
 
@@ -160,6 +162,17 @@ Status Node::GetStatus() const {
                                .clock_offset = Duration(0)};
   status.settled = std::ranges::none_of(status.members, &MemberStatus::catching_up);
   return status;
+}
+
+void Node::OnBatch(ConnectionId id, PeerBatch batch) {
+  keys_.clear();
+  for (const PeerMessage& message : batch.messages) {
+    const auto* call = std::get_if<NumberedCall>(&message);
+    const auto* store = call != nullptr ? std::get_if<StoreRecord>(&call->call) : nullptr;
+    if (store != nullptr) keys_.emplace_back(store->record.key());
+  }
+  store_.Prefetch(keys_, /*for_writing=*/true);
+  links_.OnBatch(id, std::move(batch));
 }
 
 void Node::OnCall(Member from, Caller caller, Call& call) {

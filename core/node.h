@@ -45,7 +45,7 @@ class Node : private Links::Listener {
   // Events of the Network.
   ConnectionId OnAccepted() { return links_.OnAccepted(); }
   void OnBytesArriving(ConnectionId id) { links_.OnBytesArriving(id); }
-  void OnBatch(ConnectionId id, PeerBatch batch) { links_.OnBatch(id, std::move(batch)); }
+  void OnBatch(ConnectionId id, PeerBatch batch);
   void OnClosed(ConnectionId id, const std::string& reason) { links_.OnClosed(id, reason); }
 
   // Ends the links and writes everything back. Requires that nothing is submitted after it.

@@ -2,20 +2,15 @@
 
 #include <algorithm>
 #include <bit>
-#include <cstring>
 #include <new>
-#include <tuple>
 
 #include "core/check.h"
 #include "core/hash.h"
 
-// record  := key:text count:number version*
-// version := flags:number pt:number lc:number count:number (name:text counter:number)*
-//            lane:number [value:text]
+// record := key:text count:number version*
 namespace kindred {
 namespace {
 
-constexpr uint64_t kHasValue = 1;
 constexpr uint32_t kMaxRecordSize = (1U << 30) - 1;
 
 // A record is laid out twice, once to measure it and once to fill its block.
@@ -44,7 +39,7 @@ void LayOutText(std::string_view text, auto& out) {
 void LayOutBody(std::span<const Version> versions, auto& out) {
   out.Number(versions.size());
   for (const Version& version : versions) {
-    out.Number(version.value ? kHasValue : 0);
+    out.Number(version.value ? PackedVersion::kHasValue : 0);
     out.Number(version.stamp.pt);
     out.Number(version.stamp.lc);
     out.Number(version.vector.size());
@@ -57,37 +52,28 @@ void LayOutBody(std::span<const Version> versions, auto& out) {
   }
 }
 
-void ReadVersion(ByteReader& in, Version& version) {
-  const uint64_t flags = in.Number();
-  version.stamp.pt = in.Number();
-  version.stamp.lc = in.Number();
-  version.vector.Read(in);
-  const uint64_t lane = in.Number();
-  if (flags > kHasValue || lane >= version.vector.size()) in.Fail();
-  version.lane = static_cast<uint32_t>(lane);
-  if (flags == kHasValue) version.value = in.Text();
+void LayOutBody(std::span<const PackedVersion> versions, auto& out) {
+  out.Number(versions.size());
+  for (const PackedVersion& version : versions) out.Bytes(version.bytes);
 }
 
-Versions ReadVersions(ByteReader& in) {
-  Versions versions;
-  for (size_t left = in.Count(); left > 0 && in.ok(); --left) {
-    ReadVersion(in, versions.emplace_back());
-  }
-  return versions;
-}
-
-Presence PresenceOf(std::span<const Version> versions) {
+Presence PresenceOf(const auto& versions) {
   if (versions.empty()) return Presence::kAbsent;
-  const auto has_value = [](const Version& version) { return version.value.has_value(); };
+  const auto has_value = [](const auto& version) { return version.value.has_value(); };
   return std::ranges::any_of(versions, has_value) ? Presence::kLive : Presence::kDeleted;
 }
 
-}  // namespace
-
-bool Version::operator<(const Version& other) const {
-  return std::tie(stamp, vector.entries(), lane, value) <
-         std::tie(other.stamp, other.vector.entries(), other.lane, other.value);
+bool HasSortedNames(const PackedVersion& version) {
+  bool sorted = true;
+  std::optional<std::string_view> last;
+  version.ForEachEntry([&](std::string_view name, uint64_t /*counter*/) {
+    sorted = sorted && last < name;
+    last = name;
+  });
+  return sorted;
 }
+
+}  // namespace
 
 template <typename WriteBody>
 Record Record::Make(std::string_view key, size_t size, Presence presence, WriteBody write) {
@@ -115,6 +101,13 @@ Record Record::Pack(std::string_view key, std::span<const Version> versions) {
               [versions](Filler& out) { LayOutBody(versions, out); });
 }
 
+Record Record::Repack(std::string_view key, std::span<const PackedVersion> versions) {
+  Measurer body;
+  LayOutBody(versions, body);
+  return Make(key, body.size, PresenceOf(versions),
+              [versions](Filler& out) { LayOutBody(versions, out); });
+}
+
 std::optional<Record> Record::Parse(std::string_view bytes) {
   ByteReader in(bytes);
   const std::string_view key = in.Text();
@@ -123,31 +116,30 @@ std::optional<Record> Record::Parse(std::string_view bytes) {
 
 std::optional<Record> Record::Parse(std::string_view key, std::string_view body) {
   ByteReader in(body);
-  const Versions versions = ReadVersions(in);
-  const auto out_of_order = [](const Version& a, const Version& b) { return !(a < b); };
+  PackedVersions versions;
+  for (size_t left = in.Count(); left > 0 && in.ok(); --left) {
+    versions.push_back(PackedVersion::Read(in));
+  }
+  const auto out_of_order = [](const auto& a, const auto& b) { return !(a < b); };
   if (!in.finished() || key.empty() || key.size() + body.size() >= kMaxRecordSize / 2 ||
+      !std::ranges::all_of(versions, HasSortedNames) ||
       std::ranges::adjacent_find(versions, out_of_order) != versions.end()) {
     return std::nullopt;
   }
-  return Make(key, body.size(), PresenceOf({versions.data(), versions.size()}),
-              [body](Filler& out) { out.Bytes(body); });
-}
-
-std::string_view Record::body() const {
-  ByteReader in(bytes());
-  in.Text();
-  return in.rest();
+  return Make(key, body.size(), PresenceOf(versions), [body](Filler& out) { out.Bytes(body); });
 }
 
 Versions Record::versions() const {
-  ByteReader in(body());
-  return ReadVersions(in);
+  Versions versions;
+  versions.reserve(ByteReader(body()).Count());
+  ForEachVersion([&](const PackedVersion& packed) { packed.UnpackTo(versions.emplace_back()); });
+  return versions;
 }
 
-void Record::Prefetch() const {
-  constexpr size_t kCacheLine = 64;
-  const auto* start = reinterpret_cast<const char*>(block_.get());
-  for (size_t line = 0; line < 3; ++line) __builtin_prefetch(start + line * kCacheLine);
+PackedVersions Record::packed_versions() const {
+  PackedVersions versions;
+  ForEachVersion([&](const PackedVersion& packed) { versions.push_back(packed); });
+  return versions;
 }
 
 }  // namespace kindred

@@ -1,34 +1,15 @@
 #pragma once
 
 #include <atomic>
-#include <boost/container/small_vector.hpp>
 #include <boost/smart_ptr/intrusive_ptr.hpp>
 #include <cstdint>
 #include <optional>
 #include <span>
 #include <string_view>
 
-#include "core/bytes.h"
-#include "core/hybrid_clock.h"
-#include "core/version_vector.h"
+#include "core/version.h"
 
 namespace kindred {
-
-// One write or delete of a key. Borrows its value from the Record or request that it came from.
-struct Version {
-  Stamp stamp;
-  VersionVector vector;
-  uint32_t lane = 0;                      // Which of the vector's entries the write raised.
-  std::optional<std::string_view> value;  // JSON text; none in a tombstone.
-
-  std::string_view lane_name() const { return vector.entries()[lane].name; }
-
-  bool operator==(const Version&) const = default;
-  // Oldest first, with ties broken the same way on every node.
-  bool operator<(const Version& other) const;
-};
-
-using Versions = boost::container::small_vector<Version, 2>;
 
 enum class Presence : uint8_t {
   kAbsent,   // No versions: never written, or purged.
@@ -46,8 +27,9 @@ class Record {
   // A placeholder, on which only operator bool may be called.
   Record() = default;
 
-  // Requires `versions` to be sorted.
+  // These require `versions` to be sorted.
   static Record Pack(std::string_view key, std::span<const Version> versions);
+  static Record Repack(std::string_view key, std::span<const PackedVersion> versions);
   static Record Absent(std::string_view key) { return Pack(key, {}); }
 
   // From what bytes(), or key() and body(), gave. Nothing if that is not what they are.
@@ -57,20 +39,34 @@ class Record {
   explicit operator bool() const { return block_ != nullptr; }
 
   std::string_view key() const { return ByteReader(bytes()).Text(); }
-  // They borrow from this record.
+  // These three borrow from this record.
   Versions versions() const;
+  PackedVersions packed_versions() const;
+  void ForEachVersion(auto visit) const {
+    ByteReader in(body());
+    for (size_t left = in.Count(); left > 0; --left) visit(PackedVersion::Read(in));
+  }
+
   Presence presence() const { return block_->presence; }
   // Stands for the whole state when replicas compare. 0 for an absent key.
   uint64_t digest() const { return block_->digest; }
 
   std::string_view bytes() const { return {block_->bytes(), block_->size}; }
   // The bytes after the key.
-  std::string_view body() const;
+  std::string_view body() const {
+    ByteReader in(bytes());
+    in.Text();
+    return in.rest();
+  }
   // The memory that the record takes, with the allocator's share.
   size_t footprint() const { return sizeof(Block) + block_->size + kAllocatorOverhead; }
 
   // Asks the processor to start fetching the record.
-  void Prefetch() const;
+  void Prefetch() const {
+    constexpr size_t kCacheLine = 64;
+    const auto* start = reinterpret_cast<const char*>(block_.get());
+    for (size_t line = 0; line < 4; ++line) __builtin_prefetch(start + line * kCacheLine);
+  }
 
  private:
   static constexpr size_t kAllocatorOverhead = 16;

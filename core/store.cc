@@ -46,6 +46,14 @@ void Store::Load(const HashedKey& key, Loaded loaded) {
   if (is_first) to_load_.emplace_back(key.text);
 }
 
+void Store::Prefetch(std::span<const HashedKey> keys, bool for_writing) const {
+  for (const HashedKey& key : keys) cache_.PrefetchSlot(key);
+  for (const HashedKey& key : keys) {
+    cache_.PrefetchRecord(key);
+    if (for_writing) tree_.Prefetch(key.bucket());
+  }
+}
+
 CommitNumber Store::Put(const HashedKey& key, const Record& before, Record after) {
   const Presence was = before.presence();
   const Presence is = after.presence();

@@ -4,6 +4,7 @@
 #include <boost/unordered/unordered_flat_set.hpp>
 #include <deque>
 #include <functional>
+#include <span>
 #include <string>
 
 #include "core/committer.h"
@@ -27,6 +28,9 @@ class Store {
   // Calls back at once if it can. The callbacks for one key run in the order of these calls.
   void Load(const HashedKey& key, Loaded loaded);
 
+  // Starts fetching from memory what a batch is about to need, so that the waits overlap.
+  void Prefetch(std::span<const HashedKey> keys, bool for_writing) const;
+
   // Replaces `before`, which Find or Load has just given. Returns the commit to wait for.
   CommitNumber Put(const HashedKey& key, const Record& before, Record after);
   // Merges in what another replica holds, and returns what this one holds then.
@@ -40,7 +44,6 @@ class Store {
   }
 
   const HashTree& tree() const { return tree_; }
-  const RecordCache& cache() const { return cache_; }
   Committer& committer() { return committer_; }
   const Committer& committer() const { return committer_; }
   // The last commit in which a key became deleted.

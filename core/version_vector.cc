@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <utility>
 
+#include "core/limits.h"
+
 namespace kindred {
 namespace {
 
@@ -45,9 +47,11 @@ void VersionVector::Join(const VersionVector& other) {
   const size_t known = entries_.size();
   size_t mine = 0;
   for (const VectorEntry& theirs : other.entries_) {
-    while (mine < known && entries_[mine].name < theirs.name) ++mine;
-    if (mine < known && entries_[mine].name == theirs.name) {
+    int order = 1;
+    while (mine < known && (order = entries_[mine].name.compare(theirs.name)) < 0) ++mine;
+    if (order == 0) {
       entries_[mine].counter = std::max(entries_[mine].counter, theirs.counter);
+      ++mine;
     } else {
       entries_.push_back(theirs);
     }
@@ -56,13 +60,22 @@ void VersionVector::Join(const VersionVector& other) {
 }
 
 bool VersionVector::Covers(const VersionVector& other) const {
-  return std::ranges::all_of(other.entries_, [this](const VectorEntry& theirs) {
-    return Get(theirs.name) >= theirs.counter;
-  });
+  if (other.size() == 1) return Get(other.entries_[0].name) >= other.entries_[0].counter;
+  // Both are sorted, so each search goes on from where the last one ended.
+  auto ours = entries_.begin();
+  for (const VectorEntry& theirs : other.entries_) {
+    if (theirs.counter == 0) continue;
+    while (ours != entries_.end() && ours->name != theirs.name) ++ours;
+    if (ours == entries_.end() || ours->counter < theirs.counter) return false;
+    ++ours;
+  }
+  return true;
 }
 
 void VersionVector::Read(ByteReader& in) {
-  for (size_t left = in.Count(); left > 0 && in.ok(); --left) {
+  size_t left = in.Count();
+  entries_.reserve(std::min(left, kMaxForeignNames));
+  for (; left > 0 && in.ok(); --left) {
     const std::string_view name = in.Text();
     if (!entries_.empty() && name <= entries_.back().name) in.Fail();
     entries_.emplace_back(std::string(name), in.Number());

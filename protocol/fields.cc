@@ -2,19 +2,25 @@
 
 #include <algorithm>
 #include <bit>
+#include <tuple>
+#include <utility>
 
 #include "core/limits.h"
 #include "core/names.h"
+#include "protocol/plain_json.h"
 
 namespace kindred::protocol {
 namespace {
 
 constexpr Duration kMaxTimeout = std::chrono::hours(24);
 
+// Unrolled, so that each comparison is with a constant.
 std::optional<Field> FindField(std::string_view name) {
-  const auto* found = std::ranges::find(kFieldNames, name);
-  if (found == kFieldNames.end()) return std::nullopt;
-  return static_cast<Field>(found - kFieldNames.begin());
+  return [name]<size_t... kIndex>(std::index_sequence<kIndex...> /*indices*/) {
+    std::optional<Field> found;
+    std::ignore = ((name == std::get<kIndex>(kFieldNames) && (found = Field{kIndex})) || ...);
+    return found;
+  }(std::make_index_sequence<kFieldNames.size()>());
 }
 
 // "a string", or for a number, where the kind would not say what is wrong, the number itself.
@@ -37,17 +43,36 @@ std::string Excerpt(std::string_view text) {
   return JsonString(text.substr(0, size)) + "...";
 }
 
-Fields::Fields(std::string_view object) : object_(object) {
-  for (JsonItems members(object); members.Next();) {
-    const std::optional<Field> field = FindField(DecodeJsonString(members.name(), scratch_));
-    if (!field) {
-      has_unknown_ = true;
-      continue;
-    }
-    repeated_ |= present_ & SetOf({*field});
-    present_ |= SetOf({*field});
-    values_[static_cast<size_t>(*field)] = members.value();
+void Fields::Read(std::string_view object) {
+  object_ = object;
+  for (JsonItems members(object); members.Next();) Add(Decode(members.name()), members.value());
+}
+
+bool Fields::ReadPlain(std::string_view text) {
+  object_ = text;
+  is_plain_ = SplitPlainObject(text, [this](auto name, auto value) { Add(name, value); });
+  if (!is_plain_) *this = Fields();
+  return is_plain_;
+}
+
+void Fields::Add(std::string_view name, std::string_view value) {
+  const std::optional<Field> field = FindField(name);
+  if (!field) {
+    has_unknown_ = true;
+    return;
   }
+  repeated_ |= present_ & SetOf({*field});
+  present_ |= SetOf({*field});
+  values_[static_cast<size_t>(*field)] = value;
+}
+
+void Fields::ForEachMember(Field field, auto visit) {
+  if (is_plain_) {
+    SplitPlainObject(Raw(field), visit);
+    return;
+  }
+  for (JsonItems members(Raw(field)); members.Next();)
+    visit(Decode(members.name()), members.value());
 }
 
 void Fields::Fail(ErrorCode code, Field field, std::string_view problem) {
@@ -63,7 +88,7 @@ void Fields::RejectOthers(FieldSet allowed) {
     if ((allowed >> i & 1) != 0) known += (known.empty() ? "" : ", ") + std::string(kFieldNames[i]);
   }
   for (JsonItems members(object_); members.Next() && !error_;) {
-    const std::string_view name = DecodeJsonString(members.name(), scratch_);
+    const std::string_view name = Decode(members.name());
     const std::optional<Field> field = FindField(name);
     if (field && (allowed & SetOf({*field})) != 0) continue;
     error_ = Error{ErrorCode::kMalformed,
@@ -104,7 +129,7 @@ std::string_view Fields::Value(Field field, size_t max_size) {
 
 std::string_view Fields::Text(Field field) {
   if (!Expect(field, JsonKind::kString)) return {};
-  const std::string_view text = DecodeJsonString(Raw(field), scratch_);
+  const std::string_view text = Decode(Raw(field));
   if (text.empty()) Fail(ErrorCode::kMalformed, field, "must not be empty");
   if (text.size() > kMaxKeySize) {
     Fail(ErrorCode::kPastLimit, field, OverLimit(text.size(), kMaxKeySize));
@@ -112,13 +137,11 @@ std::string_view Fields::Text(Field field) {
   return text;
 }
 
-std::string_view Fields::CheckedName(Field field, std::string_view json) {
-  const std::string_view name = DecodeJsonString(json, scratch_);
+void Fields::CheckName(Field field, std::string_view name) {
   if (name.size() > kMaxNameSize / 6 && NameSize(name) > kMaxNameSize) {
     Fail(ErrorCode::kPastLimit, field,
          "has a name that " + OverLimit(NameSize(name), kMaxNameSize));
   }
-  return name;
 }
 
 std::string Fields::Name(Field field) {
@@ -136,7 +159,7 @@ std::vector<std::string> Fields::Names(Field field) {
     if (KindOf(items.value()) != JsonKind::kString) {
       Fail(ErrorCode::kMalformed, field, "must hold strings, not " + Found(items.value()));
     }
-    names.emplace_back(CheckedName(field, items.value()));
+    CheckName(field, names.emplace_back(Decode(items.value())));
   }
   return names;
 }
@@ -151,6 +174,7 @@ uint64_t Fields::Count(Field field) {
 }
 
 uint64_t Fields::CheckedCounter(Field field, std::string_view name, std::string_view json) {
+  CheckName(field, name);
   const std::optional<uint64_t> counter = DecodeJsonCount(json);
   if (!counter) {
     Fail(ErrorCode::kMalformed, field,
@@ -162,10 +186,9 @@ uint64_t Fields::CheckedCounter(Field field, std::string_view name, std::string_
 NodeVector Fields::Entries(Field field) {
   NodeVector entries;
   if (!Expect(field, JsonKind::kObject)) return entries;
-  for (JsonItems members(Raw(field)); members.Next() && !error_;) {
-    const std::string_view name = CheckedName(field, members.name());
-    entries.push_back({std::string(name), CheckedCounter(field, name, members.value())});
-  }
+  ForEachMember(field, [&](std::string_view name, std::string_view value) {
+    if (!error_) entries.push_back({std::string(name), CheckedCounter(field, name, value)});
+  });
   NodeVector sorted = entries;
   std::ranges::sort(sorted);
   const auto repeat = std::ranges::adjacent_find(sorted, {}, &VectorEntry::name);
@@ -180,11 +203,10 @@ void Fields::ReadVector(Field field, VersionVector& vector) {
   if (!Expect(field, JsonKind::kObject)) return;
   // A vector that a node handed out comes back sorted, and goes straight in.
   bool is_sorted = true;
-  for (JsonItems members(Raw(field)); is_sorted && members.Next() && !error_;) {
-    const std::string_view name = CheckedName(field, members.name());
-    is_sorted = vector.size() == 0 || vector.entries().back().name < name;
-    if (is_sorted) vector.Set(name, CheckedCounter(field, name, members.value()));
-  }
+  ForEachMember(field, [&](std::string_view name, std::string_view value) {
+    is_sorted = is_sorted && (vector.size() == 0 || vector.entries().back().name < name);
+    if (is_sorted && !error_) vector.Set(name, CheckedCounter(field, name, value));
+  });
   if (is_sorted) return;
   vector.clear();
   NodeVector entries = Entries(field);
@@ -199,7 +221,7 @@ bool Fields::Flag(Field field) {
 Quorum Fields::QuorumOf(Field field) {
   if (!Has(field)) return {};
   if (KindOf(Raw(field)) == JsonKind::kString) {
-    const std::string_view word = DecodeJsonString(Raw(field), scratch_);
+    const std::string_view word = Decode(Raw(field));
     if (word == "quorum") return {};
     if (word == "all") return {.kind = Quorum::Kind::kAll};
   } else if (const uint64_t count = DecodeJsonCount(Raw(field)).value_or(0); count > 0) {

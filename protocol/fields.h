@@ -54,7 +54,10 @@ constexpr FieldSet SetOf(std::initializer_list<Field> fields) {
 // request is read straight through and checked once. The first error is kept.
 class Fields {
  public:
-  explicit Fields(std::string_view object);
+  // Requires that nothing has been read yet.
+  void Read(std::string_view object);
+  // The same for a plain object. For any other text it returns false, and has read nothing.
+  bool ReadPlain(std::string_view text);
 
   bool Has(Field field) const { return !Raw(field).empty(); }
   // The field's JSON text; empty if it is missing.
@@ -85,9 +88,15 @@ class Fields {
   std::optional<Error>& error() { return error_; }
 
  private:
+  void Add(std::string_view name, std::string_view value);
+  std::string_view Decode(std::string_view json) {
+    return is_plain_ ? json.substr(1, json.size() - 2) : DecodeJsonString(json, scratch_);
+  }
+  // Calls `visit(name, value)` for each member of a field that is an object.
+  void ForEachMember(Field field, auto visit);
   bool Require(Field field);
   bool Expect(Field field, JsonKind kind);
-  std::string_view CheckedName(Field field, std::string_view json);
+  void CheckName(Field field, std::string_view name);
   uint64_t CheckedCounter(Field field, std::string_view name, std::string_view json);
 
   std::string_view object_;
@@ -95,6 +104,7 @@ class Fields {
   FieldSet present_ = 0;
   FieldSet repeated_ = 0;
   bool has_unknown_ = false;
+  bool is_plain_ = false;
   std::string scratch_;
   std::optional<Error> error_;
 };

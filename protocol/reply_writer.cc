@@ -1,66 +1,76 @@
 #include "protocol/reply_writer.h"
 
 #include <array>
-#include <charconv>
 
 #include "core/siblings.h"
 #include "protocol/json_text.h"
+#include "protocol/plain_json.h"
+#include "protocol/text_buffer.h"
 
 namespace kindred::protocol {
 namespace {
 
 // Writes JSON compactly, or for an envelope with a space after each comma and colon.
+template <bool kIsEnvelope>
 class Speller {
  public:
-  Speller(std::string& out, bool is_envelope) : out_(out), is_envelope_(is_envelope) {}
+  explicit Speller(std::string& out) : out_(out) {}
 
-  bool is_envelope() const { return is_envelope_; }
-
-  void Open(char bracket) {
-    out_ += bracket;
+  [[gnu::always_inline]] void Open(std::string_view bracket) {
+    Raw(bracket);
     is_first_ = true;
   }
-  void Close(char bracket) {
-    out_ += bracket;
+  [[gnu::always_inline]] void Close(std::string_view bracket) {
+    Raw(bracket);
     is_first_ = false;
   }
 
-  Speller& Element() {
-    if (!is_first_) Punctuate(',');
+  [[gnu::always_inline]] Speller& Element() {
+    if (!is_first_) Raw(kIsEnvelope ? ", " : ",");
     is_first_ = false;
     return *this;
   }
-  Speller& Member(std::string_view name) {
-    Element().Text(name);
-    Punctuate(':');
+  // For the protocol's own names, which need no escapes.
+  [[gnu::always_inline]] Speller& Member(std::string_view name) {
+    Element().Raw("\"");
+    Raw(name);
+    Raw(kIsEnvelope ? "\": " : "\":");
     return *this;
   }
 
-  void Raw(std::string_view json) { out_ += json; }
-  void Text(std::string_view text) { AppendJsonString(text, out_); }
-  void Flag(bool flag) { out_ += flag ? "true" : "false"; }
-  void Number(auto number) {
-    std::array<char, 24> digits{};
-    out_.append(digits.data(), std::to_chars(digits.begin(), digits.end(), number).ptr);
-  }
+  [[gnu::always_inline]] void Raw(std::string_view json) { out_.Append(json); }
+  void Text(std::string_view text) { Raw(JsonString(text)); }
+  void Flag(bool flag) { Raw(flag ? "true" : "false"); }
+  void Number(auto number) { out_.AppendNumber(number); }
+
   void Vector(const auto& entries) {
-    Open('{');
-    for (const VectorEntry& entry : entries) Member(entry.name).Number(entry.counter);
-    Close('}');
+    Open("{");
+    for (const VectorEntry& entry : entries) Entry(entry.name, entry.counter);
+    Close("}");
+  }
+  void Vector(const PackedVersion& version) {
+    Open("{");
+    version.ForEachEntry([this](std::string_view name, uint64_t counter) { Entry(name, counter); });
+    Close("}");
   }
 
  private:
-  void Punctuate(char mark) {
-    out_ += mark;
-    if (is_envelope_) out_ += ' ';
+  void Entry(std::string_view name, uint64_t counter) {
+    if (IsPlainText(name)) {
+      Member(name);
+    } else {
+      Element().Text(name);
+      Raw(kIsEnvelope ? ": " : ":");
+    }
+    Number(counter);
   }
 
-  std::string& out_;
-  bool is_envelope_;
+  TextBuffer out_;
   bool is_first_ = true;
 };
 
 // The members that each kind of reply has between "type" and "in_reply_to".
+template <bool kIsEnvelope>
 struct FieldWriter {
   void operator()(const Done& /*done*/) const {}
   void operator()(const Initialised& /*initialised*/) const {}
@@ -86,27 +96,41 @@ struct FieldWriter {
   void operator()(const Written& written) const {
     json.Member("key").Raw(origin.key);
     json.Member("vc").Vector(written.vector.entries());
-    if (!json.is_envelope()) json.Member("siblings").Number(written.siblings);
+    if (!kIsEnvelope) json.Member("siblings").Number(written.siblings);
   }
 
   void operator()(const Record& record) const {
-    const Versions versions = record.versions();
-    json.Member("values").Open('[');
-    for (const Version& version : versions) {
-      if (!version.value) continue;
-      json.Element().Open('{');
-      json.Member("value").Raw(*version.value);
-      json.Member("vc").Vector(version.vector.entries());
-      if (!json.is_envelope()) {
-        json.Member("hlc").Open('{');
-        (*this)(version.stamp);
-        json.Close('}');
-      }
-      json.Close('}');
+    size_t versions = 0;
+    size_t values = 0;
+    PackedVersion last;
+    json.Member("values").Open("[");
+    record.ForEachVersion([&](const PackedVersion& version) {
+      ++versions;
+      last = version;
+      if (!version.value) return;
+      ++values;
+      WriteValue(version);
+    });
+    json.Close("]");
+    json.Member("siblings").Number(values);
+    if (kIsEnvelope) return;
+    if (versions == 1) {
+      json.Member("context").Vector(last);
+    } else {
+      json.Member("context").Vector(ContextOf(record.versions()).entries());
     }
-    json.Close(']');
-    json.Member("siblings").Number(TotalsOf(versions).count);
-    if (!json.is_envelope()) json.Member("context").Vector(ContextOf(versions).entries());
+  }
+
+  void WriteValue(const PackedVersion& version) const {
+    json.Element().Open("{");
+    json.Member("value").Raw(*version.value);
+    json.Member("vc").Vector(version);
+    if (!kIsEnvelope) {
+      json.Member("hlc").Open("{");
+      (*this)(version.stamp);
+      json.Close("}");
+    }
+    json.Close("}");
   }
 
   void operator()(const Status& status) const {
@@ -117,16 +141,16 @@ struct FieldWriter {
     json.Member("keys").Number(status.keys);
     json.Member("tombstones").Number(status.tombstones);
     json.Member("replicas").Number(status.replicas);
-    json.Member("waiting_for").Open('[');
+    json.Member("waiting_for").Open("[");
     for (const std::string& id : status.waiting_for) json.Element().Text(id);
-    json.Close(']');
-    json.Member("members").Open('[');
+    json.Close("]");
+    json.Member("members").Open("[");
     for (const MemberStatus& member : status.members) WriteMember(member);
-    json.Close(']');
+    json.Close("]");
   }
 
   void WriteMember(const MemberStatus& member) const {
-    json.Element().Open('{');
+    json.Element().Open("{");
     json.Member("id").Text(member.id);
     json.Member("address").Text(member.address);
     json.Member("state").Text(member.up ? "up" : "down");
@@ -134,40 +158,47 @@ struct FieldWriter {
     if (member.clock_offset) json.Member("clock_offset_ms").Number(member.clock_offset->count());
     json.Member("clock_ahead").Flag(member.clock_ahead);
     if (!member.up) json.Member("reason").Text(member.reason);
-    json.Close('}');
+    json.Close("}");
   }
 
-  Speller& json;
+  Speller<kIsEnvelope>& json;
   const Origin& origin;
 };
+
+template <bool kIsEnvelope>
+void WriteBody(Speller<kIsEnvelope>& json, const Origin& origin, const Reply& reply) {
+  json.Member("type");
+  if (std::holds_alternative<Error>(reply)) {
+    json.Raw(R"("error")");
+  } else {
+    json.Raw("\"");
+    json.Raw(origin.type);
+    json.Raw("_ok\"");
+  }
+  std::visit(FieldWriter<kIsEnvelope>{json, origin}, reply);
+  if (!origin.msg_id.empty()) json.Member("in_reply_to").Raw(origin.msg_id);
+}
 
 }  // namespace
 
 void ReplyWriter::Write(const Origin& origin, const Reply& reply, std::string& out) {
   if (const auto* initialised = std::get_if<Initialised>(&reply)) node_id_ = initialised->node_id;
 
-  Speller json(out, origin.is_envelope);
-  json.Open('{');
-  if (origin.is_envelope) {
-    json.Member("src").Text(node_id_);
-    json.Member("dest").Raw(origin.src.empty() ? "null" : origin.src);
-    json.Member("body").Open('{');
+  if (!origin.is_envelope) {
+    Speller<false> json(out);
+    json.Open("{");
+    WriteBody(json, origin, reply);
+    json.Close("}\n");
+    return;
   }
-  if (std::holds_alternative<Error>(reply)) {
-    json.Member("type").Text("error");
-  } else {
-    json.Member("type").Raw("\"");
-    json.Raw(origin.type);
-    json.Raw("_ok\"");
-  }
-  std::visit(FieldWriter{json, origin}, reply);
-  if (!origin.msg_id.empty()) json.Member("in_reply_to").Raw(origin.msg_id);
-  if (origin.is_envelope) {
-    json.Member("msg_id").Number(next_msg_id_++);
-    json.Close('}');
-  }
-  json.Close('}');
-  out += '\n';
+  Speller<true> json(out);
+  json.Open("{");
+  json.Member("src").Text(node_id_);
+  json.Member("dest").Raw(origin.src.empty() ? "null" : origin.src);
+  json.Member("body").Open("{");
+  WriteBody(json, origin, reply);
+  json.Member("msg_id").Number(next_msg_id_++);
+  json.Close("}}\n");
 }
 
 }  // namespace kindred::protocol

@@ -144,19 +144,22 @@ std::optional<Error> ParseBody(Input input, std::optional<Error> refusal, Origin
 std::optional<Error> ParseRequest(std::string_view line, size_t max_value_size, Origin& origin,
                                   Request& request) {
   origin = {};
-  std::optional<Error> refusal = ValidateJson(line, kMaxLineDepth);
-  if (refusal && refusal->code == ErrorCode::kMalformed) {
-    return Error{ErrorCode::kMalformed,
-                 "the line is not JSON in UTF-8 (" + refusal->text + "); send one object a line"};
+  Fields top;
+  std::optional<Error> refusal;
+  if (!top.ReadPlain(line)) {
+    refusal = ValidateJson(line, kMaxLineDepth);
+    if (refusal && refusal->code == ErrorCode::kMalformed) {
+      return Error{ErrorCode::kMalformed,
+                   "the line is not JSON in UTF-8 (" + refusal->text + "); send one object a line"};
+    }
+    if (KindOf(line) != JsonKind::kObject) {
+      return Error{ErrorCode::kMalformed,
+                   "the line must be a JSON object, not " + std::string(Describe(KindOf(line)))};
+    }
+    if (refusal) refusal->text = "a value nests deeper than " + std::to_string(kMaxValueDepth);
+    top.Read(line);
   }
-  if (KindOf(line) != JsonKind::kObject) {
-    return Error{ErrorCode::kMalformed,
-                 "the line must be a JSON object, not " + std::string(Describe(KindOf(line)))};
-  }
-  if (refusal) refusal->text = "a value nests deeper than " + std::to_string(kMaxValueDepth);
   origin.is_object = true;
-
-  Fields top(line);
   origin.is_envelope = !top.Has(kType) && top.Has(kBody);
   if (!origin.is_envelope) {
     return ParseBody({top, max_value_size}, std::move(refusal), origin, request);
@@ -168,7 +171,8 @@ std::optional<Error> ParseRequest(std::string_view line, size_t max_value_size, 
   }
   top.RejectRepeats(SetOf({kSrc, kBody}));
   const std::string_view sender = top.Text(kSrc);
-  Fields body(top.Raw(kBody));
+  Fields body;
+  body.Read(top.Raw(kBody));
   if (!refusal) refusal = top.error();
   std::optional<Error> error =
       ParseBody({body, max_value_size}, std::move(refusal), origin, request);

@@ -67,7 +67,7 @@ Task<int> Converse(NodeHost& host, Strand strand) {
     conversation.input().OnRead(static_cast<size_t>(size));
     if (size == 0) conversation.input().OnEnd();
     while (conversation.NextBatch()) {
-      co_await submitter.Submit(conversation.requests());
+      if (!submitter.Submit(conversation.requests())) co_await submitter.Answered();
       for (std::string_view output; !(output = conversation.NextOutput()).empty();) {
         if (!WriteAll(output)) co_return Complain("write to standard output");
       }

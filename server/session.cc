@@ -21,41 +21,43 @@ Session::Session(Socket socket, NodeHost& host, const Config& config)
       conversation_(config.node_id, config.max_value_size),
       submitter_(host, strand()) {}
 
+// All in one coroutine, because a nested one costs an allocation each time round.
 Task<> Session::Serve() {
-  for (bool has_more = true; has_more;) {
-    has_more = co_await Read();
-    const bool can_go_on = co_await Answer();
-    if (!can_go_on) break;
+  SystemError read_fault;
+  SystemError write_fault = socket_.non_blocking(true, read_fault);
+  while (!read_fault && !write_fault && left_to_read_ != 0 && !conversation_.is_http()) {
+    const asio::mutable_buffer space = BeginRead();
+    const auto [fault, size] = co_await socket_.async_read_some(space, kAwaitTuple);
+    read_fault = EndRead(fault, size);
+
+    while (!write_fault && conversation_.NextBatch()) {
+      if (!submitter_.Submit(conversation_.requests())) co_await submitter_.Answered();
+      for (std::string_view output;
+           !write_fault && !(output = conversation_.NextOutput()).empty();) {
+        // The socket usually has room, and then there is nothing to wait for.
+        output.remove_prefix(socket_.write_some(asio::buffer(output), write_fault));
+        if (output.empty()) continue;
+        const auto written = co_await async_write(socket_, asio::buffer(output), kAwaitTuple);
+        write_fault = std::get<SystemError>(written);
+      }
+    }
   }
   if (conversation_.is_http()) spdlog::debug("closed a connection that began like HTTP");
   co_await Close();
 }
 
-Task<bool> Session::Read() {
-  if (left_to_read_ == 0) co_return false;
-  protocol::LineFramer& input = conversation_.input();
-  const std::span<char> space = input.Space();
-  const size_t limit = std::min(space.size(), left_to_read_.value_or(space.size()));
-  const bool counts = left_to_read_.has_value();
+asio::mutable_buffer Session::BeginRead() {
+  const std::span<char> space = conversation_.input().Space();
   is_reading_ = true;
-  const auto [fault, size] =
-      co_await socket_.async_read_some(asio::buffer(space.data(), limit), kAwaitTuple);
-  is_reading_ = false;
-  input.OnRead(size);
-  if (counts) *left_to_read_ -= size;
-  if (fault == asio::error::eof) input.OnEnd();
-  co_return !fault || fault == asio::error::operation_aborted;
+  return {space.data(), std::min(space.size(), left_to_read_.value_or(space.size()))};
 }
 
-Task<bool> Session::Answer() {
-  while (conversation_.NextBatch()) {
-    co_await submitter_.Submit(conversation_.requests());
-    for (std::string_view output; !(output = conversation_.NextOutput()).empty();) {
-      const auto [fault, size] = co_await async_write(socket_, asio::buffer(output), kAwaitTuple);
-      if (fault) co_return false;
-    }
-  }
-  co_return !conversation_.is_http();
+SystemError Session::EndRead(SystemError fault, size_t size) {
+  // Finish counts only what no read has taken yet, so one that it interrupted is not deducted.
+  if (std::exchange(is_reading_, false) && left_to_read_) *left_to_read_ -= size;
+  conversation_.input().OnRead(size);
+  if (fault == asio::error::eof) conversation_.input().OnEnd();
+  return fault == asio::error::operation_aborted ? SystemError() : fault;
 }
 
 Task<> Session::TurnAway(std::string line) {
@@ -92,7 +94,7 @@ void Session::Finish() {
   if (!socket_.is_open()) return;
   SystemError fault;
   left_to_read_ = socket_.available(fault);
-  if (is_reading_) fault = socket_.cancel(fault);
+  if (std::exchange(is_reading_, false)) fault = socket_.cancel(fault);
   CloseAfter(kTimeToFinish);
 }
 

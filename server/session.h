@@ -28,9 +28,9 @@ class Session : public std::enable_shared_from_this<Session> {
   void Finish();
 
  private:
-  // These return whether to go on.
-  Task<bool> Read();
-  Task<bool> Answer();
+  asio::mutable_buffer BeginRead();
+  // Returns the fault if it ends the reading.
+  SystemError EndRead(SystemError fault, size_t size);
   Task<> Close();
   void CloseAfter(std::chrono::milliseconds delay);
 

@@ -2,19 +2,21 @@
 
 namespace kindred::server {
 
-Task<> Submitter::Submit(std::span<Exchange* const> requests) {
-  if (requests.empty()) co_return;
+bool Submitter::Submit(std::span<Exchange* const> requests) {
+  if (requests.empty()) return true;
   for (Exchange* exchange : requests) exchange->listener = this;
   unanswered_ = requests.size();
+  one_is_through_.store(false, std::memory_order_relaxed);
   asio::dispatch(host_.strand(), [&host = host_, requests] {
     host.Turn([requests](Node& node) { node.Submit(requests); });
   });
-  // The signal runs on this strand, so it cannot come before the wait has begun.
-  co_await answered_.async_wait(kAwaitTuple);
+  return one_is_through_.exchange(true, std::memory_order_acq_rel);
 }
 
 void Submitter::OnReply(Exchange& /*exchange*/) {
-  if (--unanswered_ == 0) asio::post(answered_.get_executor(), [this] { answered_.cancel(); });
+  if (--unanswered_ > 0 || !one_is_through_.exchange(true, std::memory_order_acq_rel)) return;
+  // On the client's strand, so that it cannot come before the wait has begun.
+  asio::post(answered_.get_executor(), [this] { answered_.cancel(); });
 }
 
 }  // namespace kindred::server
