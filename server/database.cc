@@ -5,6 +5,8 @@
 
 #include <algorithm>
 #include <chrono>
+#include <iterator>
+#include <mutex>
 #include <thread>
 #include <utility>
 
@@ -33,6 +35,16 @@ rocksdb::Options OptionsOn(rocksdb::Env& env) {
   return options;
 }
 
+// Nothing is written to RocksDB's own log, and 7.8 leaves an empty one behind each time it opens.
+void RemoveEmptyLogs(rocksdb::Env& env, const std::string& path) {
+  std::vector<rocksdb::Env::FileAttributes> files;
+  env.GetChildrenFileAttributes(path, &files).PermitUncheckedError();
+  for (const auto& [name, size] : files) {
+    if (name.ends_with(".log") && size == 0)
+      env.DeleteFile(path + "/" + name).PermitUncheckedError();
+  }
+}
+
 }  // namespace
 
 Result<Recovered> Database::Inspect(rocksdb::Env& env, const std::string& path) {
@@ -55,17 +67,45 @@ Result<Recovered> Database::Inspect(rocksdb::Env& env, const std::string& path) 
 Result<std::unique_ptr<Database>> Database::Open(rocksdb::Env& env, const std::string& path,
                                                  std::string scratch_path, bool create) {
   std::unique_ptr<Database> database(new Database);
-  database->options_ = OptionsOn(env);
-  database->options_.create_if_missing = create;
+  database->path_ = path;
   database->scratch_path_ = std::move(scratch_path);
-  rocksdb::DB* opened = nullptr;
-  const rocksdb::Status status = rocksdb::DB::Open(database->options_, path, &opened);
-  if (!status.ok()) return ToError(status);
-  database->db_.reset(opened);
+  database->guard_ = std::make_shared<IngestionGuard>(env.GetFileSystem(), database->scratch_path_);
+  database->env_ = rocksdb::NewCompositeEnv(database->guard_);
+  database->options_ = OptionsOn(*database->env_);
+  database->options_.create_if_missing = create;
+  if (auto error = ErrorIn(database->Reopen())) return *std::move(error);
+  database->options_.create_if_missing = false;
   return database;
 }
 
-rocksdb::Status Database::WriteTable(WriteBack& write_back, std::vector<IndexChange>& index) {
+// A failure leaves RocksDB read-only, and Resume undoes that for little else than a full disk.
+rocksdb::Status Database::Reopen() {
+  const std::scoped_lock lock(reopening_);
+  db_.reset();
+  applied_ = 0;
+  RemoveEmptyLogs(*env_, path_);
+  rocksdb::DB* opened = nullptr;
+  rocksdb::Status status = Note(rocksdb::DB::Open(options_, path_, &opened));
+  if (!status.ok()) rocksdb::DB::OpenForReadOnly(options_, path_, &opened).PermitUncheckedError();
+  db_.reset(opened);
+  return status;
+}
+
+rocksdb::Status Database::Note(rocksdb::Status status) {
+  writable_ = status.ok();
+  return status;
+}
+
+void Database::ChangeIndex(std::vector<IndexChange> changes) {
+  if (index_changes_.empty()) {
+    index_changes_ = std::move(changes);
+  } else {
+    std::ranges::move(changes, std::back_inserter(index_changes_));
+  }
+}
+
+rocksdb::Status Database::WriteTable(WriteBack& write_back) {
+  std::vector<IndexChange>& index = index_changes_;
   std::ranges::stable_sort(index, {}, &IndexChange::name);
   std::ranges::sort(write_back.records, {}, &Record::key);
 
@@ -102,39 +142,49 @@ void Database::WaitForCompaction() {
   while (is_lagging()) std::this_thread::sleep_for(std::chrono::milliseconds(10));
 }
 
-std::optional<Error> Database::Store(WriteBack& write_back, std::vector<IndexChange>& index) {
+std::optional<Error> Database::Store(WriteBack& write_back) {
+  rocksdb::Status status = writable_ ? rocksdb::Status::OK() : Reopen();
+  if (status.ok()) status = Note(db_->Flush({}));
+  if (!status.ok()) return ToError(status);
+  index_changes_.erase(index_changes_.begin(), index_changes_.begin() + std::exchange(applied_, 0));
+
   WaitForCompaction();
-  // An earlier failure leaves the database read-only until it is resumed.
-  rocksdb::Status status = db_->Resume();
-  if (status.ok()) status = db_->Flush({});
-  if (status.ok()) status = WriteTable(write_back, index);
+  status = WriteTable(write_back);
   rocksdb::IngestExternalFileOptions ingestion;
   ingestion.move_files = true;
   ingestion.write_global_seqno = false;
-  if (status.ok()) status = db_->IngestExternalFile({scratch_path_}, ingestion);
-  if (!status.ok()) options_.env->DeleteFile(scratch_path_).PermitUncheckedError();
-  return ErrorIn(status);
+  const auto ingest = [&] { return db_->IngestExternalFile({scratch_path_}, ingestion); };
+  if (status.ok()) status = Note(guard_->Run(ingest));
+  if (!status.ok()) {
+    env_->DeleteFile(scratch_path_).PermitUncheckedError();
+    return ToError(status);
+  }
+  index_changes_ = std::vector<IndexChange>();
+  return std::nullopt;
 }
 
-std::optional<Error> Database::UpdateIndex(std::span<const IndexChange> index) {
+rocksdb::Status Database::ApplyIndexChanges() {
   constexpr uint32_t kNamesPerBatch = 4096;
   rocksdb::WriteOptions unlogged;
   unlogged.disableWAL = true;
   rocksdb::WriteBatch batch;
   std::string buffer;
-  rocksdb::Status status = index.empty() ? rocksdb::Status::OK() : db_->Resume();
-  for (size_t i = 0; i < index.size() && status.ok(); ++i) {
-    const std::string& key = Prefixed(kIndexPrefix, index[i].name, buffer);
-    status = index[i].present ? batch.Put(key, {}) : batch.Delete(key);
-    if (status.ok() && (batch.Count() == kNamesPerBatch || i + 1 == index.size())) {
-      status = db_->Write(unlogged, &batch);
+  rocksdb::Status status = writable_ ? rocksdb::Status::OK() : Reopen();
+  for (size_t i = applied_; i < index_changes_.size() && status.ok(); ++i) {
+    const std::string& key = Prefixed(kIndexPrefix, index_changes_[i].name, buffer);
+    status = index_changes_[i].present ? batch.Put(key, {}) : batch.Delete(key);
+    if (status.ok() && (batch.Count() == kNamesPerBatch || i + 1 == index_changes_.size())) {
+      status = Note(db_->Write(unlogged, &batch));
       batch.Clear();
     }
   }
-  return ErrorIn(status);
+  if (status.ok()) applied_ = index_changes_.size();
+  return status;
 }
 
 Result<Record> Database::Load(std::string_view key) {
+  const std::shared_lock lock(reopening_);
+  if (!db_) return Error{ErrorCode::kInternal, "the database is closed until the disk works again"};
   std::string buffer;
   rocksdb::PinnableSlice body;
   const rocksdb::Status status =
@@ -147,6 +197,7 @@ Result<Record> Database::Load(std::string_view key) {
 }
 
 Result<std::vector<std::string>> Database::List(const IndexQuery& query) {
+  if (auto error = ErrorIn(ApplyIndexChanges())) return *std::move(error);
   std::vector<std::string> names;
   std::string buffer;
   // Without a bound, a step past the last name would wade through all deleted names after it.

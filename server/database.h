@@ -4,11 +4,12 @@
 
 #include <memory>
 #include <optional>
-#include <span>
+#include <shared_mutex>
 #include <string>
 #include <vector>
 
 #include "core/disk.h"
+#include "server/ingestion_guard.h"
 
 namespace kindred::server {
 
@@ -26,10 +27,10 @@ class Database {
   static Result<std::unique_ptr<Database>> Open(rocksdb::Env& env, const std::string& path,
                                                 std::string scratch_path, bool create);
 
-  // Reorders its arguments. `index` is all that has changed since the last call to either.
-  std::optional<Error> Store(WriteBack& write_back, std::vector<IndexChange>& index);
-  // Visible at once, but durable only with the next Store.
-  std::optional<Error> UpdateIndex(std::span<const IndexChange> index);
+  // The next List sees them, and the next Store makes them durable.
+  void ChangeIndex(std::vector<IndexChange> changes);
+  // Reorders the records.
+  std::optional<Error> Store(WriteBack& write_back);
 
   Result<Record> Load(std::string_view key);
   Result<std::vector<std::string>> List(const IndexQuery& query);
@@ -37,12 +38,27 @@ class Database {
  private:
   Database() = default;
 
-  rocksdb::Status WriteTable(WriteBack& write_back, std::vector<IndexChange>& index);
+  rocksdb::Status Reopen();
+  // Takes the outcome of a change to the database.
+  rocksdb::Status Note(rocksdb::Status status);
+  rocksdb::Status ApplyIndexChanges();
+  rocksdb::Status WriteTable(WriteBack& write_back);
   void WaitForCompaction();
 
-  rocksdb::Options options_;
-  std::unique_ptr<rocksdb::DB> db_;
+  std::string path_;
   std::string scratch_path_;
+  std::shared_ptr<IngestionGuard> guard_;
+  std::unique_ptr<rocksdb::Env> env_;
+  rocksdb::Options options_;
+
+  std::shared_mutex reopening_;      // Keeps loads out while `db_` is replaced.
+  std::unique_ptr<rocksdb::DB> db_;  // Read-only or missing at worst, while not `writable_`.
+  bool writable_ = false;
+
+  // Those that no table has yet. The first `applied_` are in the memtable, which a failure may
+  // lose.
+  std::vector<IndexChange> index_changes_;
+  size_t applied_ = 0;
 };
 
 }  // namespace kindred::server

@@ -14,8 +14,11 @@ namespace {
 
 class DurableStorage final : public Storage {
  public:
-  DurableStorage(rocksdb::Env& env, std::unique_ptr<DataDirectory> directory)
-      : env_(env), directory_(std::move(directory)), journal_(env, directory_->journal_path()) {}
+  DurableStorage(rocksdb::Env& env, std::unique_ptr<DataDirectory> directory,
+                 size_t journal_file_size)
+      : env_(env),
+        directory_(std::move(directory)),
+        journal_(env, directory_->journal_path(), journal_file_size) {}
 
   Result<Recovered> Open() {
     Result<Recovered> recovered = directory_->is_new() ? SetUp() : Recover();
@@ -39,17 +42,16 @@ class DurableStorage final : public Storage {
   }
 
   std::optional<Error> Store(WriteBack& write_back) override {
-    if (auto error = database_->Store(write_back, TakeIndexChanges())) return error;
-    taken_ = std::vector<IndexChange>();
-    journal_.Release(write_back.through, write_back.state.lineage->stopped_cleanly);
+    HandOverIndexChanges();
+    if (auto error = database_->Store(write_back)) return error;
+    journal_.Release(write_back.through);
     return std::nullopt;
   }
 
   Result<Record> Load(std::string_view key) override { return database_->Load(key); }
 
   Result<std::vector<std::string>> List(const IndexQuery& query) override {
-    if (auto error = database_->UpdateIndex(TakeIndexChanges())) return *std::move(error);
-    taken_ = std::vector<IndexChange>();
+    HandOverIndexChanges();
     return database_->List(query);
   }
 
@@ -69,7 +71,7 @@ class DurableStorage final : public Storage {
       recovered->Replay(std::move(commit));
     };
     if (auto error = journal_.Read(recovered->last_commit, replay)) return *std::move(error);
-    if (!journal_.has_files() && !recovered->state.lineage->stopped_cleanly) {
+    if (!journal_.has_files()) {
       return Error{
           ErrorCode::kInternal,
           "the journal's files are missing, and with them the latest writes; restore them"};
@@ -77,13 +79,11 @@ class DurableStorage final : public Storage {
     return recovered;
   }
 
-  // What was taken for a step that failed is still in front.
-  std::vector<IndexChange>& TakeIndexChanges() {
-    const std::scoped_lock lock(mutex_);
-    if (taken_.empty()) taken_.swap(index_changes_);
-    std::ranges::move(index_changes_, std::back_inserter(taken_));
-    index_changes_.clear();
-    return taken_;
+  void HandOverIndexChanges() {
+    std::unique_lock lock(mutex_);
+    std::vector<IndexChange> changes = std::exchange(index_changes_, {});
+    lock.unlock();
+    database_->ChangeIndex(std::move(changes));
   }
 
   rocksdb::Env& env_;
@@ -94,20 +94,20 @@ class DurableStorage final : public Storage {
   // Changes to the index wait here, off the commit path, until a listing or write-back needs them.
   std::mutex mutex_;
   std::vector<IndexChange> index_changes_;
-  std::vector<IndexChange> taken_;
 };
 
 }  // namespace
 
 Result<OpenedStorage> OpenDurableStorage(const std::filesystem::path& path,
-                                         const std::string& node_id, rocksdb::Env* env) {
+                                         const std::string& node_id, rocksdb::Env* env,
+                                         size_t journal_file_size) {
   const auto refuse = [&path](const Error& error) {
     return Error{error.code, "cannot use the data directory " + path.string() + ": " + error.text};
   };
   if (env == nullptr) env = rocksdb::Env::Default();
   auto directory = DataDirectory::Lock(*env, path, node_id);
   if (!directory) return refuse(directory.error());
-  auto storage = std::make_unique<DurableStorage>(*env, std::move(*directory));
+  auto storage = std::make_unique<DurableStorage>(*env, std::move(*directory), journal_file_size);
   Result<Recovered> recovered = storage->Open();
   if (!recovered) return refuse(recovered.error());
   return OpenedStorage{std::move(storage), std::move(*recovered)};

@@ -4,6 +4,7 @@
 #include <memory>
 #include <string>
 
+#include "core/limits.h"
 #include "server/storage.h"
 
 namespace rocksdb {
@@ -20,6 +21,7 @@ struct OpenedStorage {
 // Opens a data directory, or sets up a new one. If it refuses, it has changed nothing there.
 // All file access goes through `env`, which tests replace; null is the real file system.
 Result<OpenedStorage> OpenDurableStorage(const std::filesystem::path& path,
-                                         const std::string& node_id, rocksdb::Env* env = nullptr);
+                                         const std::string& node_id, rocksdb::Env* env = nullptr,
+                                         size_t journal_file_size = 16 * kMiB);
 
 }  // namespace kindred::server

@@ -7,7 +7,6 @@
 #include <utility>
 #include <vector>
 
-#include "core/limits.h"
 #include "protocol/stored_format.h"
 #include "server/data_directory.h"
 #include "server/rocks_status.h"
@@ -18,7 +17,6 @@ namespace {
 using protocol::JournalEntry;
 
 constexpr std::string_view kExtension = ".log";
-constexpr size_t kFileSize = 16 * kMiB;
 
 Error Corrupt(const std::string& what) {
   return {ErrorCode::kInternal,
@@ -86,8 +84,8 @@ std::optional<Error> Journal::Read(CommitNumber after, const std::function<void(
       if (number == last + 1) {
         replay(std::move(entry.commit));
         last = number;
-        damage.reset();
       }
+      damage.reset();
     }
     file.last_commit = last;
   }
@@ -109,6 +107,7 @@ std::optional<Error> Journal::Start() {
 rocksdb::Status Journal::StartFile() {
   // Commits that were not synced must not be overtaken by the next file's.
   rocksdb::Status status = output_ ? output_->Sync() : rocksdb::Status::OK();
+  if (output_ && status.ok()) unsynced_.clear();
   output_.reset();
   if (!status.ok()) return status;
 
@@ -123,21 +122,25 @@ rocksdb::Status Journal::StartFile() {
 }
 
 std::optional<Error> Journal::Append(const Commit& commit) {
-  if (buffer_.capacity() > kFileSize) buffer_ = std::string();
-  buffer_.clear();
-  protocol::AppendJournalEntry(commit, buffer_);
-
   const std::scoped_lock lock(mutex_);
-  if (!output_ || output_size_ >= kFileSize) {
+  if (!output_ || output_size_ >= file_size_) {
     if (auto error = ErrorIn(StartFile())) return error;
   }
   files_.back().last_commit = commit.number;
-  rocksdb::Status status = output_->Append(buffer_);
+  const size_t earlier = unsynced_.size();
+  protocol::AppendJournalEntry(commit, unsynced_);
+  // Without the earlier entries, a file that follows a failed one could leave a gap.
+  const std::string_view bytes =
+      std::string_view(unsynced_).substr(output_size_ == 0 ? 0 : earlier);
+  rocksdb::Status status = output_->Append(bytes);
   if (status.ok() && commit.sync) status = output_->Sync();
   if (status.ok()) {
-    output_size_ += buffer_.size();
+    output_size_ += bytes.size();
+    if (commit.sync) unsynced_.clear();
+    if (commit.sync && unsynced_.capacity() > file_size_) unsynced_.shrink_to_fit();
     return std::nullopt;
   }
+  unsynced_.resize(earlier);
 
   // After a failed sync the kernel may have dropped the pages, so the file is not trusted again.
   // One with nothing else in it is made anew, so that retries do not pile up files.
@@ -149,15 +152,18 @@ std::optional<Error> Journal::Append(const Commit& commit) {
   return ToError(status);
 }
 
-void Journal::Release(CommitNumber through, bool even_last) {
+void Journal::Release(CommitNumber through) {
   std::vector<uint64_t> released;
   {
     const std::scoped_lock lock(mutex_);
-    while (files_.size() > (even_last ? 0 : 1) && files_.front().last_commit <= through) {
+    // If this fails, the last file stays, and the next append tries again.
+    if (output_ && output_size_ > 0 && files_.back().last_commit <= through) {
+      StartFile().PermitUncheckedError();
+    }
+    while (files_.size() > 1 && files_.front().last_commit <= through) {
       released.push_back(files_.front().number);
       files_.pop_front();
     }
-    if (files_.empty()) output_.reset();
   }
   // One that stays behind is skipped at the next start, and released again.
   for (const uint64_t number : released) {

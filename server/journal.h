@@ -21,7 +21,9 @@ namespace kindred::server {
 // Append and Release may be called on two threads at once.
 class Journal {
  public:
-  Journal(rocksdb::Env& env, std::string path) : env_(env), path_(std::move(path)) {}
+  // A file that has reached `file_size` is followed by a new one.
+  Journal(rocksdb::Env& env, std::string path, size_t file_size)
+      : env_(env), path_(std::move(path)), file_size_(file_size) {}
 
   // Gives each commit after `after` to `replay`, in order. Changes nothing. Fails if a commit that
   // may have been acknowledged is damaged or missing.
@@ -31,8 +33,9 @@ class Journal {
   // Prepares for appending, after Read.
   std::optional<Error> Start();
   std::optional<Error> Append(const Commit& commit);
-  // Removes the files that hold nothing after `through`, the last of them only if `even_last`.
-  void Release(CommitNumber through, bool even_last);
+  // Removes the files that hold nothing after `through`. One always stays, if only an empty one, so
+  // that a journal with no files is known to have lost them.
+  void Release(CommitNumber through);
 
  private:
   struct File {
@@ -46,13 +49,15 @@ class Journal {
 
   rocksdb::Env& env_;
   std::string path_;
-  std::string buffer_;
+  size_t file_size_;
 
   std::mutex mutex_;
   std::deque<File> files_;
   uint64_t last_number_ = 0;
   std::unique_ptr<rocksdb::WritableFile> output_;  // The last file; none after a failure.
   size_t output_size_ = 0;
+  std::string
+      unsynced_;  // The entries since the last sync, for the next file to repeat if need be.
 };
 
 }  // namespace kindred::server
