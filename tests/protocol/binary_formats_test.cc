@@ -1,0 +1,229 @@
+#include <gtest/gtest.h>
+
+#include <set>
+
+#include "protocol/peer_format.h"
+#include "protocol/stored_format.h"
+#include "tests/seeded_test.h"
+
+namespace kindred::protocol {
+namespace {
+
+constexpr size_t kFrameHeaderSize = 12;
+
+std::string Hex(std::string_view bytes) {
+  constexpr std::string_view kDigits = "0123456789abcdef";
+  std::string hex;
+  for (const unsigned char byte : bytes) hex += {kDigits[byte >> 4], kDigits[byte & 15]};
+  return hex;
+}
+
+Record SomeRecord(std::string_view value = "7") {
+  const Version version{{1, 2}, {{"a", 3}}, 0, value};
+  return Record::Pack("k", {&version, 1});
+}
+
+struct Golden {
+  PeerMessage message;
+  std::string hex;
+};
+
+// Every message, spelled by hand from binary.h. To change one is to change the protocol's version.
+std::vector<Golden> GoldenMessages() {
+  const auto call = [](Call body) { return NumberedCall{9, std::move(body)}; };
+  const auto answer = [](Answer body) { return NumberedAnswer{9, std::move(body)}; };
+  const auto signal = [](Signal body) { return std::make_shared<const Signal>(std::move(body)); };
+  const std::string record =
+      "0d016b010101020101610300"
+      "0137";
+  const WriteRequest write{"k", {Quorum::Kind::kAll, 0}, Duration(5), false, "7", {{"a", 3}}, "c"};
+  return {
+      {call(StoreRecord{SomeRecord()}), "000900" + record},
+      {call(FetchRecord{"k", 300}), "000901016bac02"},
+      {call(CompareRoots{}), "000902"},
+      {call(CompareLeaves{{1, 1023}}), "0009030201ff07"},
+      {call(ListKeys{{65535}, "k"}), "00090401ffff03016b"},
+      {call(ConfirmDelete{SomeRecord()}), "000905" + record},
+      {call(ConfirmPurge{"k", 4}), "000906016b04"},
+      {call(ReadRequest{"k", {Quorum::Kind::kCount, 3}, Duration(5), true}), "000907016b02030501"},
+      {call(std::make_shared<const WriteRequest>(write)), "000908016b010005000137010161030163"},
+      {answer(Failure{"x"}), "0109000178"},
+      {answer(Stored{}), "010901"},
+      {answer(Fetched{SomeRecord(), false}), "01090201" + record + "00"},
+      {answer(Fetched{std::nullopt, true}), "0109020001"},
+      {answer(Digests{{0, ~uint64_t{0}}}), "0109030200ffffffffffffffffff01"},
+      {answer(KeyList{{{"k", 1, 2}}, "x"}), "01090401016b01020178"},
+      {answer(Agreed{4}), "01090504"},
+      {answer(SomeRecord()), "010906" + record},
+      {answer(std::make_shared<const Written>(Written{{{"a", 3}}, 2})), "0109070101610302"},
+      {answer(Error{ErrorCode::kPastLimit, "x"}), "010908e9070178"},
+      {signal(Hello{"a", "b", "c", 1, 2, {"a"}, {3}, {4, 5, 6}, {{7, 8, 9}}}),
+       "02000161016201630102010161010304050601070809"},
+      {signal(Refusal{"x"}), "02010178"},
+      {signal(Heartbeat{WallTime(Duration(1)), MemberSet::Of(2), 3}), "0202010403"}};
+}
+
+std::string FrameOf(const PeerBatch& batch) {
+  std::string frame;
+  AppendPeerFrame(batch, frame);
+  return frame;
+}
+
+std::string FrameOf(const PeerMessage& message) {
+  return FrameOf(PeerBatch{1, {2, 3}, {4, 5, 6}, NodeVector{{"n", 7}}, {message}});
+}
+
+// With a true header, so that only the decoder can object.
+std::string Framed(const std::string& payload) {
+  std::string frame;
+  AppendWord(static_cast<uint32_t>(payload.size()), frame);
+  AppendWord(Hash(payload), frame);
+  return frame + payload;
+}
+
+class PeerFormatTest : public SeededTest {
+ protected:
+  // Reads `stream` in random chunks, and encodes again the batches that come out.
+  Result<std::string> Relay(std::string_view stream, size_t largest_chunk = 1000) {
+    PeerReader reader;
+    std::string frames;
+    while (!stream.empty()) {
+      const std::span<char> space = reader.Space();
+      const size_t size =
+          stream.copy(space.data(), 1 + Below(std::min(largest_chunk, space.size())));
+      stream.remove_prefix(size);
+      reader.OnRead(size);
+      while (true) {
+        const Result<std::optional<PeerBatch>> next = reader.Next();
+        if (!next) return next.error();
+        if (!*next) break;
+        AppendPeerFrame(**next, frames);
+      }
+    }
+    return frames;
+  }
+
+  const std::string preamble_{kPeerPreamble};
+};
+
+TEST_F(PeerFormatTest, EveryMessageHasItsGoldenBytes) {
+  std::set<std::string> kinds;
+  for (const auto& [message, hex] : GoldenMessages()) {
+    const std::string frame = FrameOf(message);
+    EXPECT_EQ(Hex(frame.substr(kFrameHeaderSize)), "0102030405060101016e0701" + hex);
+    EXPECT_EQ(frame, Framed(frame.substr(kFrameHeaderSize)));
+    kinds.insert(hex.substr(0, hex.starts_with("02") ? 4 : 6));
+  }
+  EXPECT_EQ(kinds.size(),
+            std::variant_size_v<Call> + std::variant_size_v<Answer> + std::variant_size_v<Signal>);
+}
+
+TEST_F(PeerFormatTest, EveryMessageComesThroughInAnyChunks) {
+  std::string frames = FrameOf(PeerBatch{});
+  for (const Golden& golden : GoldenMessages()) frames += FrameOf(golden.message);
+  frames += FrameOf(NumberedAnswer{1, SomeRecord(std::string(300'000, '1'))});
+  for (const size_t largest : {1, 2, 13, 100, 1'000'000}) {
+    EXPECT_TRUE(*Relay(preamble_ + frames, largest) == frames) << largest;
+  }
+}
+
+TEST_F(PeerFormatTest, CutOrFlippedFrameGivesNoBatch) {
+  for (const Golden& golden : GoldenMessages()) {
+    const std::string stream = preamble_ + FrameOf(golden.message);
+    for (size_t place = 0; place < stream.size(); ++place) {
+      EXPECT_EQ(*Relay(stream.substr(0, place)), "");
+      std::string flipped = stream;
+      flipped[place] = static_cast<char>(flipped[place] ^ (1 << Below(8)));
+      const Result<std::string> relayed = Relay(flipped);
+      EXPECT_TRUE(!relayed || relayed->empty());
+    }
+  }
+}
+
+TEST_F(PeerFormatTest, MalformedBatchWithATrueChecksumIsRefusedOrUsable) {
+  for (const Golden& golden : GoldenMessages()) {
+    const std::string payload = FrameOf(golden.message).substr(kFrameHeaderSize);
+    for (size_t size = 0; size < payload.size(); ++size) {
+      EXPECT_FALSE(Relay(preamble_ + Framed(payload.substr(0, size))));
+    }
+    EXPECT_FALSE(Relay(preamble_ + Framed(payload + '\0')));
+    for (int round = 0; round < 2000; ++round) {
+      const Result<std::string> relayed = Relay(preamble_ + Framed(Mutated(payload)));
+      if (!relayed) continue;
+      ASSERT_EQ(*Relay(preamble_ + *relayed), *relayed);
+    }
+  }
+}
+
+TEST_F(PeerFormatTest, StrangerIsRefusedBeforeItCanSendMuch) {
+  EXPECT_NE(Relay("kindred\x02").error().text.find("version 2"), std::string::npos);
+  EXPECT_FALSE(Relay(R"({"type":"ping"})"));
+  EXPECT_FALSE(Relay(preamble_ + Framed(std::string(70'000, 'x')).substr(0, kFrameHeaderSize)));
+}
+
+using Kind = JournalEntry::Kind;
+
+std::string EntryOf(const Commit& commit) {
+  std::string entry;
+  AppendJournalEntry(commit, entry);
+  return entry;
+}
+
+std::string SomeEntry(size_t value_size) {
+  Commit commit{.number = 5,
+                .records = {{SomeRecord(std::string(value_size, '1')), 77}},
+                .index = {{"added", true}, {"removed", false}}};
+  commit.state.progress.Edit() = {{1, 2}, 3, 4, 5};
+  commit.state.vector.Edit() = {{"n1", 6}};
+  return EntryOf(commit);
+}
+
+// Sizes for an entry before the one under test, which move that across a sector's edge.
+std::vector<std::string> Starts() {
+  std::vector<std::string> starts{""};
+  for (size_t size = 340; size < 460; ++size) starts.push_back(SomeEntry(size));
+  return starts;
+}
+
+TEST(JournalEntryTest, WholeEntryGivesBackItsCommit) {
+  const std::string first = SomeEntry(1);
+  const std::string second = SomeEntry(2000);
+  const JournalEntry entry = ReadJournalEntry(first + second + first, first.size());
+  EXPECT_EQ(entry.kind, Kind::kWhole);
+  EXPECT_EQ(entry.size, second.size());
+  EXPECT_EQ(EntryOf(entry.commit), second);
+  EXPECT_FALSE(entry.commit.state.layout.changed());
+}
+
+TEST(JournalEntryTest, EveryTruncationIsTorn) {
+  const std::string entry = SomeEntry(1);
+  for (const std::string& start : Starts()) {
+    for (size_t size = 1; size < entry.size(); ++size) {
+      ASSERT_EQ(ReadJournalEntry(start + entry.substr(0, size), start.size()).kind, Kind::kTorn);
+    }
+  }
+}
+
+TEST(JournalEntryTest, EveryFlippedBitIsDamage) {
+  for (const std::string& start : Starts()) {
+    const std::string file = start + SomeEntry(1);
+    for (size_t bit = 8 * start.size(); bit < 8 * file.size(); ++bit) {
+      std::string flipped = file;
+      flipped[bit / 8] = static_cast<char>(flipped[bit / 8] ^ (1 << (bit % 8)));
+      ASSERT_EQ(ReadJournalEntry(flipped, start.size()).kind, Kind::kDamaged) << bit;
+    }
+  }
+}
+
+TEST(JournalEntryTest, BlankSectorIsTornOnlyInTheLastEntry) {
+  const std::string entry = SomeEntry(2000);
+  for (size_t sector = 0; sector < entry.size(); sector += 512) {
+    std::string file = entry;
+    std::fill_n(&file[sector], std::min<size_t>(512, file.size() - sector), '\0');
+    EXPECT_EQ(ReadJournalEntry(file, 0).kind, Kind::kTorn);
+    EXPECT_EQ(ReadJournalEntry(file + entry, 0).kind, Kind::kDamaged);
+  }
+}
+
+}  // namespace
+}  // namespace kindred::protocol
