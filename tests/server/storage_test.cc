@@ -1,0 +1,213 @@
+#include <gmock/gmock.h>
+#include <gtest/gtest.h>
+
+#include "core/index.h"
+#include "server/memory_storage.h"
+#include "tests/seeded_test.h"
+#include "tests/server/stored_node.h"
+
+namespace kindred::server {
+namespace {
+
+using testing::HasSubstr;
+
+// Both kinds of Storage, each against a map and a set. The parameter says whether it is durable.
+class StorageContractTest : public SeededTest, public testing::WithParamInterface<bool> {
+ protected:
+  // Few letters make prefixes meet, and these are the ones that bounds get wrong.
+  std::string RandomName(size_t size) {
+    std::string name;
+    while (name.size() < size) name += std::string_view("\0a\xfe\xff", 4)[Below(4)];
+    return name;
+  }
+
+  void AppendRandomCommit() {
+    Commit commit{.number = ++last_commit_, .sync = true};
+    for (int i = 0; i < 6; ++i) {
+      const IndexChange change{RandomName(1 + Below(3)), Below(3) != 0};
+      commit.index.push_back(change);
+      index_.erase(change.name);
+      if (change.present) index_.insert(change.name);
+    }
+    ASSERT_FALSE(storage_->Append(commit));
+  }
+
+  void StoreRandomRecords() {
+    std::map<std::string, Record> changed;
+    for (int i = 0; i < 8; ++i) {
+      const std::string key = RandomName(2);
+      const Version version{{random()(), 0}, {{"a", 1}}, 0, "true"};
+      changed[key] = records_[key] = Record::Pack(key, {&version, Below(2)});
+    }
+    WriteBack write_back{.through = last_commit_};
+    for (const auto& [key, record] : changed) write_back.records.push_back(record);
+    std::ranges::shuffle(write_back.records, random());
+    ASSERT_FALSE(storage_->Store(write_back));
+  }
+
+  void ExpectRandomListing() {
+    const size_t size = 1 + Below(2);
+    const std::set<std::string> prefixes{RandomName(size), RandomName(size), RandomName(size)};
+    const IndexQuery query{{prefixes.begin(), prefixes.end()}, RandomName(Below(4)), 1 + Below(20)};
+    std::vector<std::string> expected;
+    for (const std::string& name : index_) {
+      if (name > query.after && prefixes.contains(name.substr(0, size)) &&
+          expected.size() < query.limit) {
+        expected.push_back(name);
+      }
+    }
+    ASSERT_EQ(*storage_->List(query), expected);
+  }
+
+  FaultyEnv env_;
+  std::unique_ptr<Storage> storage_ =
+      GetParam() ? std::move(OpenIn(env_)->storage) : std::make_unique<MemoryStorage>();
+  CommitNumber last_commit_ = 0;
+  std::set<std::string> index_;
+  std::map<std::string, Record> records_;
+};
+
+TEST_P(StorageContractTest, ListsEveryCommitAndLoadsEveryWriteBack) {
+  for (int round = 0; round < 300 && !HasFailure(); ++round) {
+    AppendRandomCommit();
+    if (round % 20 == 19) StoreRandomRecords();
+    if (Below(2) == 0) continue;
+    for (int i = 0; i < 10; ++i) ExpectRandomListing();
+    const std::string key = RandomName(2);
+    const Record expected = records_.contains(key) ? records_[key] : Record::Absent(key);
+    EXPECT_EQ(storage_->Load(key)->bytes(), expected.bytes());
+  }
+}
+
+INSTANTIATE_TEST_SUITE_P(, StorageContractTest, testing::Bool(),
+                         [](const auto& test) { return test.param ? "Durable" : "Memory"; });
+
+// A directory that was stopped cleanly once, and then killed with writes in several journal files.
+class RefusalTest : public testing::Test {
+ protected:
+  RefusalTest() {
+    FaultyEnv env;
+    StoredNode(env).Stop();
+    StoredNode node(env, {});
+    for (int i = 0; i < 9; ++i) node.Run(WriteRequest{.key = "k", .value = std::string(400, '1')});
+    image_ = ReadImage(env.root());
+    for (const auto& [path, bytes] : image_) {
+      if (path.starts_with("data/journal/")) journal_.push_back(path);
+    }
+  }
+
+  static void ExpectRefused(FaultyEnv& env, const std::string& why, const std::string& id = "n1") {
+    const Image before = ReadImage(env.root());
+    const Result<OpenedStorage> opened = OpenIn(env, id);
+    ASSERT_FALSE(opened);
+    EXPECT_THAT(opened.error().text, HasSubstr(why));
+    EXPECT_TRUE(ReadImage(env.root()) == before) << "the directory was changed";
+  }
+
+  void ExpectRefused(const std::string& why, const std::string& id = "n1") const {
+    FaultyEnv env(image_);
+    ExpectRefused(env, why, id);
+  }
+
+  void Remove(std::string_view part) {
+    std::erase_if(image_, [part](const auto& file) { return file.first.find(part) != part.npos; });
+  }
+
+  Image image_;
+  std::vector<std::string> journal_;
+};
+
+TEST_F(RefusalTest, NewerFormat) {
+  image_["data/IDENTITY"] = "format 2\nsomething new\n";
+  ExpectRefused("newer than format 1");
+}
+
+TEST_F(RefusalTest, AnotherNodesDirectory) { ExpectRefused("belongs to node \"n1\"", "n2"); }
+
+TEST_F(RefusalTest, DirectoryInUse) {
+  FaultyEnv env(image_);
+  const StoredNode owner(env);
+  ExpectRefused(env, "in use");
+}
+
+TEST_F(RefusalTest, DataWithoutAnIdentity) {
+  Remove("data/IDENTITY");
+  ExpectRefused("no IDENTITY");
+}
+
+TEST_F(RefusalTest, FlippedBitInAnyJournalFile) {
+  for (const std::string& path : journal_) {
+    std::string& bytes = *image_[path];
+    if (bytes.empty()) continue;
+    bytes[bytes.size() - 10] ^= 1;
+    ExpectRefused(path + " is damaged");
+    bytes[bytes.size() - 10] ^= 1;
+  }
+}
+
+TEST_F(RefusalTest, JournalFileMissingFromTheMiddle) {
+  Remove(journal_[journal_.size() / 2]);
+  ExpectRefused("are missing");
+}
+
+TEST_F(RefusalTest, JournalFileCutShortBeforeTheLast) {
+  image_[journal_[journal_.size() / 2]]->pop_back();
+  ExpectRefused("are missing");
+}
+
+TEST_F(RefusalTest, AllJournalFilesMissingThoughTheLastWriteBackWasACleanStop) {
+  Remove("data/journal/");
+  ExpectRefused("journal's files are missing");
+}
+
+TEST_F(RefusalTest, MissingTable) {
+  Remove(".sst");
+  ExpectRefused("No such file");
+}
+
+TEST_F(RefusalTest, UnreadableJournalFile) {
+  FaultyEnv env(image_);
+  env.SetHook([this](std::string_view /*call*/, const std::string& path) {
+    return path.ends_with(journal_.back()) ? rocksdb::Status::IOError("injected")
+                                           : rocksdb::Status::OK();
+  });
+  ExpectRefused(env, "injected");
+}
+
+TEST(DataDirectoryTest, RestartsDoNotPileUpFiles) {
+  FaultyEnv env;
+  for (int run = 0; run < 12; ++run) StoredNode(env).Stop();
+  const auto is_log = [](const auto& file) { return file.first.ends_with(".log"); };
+  // One of the journal's, and RocksDB's unused one.
+  EXPECT_EQ(std::ranges::count_if(ReadImage(env.root()), is_log), 2);
+}
+
+// tests/fixtures/README.md says what it holds.
+TEST(DataDirectoryTest, Format1OpensWhole) {
+  const TempFolder copy(ReadImage(KINDRED_TESTS_DIR "/fixtures/format-1"));
+  Result<OpenedStorage> opened = OpenDurableStorage(copy.path(), "n1");
+  ASSERT_TRUE(opened) << opened.error().text;
+  const HashTree stored_tree = opened->recovered.tree;
+  StoredNode node(std::move(*opened), {}, WallTime());
+
+  const std::map<std::string, Values> expected{{"stored", {R"({"price": 19.99})"}},
+                                               {"siblings", {"1", "2", "3"}},
+                                               {"deleted", {}},
+                                               {"journalled", {R"("é")"}}};
+  const std::vector<std::string> names = *node.storage().List({{"b"}, "", 100});
+  HashTree tree;
+  for (const auto& [key, values] : expected) {
+    EXPECT_EQ(ValuesOf(node.Read(key)), values) << key;
+    EXPECT_THAT(names, testing::Contains(index::InBucket(HashedKey(key))));
+    tree.Update(HashedKey(key).bucket(), node.Read(key).digest());
+  }
+  EXPECT_TRUE(tree == stored_tree);
+  EXPECT_EQ(node.node().GetStatus().keys, 3);
+  EXPECT_EQ(node.node().GetStatus().tombstones, 1);
+  EXPECT_TRUE(std::get<NodeVector>(node.Run(VectorGetRequest{})) ==
+              (NodeVector{{"far", 7}, {"n1", 2}}));
+  EXPECT_TRUE(std::get<Stamp>(node.Run(HlcGetRequest{})) == (Stamp{4'000'000'000'000, 6}));
+}
+
+}  // namespace
+}  // namespace kindred::server
