@@ -15,6 +15,11 @@ namespace {
 
 namespace json = boost::json;
 
+// Padded, because Boost.JSON rounds a number differently close to the end of its input.
+json::value Parse(std::string_view text) {
+  return json::parse(std::string(text) + std::string(64, ' '));
+}
+
 // What is built here uses only the functions under test, and Boost.JSON for numbers and words.
 json::value Rebuild(std::string_view text) {
   std::string scratch;
@@ -33,7 +38,7 @@ json::value Rebuild(std::string_view text) {
       return object;
     default:
       EXPECT_EQ(text, TrimJson(text));
-      return json::parse(text);
+      return Parse(text);
   }
 }
 
@@ -166,7 +171,7 @@ class JsonTest : public SeededTest {
       }
       if (OneIn(4)) continue;
       version.value = text;
-      json::object value{{"value", json::parse(text)}, {"vc", ToObject(version.vector.entries())}};
+      json::object value{{"value", Parse(text)}, {"vc", ToObject(version.vector.entries())}};
       if (!origin.is_envelope) value["hlc"] = {{"pt", version.stamp.pt}, {"lc", version.stamp.lc}};
       values.push_back(std::move(value));
     }
@@ -204,7 +209,7 @@ TEST_F(JsonTest, ValidDocumentsAreCutIntoThePartsThatBoostSees) {
     const size_t depth = DepthOf(TrimJson(text));
     ASSERT_EQ(CodeOf(ValidateJson(text, depth)), std::nullopt) << text;
     ASSERT_EQ(Judge(text, depth), std::nullopt) << text;
-    ASSERT_EQ(Rebuild(TrimJson(text)), json::parse(text)) << text;
+    ASSERT_EQ(Rebuild(TrimJson(text)), Parse(text)) << text;
     if (depth == 0) continue;
     ASSERT_EQ(CodeOf(ValidateJson(text, depth - 1)), ErrorCode::kPastLimit) << text;
     ASSERT_EQ(Judge(text, depth - 1), ErrorCode::kPastLimit) << text;
@@ -220,7 +225,7 @@ TEST_F(JsonTest, DamagedDocumentsAreJudgedAsBoostJudgesThem) {
       const std::optional<ErrorCode> verdict = Judge(text, 3);
       ASSERT_EQ(CodeOf(ValidateJson(text, 3)), verdict) << testing::PrintToString(text);
       if (!verdict) {
-        ASSERT_EQ(Rebuild(TrimJson(text)), json::parse(text)) << text;
+        ASSERT_EQ(Rebuild(TrimJson(text)), Parse(text)) << text;
       }
       size_t items = 0;
       for (JsonItems walk(text); walk.Next();) ASSERT_LE(++items, text.size());
@@ -291,7 +296,7 @@ TEST_F(JsonTest, RepliesEqualAnIndependentlyBuiltDocument) {
     ASSERT_TRUE(out.starts_with("earlier\n"));
     const std::string line = out.substr(out.find('\n') + 1);
     ASSERT_EQ(line.find('\n'), line.size() - 1);
-    ASSERT_EQ(json::parse(line), expected) << line;
+    ASSERT_EQ(Parse(line), expected) << line;
   }
 }
 
