@@ -110,7 +110,7 @@ TEST_F(ConversationTest, LineIsTooLongAtTheSameByteInAnySplit) {
   const std::string ping = R"({"type":"ping"})";
   const std::string pong = "{\"type\":\"ping_ok\"}\n";
   for (const size_t size : {kMaxLineSize, kMaxLineSize + 1, 2 * kMaxLineSize + 7}) {
-    const std::string line = ping + std::string(size - ping.size(), ' ');
+    const std::string line = std::string(size - ping.size(), ' ') + ping;
     const std::string reply = TalkAtOnce(line);
     EXPECT_THAT(reply, testing::HasSubstr(size > kMaxLineSize ? R"("code":1001)" : pong));
     for (const size_t largest : {100, 5000, 300'000}) {

@@ -152,7 +152,7 @@ class JsonTest : public SeededTest {
       body["vector"] = ToObject(vector.entries());
       return NodeVector(vector.entries().begin(), vector.entries().end());
     }
-    const Error error{ErrorCode::kPastLimit, Name()};
+    Error error{ErrorCode::kPastLimit, Name()};
     body = {{"type", "error"}, {"code", 1001}, {"text", "op: " + error.text}};
     return error;
   }
