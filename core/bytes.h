@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <string>
@@ -9,9 +10,22 @@
 // which sort as their values do.
 namespace kindred {
 
+inline constexpr size_t kMaxNumberSize = 10;
+
+// Returns the end of what it wrote.
+inline char* PutNumber(uint64_t number, char* out) {
+  for (; number >= 0x80; number >>= 7) *out++ = static_cast<char>(number | 0x80);
+  *out++ = static_cast<char>(number);
+  return out;
+}
+
 inline void AppendNumber(uint64_t number, std::string& out) {
-  for (; number >= 0x80; number >>= 7) out += static_cast<char>(number | 0x80);
-  out += static_cast<char>(number);
+  if (number < 0x80) {
+    out += static_cast<char>(number);
+    return;
+  }
+  std::array<char, kMaxNumberSize> bytes{};
+  out.append(bytes.data(), static_cast<size_t>(PutNumber(number, bytes.data()) - bytes.data()));
 }
 
 inline void AppendText(std::string_view text, std::string& out) {
@@ -75,7 +89,7 @@ class ByteReader {
  private:
   uint64_t LongNumber() {
     uint64_t number = 0;
-    for (size_t i = 0; i < rest_.size() && 7 * i < 64; ++i) {
+    for (size_t i = 0; i < rest_.size() && i < kMaxNumberSize; ++i) {
       const auto byte = static_cast<unsigned char>(rest_[i]);
       number |= uint64_t{byte & 0x7fU} << 7 * i;
       if (byte >= 0x80) continue;
@@ -88,6 +102,33 @@ class ByteReader {
 
   std::string_view rest_;
   bool ok_ = true;
+};
+
+// A ByteReader with no checks, for bytes that this process packed or has already checked.
+class TrustedReader {
+ public:
+  explicit TrustedReader(const char* bytes) : next_(bytes) {}
+
+  [[gnu::always_inline]] uint64_t Number() {
+    uint64_t byte = static_cast<unsigned char>(*next_++);
+    uint64_t number = byte & 0x7f;
+    for (unsigned shift = 7; byte >= 0x80; shift += 7) {
+      byte = static_cast<unsigned char>(*next_++);
+      number |= (byte & 0x7f) << shift;
+    }
+    return number;
+  }
+
+  [[gnu::always_inline]] std::string_view Text() {
+    const size_t size = Number();
+    next_ += size;
+    return {next_ - size, size};
+  }
+
+  const char* position() const { return next_; }
+
+ private:
+  const char* next_;
 };
 
 }  // namespace kindred

@@ -5,6 +5,9 @@
 namespace kindred {
 namespace {
 
+// Far more than a node can tick before the Committer stores its vector.
+constexpr uint64_t kLeapAfterCrash = 10'000'000;
+
 Error CounterTooLarge() {
   return {ErrorCode::kPastLimit, "a number is above 2^52, and the clock has not reached it"};
 }
@@ -13,6 +16,10 @@ Error CounterTooLarge() {
 
 Clocks::Clocks(Environment& env) : env_(env) {
   for (const VectorEntry& entry : vector()) places_.emplace(entry.name, places_.size());
+  // Ticks for peer batches are sent before they are stored, so after a crash some are unknown.
+  if (env_.layout().members.size() > 1 && !env_.state.lineage->stopped_cleanly) {
+    CounterOf(env_.options.id) += kLeapAfterCrash;
+  }
 }
 
 uint64_t& Clocks::CounterOf(const std::string& name) {

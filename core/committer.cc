@@ -67,6 +67,8 @@ void Committer::RequestWriteBack() {
 }
 
 void Committer::Tick() {
+  // Even with nothing else to commit, the vector is never far ahead of what a crash would keep.
+  if (env_.state.vector.changed() && !unsynced_since_) unsynced_since_ = env_.now.steady;
   if (unsynced_since_ && env_.now.steady >= *unsynced_since_ + kSyncInterval) Sync();
   if (TakeIfDue(retry_append_at_, env_.now.steady)) Append();
   if (TakeIfDue(retry_store_at_, env_.now.steady)) Store();

@@ -175,7 +175,8 @@ void Coordinator::OnDurable(Id id, bool durable) {
     return;
   }
   if (operation->tally.undecided().Has(env_.self)) operation->tally.Count(env_.self);
-  if (operation->is_write() || !operation->tally.reached()) AskPeers(id, *operation);
+  if (!env_.is_alone() && (operation->is_write() || !operation->tally.reached()))
+    AskPeers(id, *operation);
   FinishIfDecided(id, *operation);
 }
 

@@ -1,10 +1,9 @@
 #pragma once
 
 #include <cstdint>
-#include <optional>
 #include <string_view>
 
-#include "core/record.h"
+#include "core/version.h"
 
 // The lane rule, which picks the entry that a write increments.
 //
@@ -20,9 +19,8 @@ struct Writer {
   Stamp stamp;
 };
 
-// Writes `value`, or a tombstone, over what `context` covers in `versions`, which stay sorted.
-// Returns the index of the new version.
-size_t ApplyWrite(const Writer& writer, VersionVector context,
-                  std::optional<std::string_view> value, Versions& versions);
+// Turns `context` into the vector of a new write, and leaves in `versions` those that survive it.
+// Returns which of the vector's entries is the write's lane.
+uint32_t ChooseVector(const Writer& writer, VersionVector& context, PackedVersions& versions);
 
 }  // namespace kindred

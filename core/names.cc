@@ -66,6 +66,17 @@ std::optional<IssuedName> ParseIssuedName(std::string_view name) {
   return IssuedName{name.substr(0, mark), tag.substr(kIncarnationSize)};
 }
 
+bool IsIssuedForOtherKey(std::string_view name, const HashedKey& key) {
+  // A first lane of the right key ends in its check, and needs no parsing.
+  const auto check = Spell<kCheckSize>(key.hash);
+  if (name.size() > kTagSize && name[name.size() - kTagSize - 1] == kTagMark &&
+      name.ends_with(std::string_view(check.data(), check.size()))) {
+    return false;
+  }
+  const std::optional<IssuedName> issued = ParseIssuedName(name);
+  return issued && !issued->IsFor(key);
+}
+
 size_t NameSize(std::string_view name) {
   const auto is_control = [](unsigned char c) { return c < 0x20 || c == 0x7f; };
   return name.size() + 5 * static_cast<size_t>(std::ranges::count_if(name, is_control));

@@ -27,6 +27,8 @@ struct IssuedName {
 // Nothing for a foreign name.
 std::optional<IssuedName> ParseIssuedName(std::string_view name);
 
+bool IsIssuedForOtherKey(std::string_view name, const HashedKey& key);
+
 // The size that counts toward kMaxNameSize: a control character takes six bytes in JSON.
 size_t NameSize(std::string_view name);
 

@@ -15,17 +15,14 @@ constexpr uint32_t kMaxRecordSize = (1U << 30) - 1;
 
 // A record is laid out twice, once to measure it and once to fill its block.
 struct Measurer {
-  void Number(uint64_t number) { size += (std::bit_width(number | 1) + 6) / 7; }
+  void Number(uint64_t number) { size += number < 0x80 ? 1 : (std::bit_width(number) + 6) / 7; }
   void Bytes(std::string_view bytes) { size += bytes.size(); }
 
   size_t size = 0;
 };
 
 struct Filler {
-  void Number(uint64_t number) {
-    for (; number >= 0x80; number >>= 7) *next++ = static_cast<char>(number | 0x80);
-    *next++ = static_cast<char>(number);
-  }
+  void Number(uint64_t number) { next = PutNumber(number, next); }
   void Bytes(std::string_view bytes) { next = std::copy(bytes.begin(), bytes.end(), next); }
 
   char* next;
@@ -36,25 +33,25 @@ void LayOutText(std::string_view text, auto& out) {
   out.Bytes(text);
 }
 
-void LayOutBody(std::span<const Version> versions, auto& out) {
-  out.Number(versions.size());
-  for (const Version& version : versions) {
-    out.Number(version.value ? PackedVersion::kHasValue : 0);
-    out.Number(version.stamp.pt);
-    out.Number(version.stamp.lc);
-    out.Number(version.vector.size());
-    for (const VectorEntry& entry : version.vector.entries()) {
-      LayOutText(entry.name, out);
-      out.Number(entry.counter);
-    }
-    out.Number(version.lane);
-    if (version.value) LayOutText(*version.value, out);
+void LayOutVersion(Stamp stamp, const VersionVector& vector, uint32_t lane,
+                   std::optional<std::string_view> value, auto& out) {
+  out.Number(value ? PackedVersion::kHasValue : 0);
+  out.Number(stamp.pt);
+  out.Number(stamp.lc);
+  out.Number(vector.size());
+  for (const VectorEntry& entry : vector.entries()) {
+    LayOutText(entry.name, out);
+    out.Number(entry.counter);
   }
+  out.Number(lane);
+  if (value) LayOutText(*value, out);
 }
 
-void LayOutBody(std::span<const PackedVersion> versions, auto& out) {
-  out.Number(versions.size());
-  for (const PackedVersion& version : versions) out.Bytes(version.bytes);
+PackedVersions ReadVersions(std::string_view body) {
+  PackedVersions versions;
+  TrustedReader in(body.data());
+  for (size_t left = in.Number(); left > 0; --left) versions.push_back(PackedVersion::Read(in));
+  return versions;
 }
 
 Presence PresenceOf(const auto& versions) {
@@ -63,28 +60,19 @@ Presence PresenceOf(const auto& versions) {
   return std::ranges::any_of(versions, has_value) ? Presence::kLive : Presence::kDeleted;
 }
 
-bool HasSortedNames(const PackedVersion& version) {
-  bool sorted = true;
-  std::optional<std::string_view> last;
-  version.ForEachEntry([&](std::string_view name, uint64_t /*counter*/) {
-    sorted = sorted && last < name;
-    last = name;
-  });
-  return sorted;
-}
-
 }  // namespace
 
-template <typename WriteBody>
-Record Record::Make(std::string_view key, size_t size, Presence presence, WriteBody write) {
-  Measurer total{size};
+template <typename LayOutBody>
+Record Record::Make(std::string_view key, Presence presence, LayOutBody lay_out_body) {
+  Measurer total;
+  lay_out_body(total);
   LayOutText(key, total);
   Check(total.size <= kMaxRecordSize, "a record is under 1 GiB");
 
   auto* memory = static_cast<char*>(::operator new(sizeof(Block) + total.size));
   Filler out{memory + sizeof(Block)};
   LayOutText(key, out);
-  write(out);
+  lay_out_body(out);
   const std::string_view bytes(memory + sizeof(Block), total.size);
   auto* block = new (memory) Block{
       .digest = presence == Presence::kAbsent ? 0 : Hash(bytes), .owners = 1, .presence = presence};
@@ -95,17 +83,36 @@ Record Record::Make(std::string_view key, size_t size, Presence presence, WriteB
 }
 
 Record Record::Pack(std::string_view key, std::span<const Version> versions) {
-  Measurer body;
-  LayOutBody(versions, body);
-  return Make(key, body.size, PresenceOf(versions),
-              [versions](Filler& out) { LayOutBody(versions, out); });
+  return Make(key, PresenceOf(versions), [versions](auto& out) {
+    out.Number(versions.size());
+    for (const Version& v : versions) LayOutVersion(v.stamp, v.vector, v.lane, v.value, out);
+  });
 }
 
 Record Record::Repack(std::string_view key, std::span<const PackedVersion> versions) {
-  Measurer body;
-  LayOutBody(versions, body);
-  return Make(key, body.size, PresenceOf(versions),
-              [versions](Filler& out) { LayOutBody(versions, out); });
+  return Make(key, PresenceOf(versions), [versions](auto& out) {
+    out.Number(versions.size());
+    for (const PackedVersion& version : versions) out.Bytes(version.bytes);
+  });
+}
+
+Record Record::Repack(std::string_view key, std::span<const PackedVersion> others, Stamp stamp,
+                      const VersionVector& vector, uint32_t lane,
+                      std::optional<std::string_view> value) {
+  const auto is_earlier = [&](const PackedVersion& other) {
+    if (other.stamp != stamp) return other.stamp < stamp;
+    Version unpacked;
+    other.UnpackTo(unpacked);
+    return unpacked < Version{stamp, vector, lane, value};
+  };
+  const auto place = static_cast<size_t>(std::ranges::count_if(others, is_earlier));
+  const bool is_live = value || PresenceOf(others) == Presence::kLive;
+  return Make(key, is_live ? Presence::kLive : Presence::kDeleted, [&](auto& out) {
+    out.Number(others.size() + 1);
+    for (const PackedVersion& other : others.first(place)) out.Bytes(other.bytes);
+    LayOutVersion(stamp, vector, lane, value, out);
+    for (const PackedVersion& other : others.subspan(place)) out.Bytes(other.bytes);
+  });
 }
 
 std::optional<Record> Record::Parse(std::string_view bytes) {
@@ -116,17 +123,14 @@ std::optional<Record> Record::Parse(std::string_view bytes) {
 
 std::optional<Record> Record::Parse(std::string_view key, std::string_view body) {
   ByteReader in(body);
-  PackedVersions versions;
-  for (size_t left = in.Count(); left > 0 && in.ok(); --left) {
-    versions.push_back(PackedVersion::Read(in));
-  }
-  const auto out_of_order = [](const auto& a, const auto& b) { return !(a < b); };
-  if (!in.finished() || key.empty() || key.size() + body.size() >= kMaxRecordSize / 2 ||
-      !std::ranges::all_of(versions, HasSortedNames) ||
-      std::ranges::adjacent_find(versions, out_of_order) != versions.end()) {
+  for (size_t left = in.Count(); left > 0 && in.ok(); --left) PackedVersion::Check(in);
+  if (!in.finished() || key.empty() || key.size() + body.size() >= kMaxRecordSize / 2) {
     return std::nullopt;
   }
-  return Make(key, body.size(), PresenceOf(versions), [body](Filler& out) { out.Bytes(body); });
+  const PackedVersions versions = ReadVersions(body);
+  const auto out_of_order = [](const auto& a, const auto& b) { return !(a < b); };
+  if (std::ranges::adjacent_find(versions, out_of_order) != versions.end()) return std::nullopt;
+  return Make(key, PresenceOf(versions), [body](auto& out) { out.Bytes(body); });
 }
 
 Versions Record::versions() const {
@@ -136,10 +140,6 @@ Versions Record::versions() const {
   return versions;
 }
 
-PackedVersions Record::packed_versions() const {
-  PackedVersions versions;
-  ForEachVersion([&](const PackedVersion& packed) { versions.push_back(packed); });
-  return versions;
-}
+PackedVersions Record::packed_versions() const { return ReadVersions(body()); }
 
 }  // namespace kindred

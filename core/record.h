@@ -30,6 +30,10 @@ class Record {
   // These require `versions` to be sorted.
   static Record Pack(std::string_view key, std::span<const Version> versions);
   static Record Repack(std::string_view key, std::span<const PackedVersion> versions);
+  // Adds a version, given by its parts, in its place among `others`.
+  static Record Repack(std::string_view key, std::span<const PackedVersion> others, Stamp stamp,
+                       const VersionVector& vector, uint32_t lane,
+                       std::optional<std::string_view> value);
   static Record Absent(std::string_view key) { return Pack(key, {}); }
 
   // From what bytes(), or key() and body(), gave. Nothing if that is not what they are.
@@ -38,13 +42,13 @@ class Record {
 
   explicit operator bool() const { return block_ != nullptr; }
 
-  std::string_view key() const { return ByteReader(bytes()).Text(); }
+  std::string_view key() const { return TrustedReader(block_->bytes()).Text(); }
   // These three borrow from this record.
   Versions versions() const;
   PackedVersions packed_versions() const;
   void ForEachVersion(auto visit) const {
-    ByteReader in(body());
-    for (size_t left = in.Count(); left > 0; --left) visit(PackedVersion::Read(in));
+    TrustedReader in(body().data());
+    for (size_t left = in.Number(); left > 0; --left) visit(PackedVersion::Read(in));
   }
 
   Presence presence() const { return block_->presence; }
@@ -53,11 +57,7 @@ class Record {
 
   std::string_view bytes() const { return {block_->bytes(), block_->size}; }
   // The bytes after the key.
-  std::string_view body() const {
-    ByteReader in(bytes());
-    in.Text();
-    return in.rest();
-  }
+  std::string_view body() const { return {key().end(), bytes().end()}; }
   // The memory that the record takes, with the allocator's share.
   size_t footprint() const { return sizeof(Block) + block_->size + kAllocatorOverhead; }
 
@@ -90,9 +90,8 @@ class Record {
     // NOLINTEND(readability-identifier-naming)
   };
 
-  // `write(out)` fills the `size` bytes of the body.
-  template <typename WriteBody>
-  static Record Make(std::string_view key, size_t size, Presence presence, WriteBody write);
+  template <typename LayOutBody>
+  static Record Make(std::string_view key, Presence presence, LayOutBody lay_out_body);
 
   boost::intrusive_ptr<Block> block_;
 };

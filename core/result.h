@@ -35,6 +35,7 @@ class [[nodiscard]] Result {
   Result(T value) : content_(std::move(value)) {}
   Result(Error error) : content_(std::move(error)) {}
   // NOLINTEND(google-explicit-constructor)
+  explicit Result(std::in_place_t /*tag*/) {}
 
   explicit operator bool() const { return content_.index() == 0; }
 

@@ -62,9 +62,9 @@ VersionVector ContextOf(const Versions& versions) {
   return context;
 }
 
-ValueTotals TotalsOf(const Versions& versions) {
+ValueTotals TotalsOf(const PackedVersions& versions) {
   ValueTotals totals;
-  for (const Version& version : versions) {
+  for (const PackedVersion& version : versions) {
     if (!version.value) continue;
     ++totals.count;
     totals.bytes += version.value->size();

@@ -19,6 +19,6 @@ struct ValueTotals {
   size_t count = 0;
   size_t bytes = 0;
 };
-ValueTotals TotalsOf(const Versions& versions);
+ValueTotals TotalsOf(const PackedVersions& versions);
 
 }  // namespace kindred

@@ -3,6 +3,30 @@
 #include <tuple>
 
 namespace kindred {
+namespace {
+
+struct EntryView {
+  std::string_view name;
+  uint64_t counter = 0;
+};
+
+// Whether the vector whose `size` entries `next()` gives covers the version's. Both are sorted, so
+// each search goes on from where the last one ended.
+bool IsCovered(const PackedVersion& version, size_t size, auto next) {
+  TrustedReader in(version.vector);
+  for (size_t left = in.Number(); left > 0; --left) {
+    const EntryView wanted{in.Text(), in.Number()};
+    for (bool found = wanted.counter == 0; !found; --size) {
+      if (size == 0) return false;
+      const EntryView entry = next();
+      found = entry.name == wanted.name;
+      if (found && entry.counter < wanted.counter) return false;
+    }
+  }
+  return true;
+}
+
+}  // namespace
 
 bool Version::operator<(const Version& other) const {
   if (stamp != other.stamp) return stamp < other.stamp;
@@ -10,22 +34,57 @@ bool Version::operator<(const Version& other) const {
          std::tie(other.vector.entries(), other.lane, other.value);
 }
 
-bool PackedVersion::Covers(const PackedVersion& other) const {
-  ByteReader ours(vector);
-  ByteReader theirs(other.vector);
-  size_t ours_left = ours.Count();
-  for (size_t theirs_left = theirs.Count(); theirs_left > 0; --theirs_left) {
-    const std::string_view name = theirs.Text();
-    const uint64_t counter = theirs.Number();
-    if (counter == 0) continue;
-    // Both are sorted, so the search goes on from where the last one ended.
-    for (bool found = false; !found; --ours_left) {
-      if (ours_left == 0) return false;
-      found = ours.Text() == name;
-      if (ours.Number() < counter && found) return false;
-    }
+void PackedVersion::Check(ByteReader& in) {
+  const uint64_t flags = in.Number();
+  in.Number();
+  in.Number();
+  const size_t entries = in.Count();
+  std::string_view last;
+  for (size_t i = 0; i < entries; ++i) {
+    const std::string_view name = in.Text();
+    if (i > 0 && name <= last) in.Fail();
+    last = name;
+    in.Number();
   }
-  return true;
+  if (in.Number() >= entries || flags > kHasValue) in.Fail();
+  if (flags == kHasValue) in.Text();
+}
+
+std::string_view PackedVersion::lane_name() const {
+  std::string_view found;
+  uint32_t index = 0;
+  ForEachEntry([&](std::string_view name, uint64_t /*counter*/) {
+    if (index++ == lane) found = name;
+  });
+  return found;
+}
+
+uint64_t PackedVersion::Get(std::string_view name) const {
+  uint64_t found = 0;
+  ForEachEntry([&](std::string_view entry, uint64_t counter) {
+    if (entry == name) found = counter;
+  });
+  return found;
+}
+
+bool PackedVersion::Covers(const PackedVersion& other) const {
+  TrustedReader in(vector);
+  const size_t size = in.Number();
+  return IsCovered(other, size, [&in] { return EntryView{in.Text(), in.Number()}; });
+}
+
+bool PackedVersion::IsCoveredBy(const VersionVector& context) const {
+  return IsCovered(*this, context.size(), [entry = context.entries().data()]() mutable {
+    const EntryView view{entry->name, entry->counter};
+    ++entry;
+    return view;
+  });
+}
+
+void PackedVersion::JoinInto(VersionVector& context) const {
+  Version version;
+  UnpackTo(version);
+  context.Join(version.vector);
 }
 
 bool PackedVersion::operator<(const PackedVersion& other) const {
@@ -40,8 +99,7 @@ bool PackedVersion::operator<(const PackedVersion& other) const {
 
 void PackedVersion::UnpackTo(Version& version) const {
   version.stamp = stamp;
-  ByteReader in(vector);
-  version.vector.Read(in);
+  ForEachEntry([&](std::string_view name, uint64_t counter) { version.vector.Set(name, counter); });
   version.lane = lane;
   version.value = value;
 }

@@ -34,45 +34,45 @@ using Versions = boost::container::small_vector<Version, 2>;
 struct PackedVersion {
   static constexpr uint64_t kHasValue = 1;
 
-  // Fails the reader unless it holds a version.
-  static PackedVersion Read(ByteReader& in) {
-    PackedVersion version;
-    const char* const start = in.rest().data();
-    const uint64_t flags = in.Number();
-    version.stamp = {in.Number(), in.Number()};
-    const char* const vector_start = in.rest().data();
-    const size_t entries = in.Count();
-    for (size_t i = 0; i < entries; ++i) {
+  // Steps over one version, and fails the reader if it is none.
+  static void Check(ByteReader& in);
+
+  [[gnu::always_inline]] static PackedVersion Read(TrustedReader& in) {
+    const char* const start = in.position();
+    const bool has_value = in.Number() == kHasValue;
+    const Stamp stamp{in.Number(), in.Number()};
+    const char* const vector = in.position();
+    for (size_t left = in.Number(); left > 0; --left) {
       in.Text();
       in.Number();
     }
-    const char* const vector_end = in.rest().data();
-    const uint64_t lane = in.Number();
-    if (flags == kHasValue) version.value = in.Text();
-    if (flags > kHasValue || lane >= entries) in.Fail();
-    if (!in.ok()) return {};
-    version.lane = static_cast<uint32_t>(lane);
-    version.vector = {vector_start, vector_end};
-    version.bytes = {start, in.rest().data()};
-    return version;
+    const auto lane = static_cast<uint32_t>(in.Number());
+    const auto value = has_value ? std::optional(in.Text()) : std::nullopt;
+    return {stamp, vector, lane, value, {start, in.position()}};
   }
+
+  size_t entry_count() const { return TrustedReader(vector).Number(); }
 
   // Calls `visit(name, counter)`, in the order of the names.
   void ForEachEntry(auto visit) const {
-    ByteReader in(vector);
-    for (size_t left = in.Count(); left > 0; --left) {
+    TrustedReader in(vector);
+    for (size_t left = in.Number(); left > 0; --left) {
       const std::string_view name = in.Text();
       visit(name, in.Number());
     }
   }
 
   // These agree with what Version and VersionVector say of the same versions.
+  std::string_view lane_name() const;
+  uint64_t Get(std::string_view name) const;
   bool Covers(const PackedVersion& other) const;
+  bool IsCoveredBy(const VersionVector& context) const;
+  void JoinInto(VersionVector& context) const;
   bool operator<(const PackedVersion& other) const;
   void UnpackTo(Version& version) const;
 
   Stamp stamp;
-  std::string_view vector;
+  const char* vector = nullptr;
   uint32_t lane = 0;
   std::optional<std::string_view> value;
   std::string_view bytes;  // All of it.

@@ -42,6 +42,14 @@ void VersionVector::Set(std::string_view name, uint64_t counter) {
   }
 }
 
+size_t VersionVector::IncrementPast(std::string_view name, uint64_t least) {
+  auto found = std::ranges::find(entries_, name, &VectorEntry::name);
+  if (found == entries_.end())
+    found = entries_.insert(LowerBound(entries_, name), {std::string(name)});
+  found->counter = std::max(found->counter, least) + 1;
+  return static_cast<size_t>(found - entries_.begin());
+}
+
 void VersionVector::Join(const VersionVector& other) {
   // Names new to this vector are appended, then merged into place.
   const size_t known = entries_.size();

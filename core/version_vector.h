@@ -33,6 +33,8 @@ class VersionVector {
   bool Has(std::string_view name) const;
   // Takes constant time for a name that sorts after all the others.
   void Set(std::string_view name, uint64_t counter);
+  // Sets the name to one more than its counter or `least`, whichever is higher. Returns its index.
+  size_t IncrementPast(std::string_view name, uint64_t least);
   // Becomes the entry-wise maximum of both.
   void Join(const VersionVector& other);
   // Whether this dominates or equals `other`.

@@ -1,6 +1,7 @@
 #include "core/write_rules.h"
 
 #include <algorithm>
+#include <boost/unordered/unordered_flat_set.hpp>
 #include <string>
 #include <utility>
 
@@ -18,9 +19,8 @@ constexpr size_t kMaxLaneSuffixSize = 8;
 bool IsUntrusted(const VectorEntry& entry) { return entry.counter > kMaxTrustedCounter; }
 
 // A huge counter is believed only as far as the key has really got.
-VersionVector Lowered(const VersionVector& context, const Versions& held) {
-  if (std::ranges::none_of(context.entries(), IsUntrusted)) return context;
-  const VersionVector highest = ContextOf(held);
+VersionVector Lowered(const VersionVector& context, const Record& held) {
+  const VersionVector highest = ContextOf(held.versions());
   VersionVector lowered;
   for (const VectorEntry& entry : context.entries()) {
     const uint64_t limit = IsUntrusted(entry) ? highest.Get(entry.name) : entry.counter;
@@ -29,12 +29,25 @@ VersionVector Lowered(const VersionVector& context, const Versions& held) {
   return lowered;
 }
 
-std::optional<Error> CheckNewNames(const VersionVector& context, const Versions& held) {
-  size_t at_most = context.size();
-  for (const Version& version : held) at_most += version.vector.size();
-  if (at_most <= kMaxForeignNames) return std::nullopt;
+// Without unpacking the record, which for a key with many siblings would cost more than the write.
+bool AddsNoName(const VersionVector& context, const Record& held) {
+  boost::unordered_flat_set<std::string_view, TextHash> unknown;
+  for (const VectorEntry& entry : context.entries()) unknown.insert(entry.name);
+  held.ForEachVersion([&](const PackedVersion& version) {
+    if (unknown.empty()) return;
+    version.ForEachEntry([&](std::string_view name, uint64_t /*counter*/) { unknown.erase(name); });
+  });
+  return unknown.empty();
+}
 
-  const VersionVector known = ContextOf(held);
+std::optional<Error> CheckNewNames(const VersionVector& context, const Record& held) {
+  // A name takes two bytes at least, so a small record cannot be near the limit.
+  if (context.size() + held.bytes().size() / 2 <= kMaxForeignNames) return std::nullopt;
+  size_t at_most = context.size();
+  held.ForEachVersion([&](const PackedVersion& version) { at_most += version.entry_count(); });
+  if (at_most <= kMaxForeignNames || AddsNoName(context, held)) return std::nullopt;
+
+  const VersionVector known = ContextOf(held.versions());
   VersionVector all = known;
   all.Join(context);
   for (const bool issued : {false, true}) {
@@ -74,8 +87,7 @@ std::optional<Error> CheckGrowth(ValueTotals before, ValueTotals after, size_t m
 
 std::optional<Error> CheckContextIsFor(const HashedKey& key, const VersionVector& context) {
   for (const VectorEntry& entry : context.entries()) {
-    const std::optional<IssuedName> issued = ParseIssuedName(entry.name);
-    if (issued && !issued->IsFor(key)) {
+    if (IsIssuedForOtherKey(entry.name, key)) {
       return Error{ErrorCode::kForeignContext,
                    "the context belongs to another key; send the context of a read of this key"};
     }
@@ -85,9 +97,9 @@ std::optional<Error> CheckContextIsFor(const HashedKey& key, const VersionVector
 
 bool NeedsSurvey(const VersionVector& context, const Record& held) {
   if (std::ranges::any_of(context.entries(), IsUntrusted)) {
-    return Lowered(context, held.versions()) != context;
+    return Lowered(context, held) != context;
   }
-  return context.size() > kMaxForeignNames && CheckNewNames(context, held.versions());
+  return context.size() > kMaxForeignNames && CheckNewNames(context, held);
 }
 
 bool WritesAsSender(const WriteRequest& write, const Record& held) {
@@ -102,17 +114,34 @@ bool WritesAsSender(const WriteRequest& write, const Record& held) {
 
 Result<WriteOutcome> Write(const WriteRequest& write, const Record& held, const Writer& writer,
                            size_t max_siblings) {
-  Versions versions = held.versions();
-  if (auto refusal = CheckNewNames(write.context, versions)) return *std::move(refusal);
+  Result<WriteOutcome> outcome(std::in_place);
+  VersionVector& vector = outcome->reply.vector;
+  if (std::ranges::any_of(write.context.entries(), IsUntrusted)) {
+    vector = Lowered(write.context, held);
+  } else {
+    vector = write.context;
+  }
 
+  PackedVersions versions = held.packed_versions();
   const ValueTotals before = TotalsOf(versions);
-  const auto value = write.is_delete ? std::nullopt : std::optional<std::string_view>(write.value);
-  const size_t written = ApplyWrite(writer, Lowered(write.context, versions), value, versions);
-  const ValueTotals after = TotalsOf(versions);
-  if (auto refusal = CheckGrowth(before, after, max_siblings)) return *std::move(refusal);
+  const uint32_t lane = ChooseVector(writer, vector, versions);
+  ValueTotals after = TotalsOf(versions);
+  std::optional<std::string_view> value;
+  if (!write.is_delete) {
+    value = write.value;
+    after = {after.count + 1, after.bytes + value->size()};
+  }
+  std::optional<Error> refusal = CheckNewNames(write.context, held);
+  if (!refusal) refusal = CheckGrowth(before, after, max_siblings);
+  if (refusal) {
+    outcome = *std::move(refusal);
+    return outcome;
+  }
 
-  Record record = Record::Pack(write.key, {versions.data(), versions.size()});
-  return WriteOutcome{std::move(record), {std::move(versions[written].vector), after.count}};
+  outcome->reply.siblings = after.count;
+  outcome->record = Record::Repack(write.key, {versions.data(), versions.size()}, writer.stamp,
+                                   vector, lane, value);
+  return outcome;
 }
 
 }  // namespace kindred

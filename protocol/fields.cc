@@ -108,12 +108,16 @@ bool Fields::Require(Field field) {
 }
 
 bool Fields::Expect(Field field, JsonKind kind) {
-  if (!Require(field)) return false;
-  if (KindOf(Raw(field)) == kind) return true;
+  if (Has(field) && KindOf(Raw(field)) == kind) return true;
+  FailToBe(field, kind);
+  return false;
+}
+
+void Fields::FailToBe(Field field, JsonKind kind) {
+  if (!Require(field)) return;
   Fail(ErrorCode::kMalformed, field,
        "must be " + std::string(Describe(kind)) + ", not " +
            std::string(Describe(KindOf(Raw(field)))));
-  return false;
 }
 
 std::string_view Fields::Value(Field field, size_t max_size) {

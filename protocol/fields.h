@@ -84,7 +84,7 @@ class Fields {
   Quorum QuorumOf(Field field);
   Duration Timeout(Field field);
 
-  void Fail(ErrorCode code, Field field, std::string_view problem);
+  [[gnu::cold]] void Fail(ErrorCode code, Field field, std::string_view problem);
   std::optional<Error>& error() { return error_; }
 
  private:
@@ -96,6 +96,7 @@ class Fields {
   void ForEachMember(Field field, auto visit);
   bool Require(Field field);
   bool Expect(Field field, JsonKind kind);
+  [[gnu::cold]] void FailToBe(Field field, JsonKind kind);
   void CheckName(Field field, std::string_view name);
   uint64_t CheckedCounter(Field field, std::string_view name, std::string_view json);
 

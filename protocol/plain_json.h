@@ -20,9 +20,7 @@ namespace plain_json {
 using Chunk = signed char __attribute__((vector_size(16)));
 
 // Which of the bytes end a plain string, as the first such position; 16 for none.
-inline size_t FirstSpecial(const char* bytes) {
-  Chunk chunk;
-  std::memcpy(&chunk, bytes, sizeof(chunk));
+inline size_t FirstSpecial(Chunk chunk) {
   // Bytes beyond ASCII are negative.
   const Chunk special = (chunk < ' ') | (chunk == '"') | (chunk == '\\') | (chunk == 0x7f);
   std::array<uint64_t, 2> halves{};
@@ -41,9 +39,20 @@ inline bool IsSpecial(char c) {
 // The first byte from `next` on that a string cannot hold as it is, or `end`.
 inline const char* SkipOrdinary(const char* next, const char* end) {
   for (; end - next >= static_cast<ptrdiff_t>(sizeof(Chunk)); next += sizeof(Chunk)) {
-    if (const size_t offset = FirstSpecial(next); offset < sizeof(Chunk)) return next + offset;
+    Chunk chunk;
+    std::memcpy(&chunk, next, sizeof(chunk));
+    if (const size_t offset = FirstSpecial(chunk); offset < sizeof(Chunk)) return next + offset;
   }
-  return std::find_if(next, end, IsSpecial);
+  if (constexpr ptrdiff_t kHalf = sizeof(Chunk) / 2; end - next >= kHalf) {
+    // Two halves that overlap, since a whole chunk would reach past the end.
+    std::array<uint64_t, 2> halves{};
+    std::memcpy(halves.data(), next, kHalf);
+    std::memcpy(&halves[1], end - kHalf, kHalf);
+    const size_t offset = FirstSpecial(std::bit_cast<Chunk>(halves));
+    return offset < kHalf ? next + offset : end - (sizeof(Chunk) - offset);
+  }
+  while (next != end && !IsSpecial(*next)) ++next;
+  return next;
 }
 
 // Each of these takes what starts at `next`, and returns what follows; null if it is not plain.
@@ -79,8 +88,11 @@ const char* SkipObject(const char* next, const char* end, auto&& visit) {
     const char* const value = SkipMark(':', name_end, end);
     if (value == nullptr || value == end) return nullptr;
     const char* value_end = nullptr;
-    if constexpr (kIsTop) value_end = SkipObject<false>(value, end, [](auto, auto) {});
-    if (value_end == nullptr) value_end = SkipScalar(value, end);
+    if (*value != '{') {
+      value_end = SkipScalar(value, end);
+    } else if constexpr (kIsTop) {
+      value_end = SkipObject<false>(value, end, [](auto, auto) {});
+    }
     if (value_end == nullptr || value_end == end) return nullptr;
     visit(std::string_view(next + 1, name_end - 1), std::string_view(value, value_end));
     if (*value_end == '}') return value_end + 1;

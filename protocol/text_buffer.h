@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <string>
 #include <string_view>
+#include <utility>
 
 namespace kindred::protocol {
 
@@ -24,7 +25,11 @@ class TextBuffer {
 
   void AppendNumber(auto number) {
     MakeRoom(kMaxDigits);
-    next_ = std::to_chars(next_, end_, number).ptr;
+    if (std::cmp_greater_equal(number, 0) && std::cmp_less(number, 10)) {
+      *next_++ = static_cast<char>('0' + number);
+    } else {
+      next_ = std::to_chars(next_, end_, number).ptr;
+    }
   }
 
  private:

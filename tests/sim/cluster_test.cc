@@ -77,6 +77,18 @@ TEST_F(Scenario, ARestartWithAPeerMissingTakesANewIncarnation) {
   EXPECT_EQ(Put(kA, "2", before).size(), 2);
 }
 
+TEST_F(Scenario, AfterACrashANodeTicksPastAllThatItsPeersHeardFromIt) {
+  const auto entry_of_a = [this](size_t node, Request request) {
+    const auto vector = std::get<NodeVector>(cluster.Ask(node, std::move(request)));
+    return std::ranges::find(vector, "n1", &VectorEntry::name)->counter;
+  };
+  Put(kA, "1", {}, Replicas(3));
+  cluster[kA].Crash();
+  const uint64_t heard = entry_of_a(kB, VectorGetRequest{});
+  cluster.Boot(kA);
+  EXPECT_GT(entry_of_a(kA, VectorTickRequest{}), heard);
+}
+
 TEST_F(Scenario, ADirectoryPutBackIsNoticedThoughItLooksClean) {
   cluster.Stop(kA);
   const DiskImage snapshot = cluster[kA].disk().image();

@@ -50,8 +50,7 @@ void Machine::StopCleanly() {
 }
 
 void Machine::TurnOff() {
-  if (!node_) return;
-  earlier_counters_.push_back(node_->counters());
+  if (node_) earlier_counters_.push_back(node_->counters());
   node_.reset();
   ++boot_;
   while (!pending_.empty()) pending_.front().Finish(Error{ErrorCode::kTimedOut, "the node ended"});

@@ -21,7 +21,7 @@ class Machine final : private Reporter, private Exchange::Listener {
   SimulatedDisk& disk() { return disk_; }
   // Null while it is off.
   const Node* node() const { return node_.get(); }
-  // Changes whenever the node ends.
+  // Changes whenever the node ends or the power is cut.
   uint64_t boot() const { return boot_; }
   bool was_halted() const { return was_halted_; }
   // Of every run so far.
