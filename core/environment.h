@@ -18,6 +18,7 @@ struct NodeOptions {
   std::string address;         // Where peers reach it.
   // The other members' addresses by id. On a new disk they are also the founders.
   std::map<std::string, std::string> peers;
+  std::string join;  // A member's address, through which a new disk joins instead.
   size_t replicas = 3;
   bool new_incarnation = false;
 

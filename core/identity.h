@@ -44,6 +44,11 @@ class Identity {
   void OnVouched(Member member) { unvouched_.Remove(member); }
 
   MemberSet behind() const { return env_.state.lineage->behind; }
+  // Whether this node's copy of the partition counts toward `r`.
+  bool CanVote(Partition partition) const {
+    const MemberSet replicas = env_.layout().placement[partition];
+    return replicas.Has(env_.self) && (behind() & replicas).empty();
+  }
   // Grows each time that the node finds it is behind; a pull from before then does not count.
   uint64_t lapses() const { return lapses_; }
   void OnCaughtUp(Member member);
