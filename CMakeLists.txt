@@ -42,6 +42,7 @@ endif()
 add_subdirectory(core)
 add_subdirectory(protocol)
 add_subdirectory(server)
+add_subdirectory(clients/cpp)
 add_subdirectory(tools)
 
 if(KINDRED_BUILD_TESTS)

@@ -1,0 +1,177 @@
+#pragma once
+
+#include <algorithm>
+#include <boost/asio/connect.hpp>
+#include <boost/asio/ip/tcp.hpp>
+#include <boost/asio/steady_timer.hpp>
+#include <boost/asio/write.hpp>
+#include <chrono>
+#include <memory>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "clients/cpp/pipeline.h"
+#include "protocol/address.h"
+
+namespace kindred::client::detail {
+
+// Moves one Pipeline's bytes to and from one node, and connects when there first are some. It
+// reads only while a reply is due, so that an idle client gives its executor no work. Everything
+// runs on the strand that it is given.
+class Connection : public std::enable_shared_from_this<Connection> {
+ public:
+  Connection(const boost::asio::any_io_executor& strand, const protocol::Address& address,
+             std::chrono::milliseconds timeout)
+      : address_(address),
+        timeout_(timeout),
+        pipeline_(protocol::ToString(address), timeout),
+        resolver_(strand),
+        socket_(strand),
+        timer_(strand) {}
+
+  // False once it has failed, or the node has hung up. Finding that out before a write is sent
+  // keeps the write from being in doubt.
+  bool IsUsable() {
+    if (state_ == State::kOpen && pipeline_.is_idle()) {
+      char byte = 0;
+      SystemError error;
+      socket_.receive(boost::asio::buffer(&byte, 1), Tcp::socket::message_peek, error);
+      if (error != boost::asio::error::would_block) Close();
+    }
+    return state_ != State::kClosed;
+  }
+
+  Pipeline& pipeline() { return pipeline_; }
+
+  // Acts on what was added to the pipeline.
+  void Flush() {
+    if (state_ == State::kNew) Connect();
+    if (state_ == State::kOpen) Pump();
+  }
+
+  void CloseIfAbandoned() {
+    if (!pipeline_.is_idle() && pipeline_.IsAbandoned()) Close();
+  }
+
+ private:
+  using Clock = std::chrono::steady_clock;
+  using SystemError = boost::system::error_code;
+  using Tcp = boost::asio::ip::tcp;
+  enum class State : uint8_t { kNew, kConnecting, kOpen, kClosed };
+
+  // A handler that keeps this alive, and does nothing once it is closed.
+  auto Then(auto step) {
+    return
+        [self = shared_from_this(), step](const SystemError& error, const auto&... result) -> void {
+          if (self->state_ != State::kClosed) step(error, result...);
+        };
+  }
+
+  void Connect() {
+    state_ = State::kConnecting;
+    SetDeadline(Clock::now() + timeout_);
+    // The resolver starts a thread, which a plain address does not need.
+    SystemError is_name;
+    const auto ip = boost::asio::ip::make_address(address_.host, is_name);
+    if (!is_name) return ConnectTo({Tcp::endpoint(ip, address_.port)});
+    resolver_.async_resolve(address_.host, std::to_string(address_.port),
+                            Then([this](const SystemError& error, const auto& found) {
+                              if (error) return FailToConnect(error.message());
+                              ConnectTo({found.begin(), found.end()});
+                            }));
+  }
+
+  void ConnectTo(const std::vector<Tcp::endpoint>& endpoints) {
+    boost::asio::async_connect(socket_, endpoints,
+                               Then([this](SystemError error, const Tcp::endpoint& /*chosen*/) {
+                                 if (!error) socket_.set_option(Tcp::no_delay(true), error);
+                                 if (!error) socket_.non_blocking(true, error);
+                                 if (error) return FailToConnect(error.message());
+                                 state_ = State::kOpen;
+                                 Pump();
+                               }));
+  }
+
+  void Pump() {
+    if (!is_writing_) Write();
+    if (!is_reading_ && pipeline_.deadline()) Read();
+    SetDeadline(pipeline_.deadline().value_or(Clock::time_point::max()));
+  }
+
+  void Write() {
+    output_ = pipeline_.TakeOutput(Clock::now());
+    if (output_.empty()) return;
+    is_writing_ = true;
+    boost::asio::async_write(socket_, boost::asio::buffer(output_),
+                             Then([this](const SystemError& /*error*/, size_t /*size*/) {
+                               // A failure is left to the reader: the node may have said why first.
+                               is_writing_ = false;
+                               Pump();
+                             }));
+  }
+
+  void Read() {
+    is_reading_ = true;
+    const std::span<char> space = pipeline_.InputSpace();
+    socket_.async_read_some(boost::asio::buffer(space.data(), space.size()),
+                            Then([this](const SystemError& error, size_t size) {
+                              is_reading_ = false;
+                              OnRead(error, size);
+                            }));
+  }
+
+  void OnRead(const SystemError& error, size_t size) {
+    if (error == boost::asio::error::eof) return Fail(ErrorCode::kInternal, "it hung up");
+    if (error) return Fail(ErrorCode::kInternal, error.message());
+    if (!pipeline_.OnInput(size, Clock::now())) {
+      return Fail(ErrorCode::kInternal, "it does not answer like a Kindred client port");
+    }
+    Pump();
+  }
+
+  void SetDeadline(Clock::time_point deadline) {
+    if (deadline == timer_.expiry()) return;
+    timer_.expires_at(deadline);
+    if (deadline == Clock::time_point::max()) return;
+    timer_.async_wait(Then([this](const SystemError& error) {
+      // The deadline may have moved after this was queued.
+      if (error || Clock::now() < timer_.expiry()) return;
+      if (state_ == State::kConnecting) return FailToConnect("timed out");
+      Fail(ErrorCode::kTimedOut, "timed out");
+    }));
+  }
+
+  void FailToConnect(const std::string& why) {
+    Close();
+    pipeline_.Fail(Failure(ErrorCode::kUnavailable,
+                           "cannot connect to " + protocol::ToString(address_) + " (" + why + ")"));
+  }
+
+  void Fail(ErrorCode code, const std::string& why) {
+    Close();
+    pipeline_.Fail(
+        Failure(code, "no reply from " + protocol::ToString(address_) + " (" + why + ")"));
+  }
+
+  void Close() {
+    state_ = State::kClosed;
+    SystemError ignored;
+    socket_.close(ignored);  // NOLINT(bugprone-unused-return-value)
+    resolver_.cancel();
+    timer_.cancel();
+  }
+
+  protocol::Address address_;
+  std::chrono::milliseconds timeout_;
+  Pipeline pipeline_;
+  Tcp::resolver resolver_;
+  Tcp::socket socket_;
+  boost::asio::steady_timer timer_;
+  State state_ = State::kNew;
+  bool is_writing_ = false;
+  bool is_reading_ = false;
+  std::string output_;
+};
+
+}  // namespace kindred::client::detail

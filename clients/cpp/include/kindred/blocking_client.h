@@ -1,0 +1,138 @@
+#pragma once
+
+#include <functional>
+#include <iterator>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "kindred/detail/operations.h"
+#include "kindred/types.h"
+
+namespace kindred::client {
+namespace detail {
+
+// An event loop that runs only while a call waits.
+class Loop;
+std::shared_ptr<Loop> MakeLoop(std::string_view servers, const Options& options);
+void RunUntil(Loop& loop, std::function<void(Job&)> start, const std::function<bool()>& is_done);
+
+template <typename T>
+T Wait(Loop& loop, const Operation<T>& operation) {
+  std::optional<T> result;
+  const Callback<T> keep = [&result](T given) { result.emplace(std::move(given)); };
+  RunUntil(loop, [&](Job& job) { operation(job, keep); }, [&result] { return result.has_value(); });
+  return *std::move(result);
+}
+
+}  // namespace detail
+
+// The reads of a scan or a watch, for a range-based `for`. An error is the last item; looping
+// again goes on from where it happened.
+class Reads {
+ public:
+  class Iterator {
+   public:
+    using value_type = Result<Read>;
+    using difference_type = std::ptrdiff_t;
+
+    Result<Read>& operator*() const { return *reads_->item_; }
+    Iterator& operator++() {
+      reads_->item_ = *reads_->item_ ? reads_->next_() : std::nullopt;
+      return *this;
+    }
+    void operator++(int) { ++*this; }
+    bool operator==(std::default_sentinel_t /*end*/) const { return !reads_->item_; }
+
+   private:
+    friend Reads;
+    explicit Iterator(Reads* reads) : reads_(reads) {}
+
+    Reads* reads_;
+  };
+
+  Iterator begin() {
+    item_ = next_();
+    return Iterator(this);
+  }
+  static std::default_sentinel_t end() { return {}; }
+
+ private:
+  friend class BlockingClient;
+  using Item = std::optional<Result<Read>>;
+  explicit Reads(std::function<Item()> next) : next_(std::move(next)) {}
+
+  std::function<Item()> next_;
+  Item item_;
+};
+
+// Client, for programs with no event loop: each call returns what Client's completes with, and is
+// described there. For one thread at a time, its scans and watches included.
+class BlockingClient {
+ public:
+  // Takes "HOST:PORT,HOST:PORT", and throws Exception for anything else. It does not connect yet.
+  explicit BlockingClient(std::string_view servers = DefaultServers(), const Options& options = {})
+      : loop_(detail::MakeLoop(servers, options)) {}
+  BlockingClient(BlockingClient&&) = default;
+  BlockingClient& operator=(BlockingClient&&) = default;
+
+  Result<Updated> Update(std::string key, Change change, UpdateOptions options = {}) {
+    return Wait(detail::Update(std::move(key), std::move(change), std::move(options)));
+  }
+  Result<Read> Get(std::string key, ReadOptions options = {}) {
+    return Wait(detail::Get(std::move(key), std::move(options)));
+  }
+  Result<Written> Put(std::string key, std::string value, WriteOptions options = {}) {
+    return Wait(detail::Write(std::move(key), std::move(value), std::move(options)));
+  }
+  Result<Written> Delete(std::string key, WriteOptions options) {
+    return Wait(detail::Write(std::move(key), std::nullopt, std::move(options)));
+  }
+  [[nodiscard]] Batch::Results Run(Batch batch) { return Wait(detail::Run(std::move(batch))); }
+
+  Reads Scan(ScanOptions options = {}) {
+    return Reads([loop = loop_, scan = detail::Scan(std::move(options))]() -> Reads::Item {
+      Result<std::optional<Read>> item = detail::Wait(*loop, scan);
+      if (!item) return item.error();
+      return *std::move(item);
+    });
+  }
+  Result<Page> ScanPage(ScanOptions options = {}) {
+    return Wait(detail::ScanPage(std::move(options)));
+  }
+  Reads Watch(std::string key, VectorClock context = {}) {
+    return Reads([loop = loop_, watch = detail::Watch(std::move(key), std::move(context))] {
+      return detail::Wait(*loop, watch);
+    });
+  }
+
+  Result<VectorClock> VcGet() { return Wait(detail::VcGet()); }
+  Result<VectorClock> VcTick() { return Wait(detail::VcTick()); }
+  Result<VectorClock> VcReceive(const VectorClock& remote) {
+    return Wait(detail::VcReceive(remote));
+  }
+  Result<Stamp> HlcGet() { return Wait(detail::HlcGet()); }
+  Result<Stamp> HlcTick() { return Wait(detail::HlcTick()); }
+  Result<Stamp> HlcReceive(Stamp remote) { return Wait(detail::HlcReceive(remote)); }
+
+  Result<std::string> Call(std::string line, CallOptions options = {}) {
+    return Wait(detail::Call(std::move(line), options));
+  }
+  [[nodiscard]] std::vector<Result<std::string>> CallAll(std::vector<std::string> lines,
+                                                         CallOptions options = {}) {
+    return Wait(detail::CallAll(std::move(lines), options));
+  }
+
+ private:
+  template <typename T>
+  T Wait(const detail::Operation<T>& operation) {
+    return detail::Wait(*loop_, operation);
+  }
+
+  std::shared_ptr<detail::Loop> loop_;
+};
+
+}  // namespace kindred::client

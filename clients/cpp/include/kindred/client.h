@@ -1,0 +1,151 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "kindred/detail/initiate.h"
+#include "kindred/types.h"
+
+namespace kindred::client {
+
+// A call that is given no completion token is for `co_await`.
+using Await = boost::asio::use_awaitable_t<>;
+
+// A scan or a watch. One Next at a time; after an error, the next goes on from the same place.
+template <typename T>
+class Cursor {
+ public:
+  // Completes with Result<T>.
+  template <typename Token = Await>
+  auto Next(Token&& token = {}) {
+    return detail::Initiate(dispatcher_, step_, std::forward<Token>(token));
+  }
+
+ private:
+  friend class Client;
+  Cursor(std::shared_ptr<detail::Dispatcher> dispatcher, detail::Operation<Result<T>> step)
+      : dispatcher_(std::move(dispatcher)), step_(std::move(step)) {}
+
+  std::shared_ptr<detail::Dispatcher> dispatcher_;
+  detail::Operation<Result<T>> step_;
+};
+
+// Talks to any of a cluster's nodes, and moves on to the next when one fails. Calls take an Asio
+// completion token, complete with one argument, and obey terminal cancellation. Any number may be
+// under way, from any threads: they are pipelined. Copies share their connections, and a call
+// outlives the client that began it. An idle client gives its executor no work.
+class Client {
+ public:
+  // Takes "HOST:PORT,HOST:PORT", and throws Exception for anything else. It does not connect yet.
+  explicit Client(const boost::asio::any_io_executor& executor,
+                  std::string_view servers = DefaultServers(), const Options& options = {})
+      : dispatcher_(detail::MakeDispatcher(executor, servers, options)) {}
+
+  // Reads the key, merges its siblings, calls `change` once, and writes what that gives with the
+  // read's context. Both functions run on the client's strand. Completes with Result<Updated>.
+  template <typename Token = Await>
+  auto Update(std::string key, Change change, UpdateOptions options = {}, Token&& token = {}) {
+    return detail::Initiate(dispatcher_,
+                            detail::Update(std::move(key), std::move(change), std::move(options)),
+                            std::forward<Token>(token));
+  }
+
+  // Completes with Result<Read>. A missing key is no error.
+  template <typename Token = Await>
+  auto Get(std::string key, ReadOptions options = {}, Token&& token = {}) {
+    return detail::Initiate(dispatcher_, detail::Get(std::move(key), std::move(options)),
+                            std::forward<Token>(token));
+  }
+
+  // Completes with Result<Written>.
+  template <typename Token = Await>
+  auto Put(std::string key, std::string value, WriteOptions options = {}, Token&& token = {}) {
+    return detail::Initiate(dispatcher_,
+                            detail::Write(std::move(key), std::move(value), std::move(options)),
+                            std::forward<Token>(token));
+  }
+
+  // Needs a context or `overwrite`. Completes with Result<Written>.
+  template <typename Token = Await>
+  auto Delete(std::string key, WriteOptions options, Token&& token = {}) {
+    return detail::Initiate(dispatcher_,
+                            detail::Write(std::move(key), std::nullopt, std::move(options)),
+                            std::forward<Token>(token));
+  }
+
+  // Completes with Batch::Results.
+  template <typename Token = Await>
+  auto Run(Batch batch, Token&& token = {}) {
+    return detail::Initiate(dispatcher_, detail::Run(std::move(batch)), std::forward<Token>(token));
+  }
+
+  // Gives each key that has a value, in byte order, and then nullopt. It holds one page at a time.
+  Cursor<std::optional<Read>> Scan(ScanOptions options = {}) {
+    return {dispatcher_, detail::Scan(std::move(options))};
+  }
+
+  // Completes with Result<Page>.
+  template <typename Token = Await>
+  auto ScanPage(ScanOptions options = {}, Token&& token = {}) {
+    return detail::Initiate(dispatcher_, detail::ScanPage(std::move(options)),
+                            std::forward<Token>(token));
+  }
+
+  // Gives the key's state whenever it differs from what `context`, or the state before, had seen.
+  // Changes that come close together may be seen as one.
+  Cursor<Read> Watch(std::string key, VectorClock context = {}) {
+    return {dispatcher_, detail::Watch(std::move(key), std::move(context))};
+  }
+
+  // The vector clock of the node in use. These complete with Result<VectorClock>.
+  template <typename Token = Await>
+  auto VcGet(Token&& token = {}) {
+    return detail::Initiate(dispatcher_, detail::VcGet(), std::forward<Token>(token));
+  }
+  template <typename Token = Await>
+  auto VcTick(Token&& token = {}) {
+    return detail::Initiate(dispatcher_, detail::VcTick(), std::forward<Token>(token));
+  }
+  template <typename Token = Await>
+  auto VcReceive(const VectorClock& remote, Token&& token = {}) {
+    return detail::Initiate(dispatcher_, detail::VcReceive(remote), std::forward<Token>(token));
+  }
+
+  // Its hybrid logical clock. These complete with Result<Stamp>.
+  template <typename Token = Await>
+  auto HlcGet(Token&& token = {}) {
+    return detail::Initiate(dispatcher_, detail::HlcGet(), std::forward<Token>(token));
+  }
+  template <typename Token = Await>
+  auto HlcTick(Token&& token = {}) {
+    return detail::Initiate(dispatcher_, detail::HlcTick(), std::forward<Token>(token));
+  }
+  template <typename Token = Await>
+  auto HlcReceive(Stamp remote, Token&& token = {}) {
+    return detail::Initiate(dispatcher_, detail::HlcReceive(remote), std::forward<Token>(token));
+  }
+
+  // Sends any bare request but vc_watch as it is spelled, such as {"type":"status"}. Completes with
+  // Result<std::string>: the reply, unless that is an error.
+  template <typename Token = Await>
+  auto Call(std::string line, CallOptions options = {}, Token&& token = {}) {
+    return detail::Initiate(dispatcher_, detail::Call(std::move(line), options),
+                            std::forward<Token>(token));
+  }
+
+  // As a Batch of Calls. Completes with std::vector<Result<std::string>>.
+  template <typename Token = Await>
+  auto CallAll(std::vector<std::string> lines, CallOptions options = {}, Token&& token = {}) {
+    return detail::Initiate(dispatcher_, detail::CallAll(std::move(lines), options),
+                            std::forward<Token>(token));
+  }
+
+ private:
+  std::shared_ptr<detail::Dispatcher> dispatcher_;
+};
+
+}  // namespace kindred::client

@@ -1,0 +1,45 @@
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "kindred/types.h"
+
+// What both clients are made of. Nothing in `detail` is part of the interface.
+namespace kindred::client::detail {
+
+class Job;
+
+template <typename T>
+using Callback = std::function<void(T)>;
+
+// Sends its requests through the job, and calls back once. Making one does nothing yet.
+template <typename T>
+using Operation = std::function<void(Job&, Callback<T>)>;
+
+Operation<Result<Read>> Get(std::string key, ReadOptions options);
+// Deletes if there is no value.
+Operation<Result<Written>> Write(std::string key, std::optional<std::string> value,
+                                 WriteOptions options);
+Operation<Result<Updated>> Update(std::string key, Change change, UpdateOptions options);
+Operation<Batch::Results> Run(Batch batch);
+Operation<Result<Page>> ScanPage(ScanOptions options);
+
+// Each run of these two gives the next item. After an error, it goes on from the same place.
+Operation<Result<std::optional<Read>>> Scan(ScanOptions options);
+Operation<Result<Read>> Watch(std::string key, VectorClock context);
+
+Operation<Result<VectorClock>> VcGet();
+Operation<Result<VectorClock>> VcTick();
+Operation<Result<VectorClock>> VcReceive(const VectorClock& remote);
+Operation<Result<Stamp>> HlcGet();
+Operation<Result<Stamp>> HlcTick();
+Operation<Result<Stamp>> HlcReceive(Stamp remote);
+
+Operation<Result<std::string>> Call(std::string line, CallOptions options);
+Operation<std::vector<Result<std::string>>> CallAll(std::vector<std::string> lines,
+                                                    CallOptions options);
+
+}  // namespace kindred::client::detail

@@ -1,0 +1,149 @@
+#pragma once
+
+#include <chrono>
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <variant>
+#include <vector>
+
+#include "kindred/clocks.h"
+#include "kindred/result.h"
+
+// What the clients take and give. A value is JSON text, and comes back as it was written, except
+// that white space around it is dropped and its line breaks become spaces.
+namespace kindred::client {
+
+// UTF-8 text as a JSON string, and back.
+std::string Quote(std::string_view text);
+Result<std::string> Unquote(std::string_view json);
+
+// $KINDRED_SERVER, or else 127.0.0.1:7480.
+std::string DefaultServers();
+
+struct Options {
+  // What a node gets for one attempt. One that says nothing gets a second more.
+  std::chrono::milliseconds timeout = std::chrono::seconds(5);
+  // Every node is tried once. Further rounds begin until this long after the first failure.
+  std::chrono::milliseconds retry_for = std::chrono::seconds(15);
+};
+
+// How many replicas to wait for: a number, or one of these.
+enum class Replicas : uint8_t { kQuorum, kAll };
+using Quorum = std::variant<Replicas, int>;
+
+struct ReadOptions {
+  Quorum r;
+  bool newest_only = false;  // Last write wins: one value, and a context that covers them all.
+  VectorClock at_least;      // The answer includes these writes, or their successors.
+  bool local = false;        // The node's own copy, with no repair.
+};
+
+struct WriteOptions {
+  std::optional<VectorClock> context;  // What to replace. Without one, a put replaces nothing.
+  Quorum w;
+  bool overwrite = false;     // Instead of a context: replace whatever the key holds.
+  bool if_unchanged = false;  // Fail if the key has a value that the context does not cover.
+  std::optional<std::chrono::milliseconds> ttl;  // For a put.
+  std::string write_id;                          // For a put. Random unless given.
+};
+
+// Makes one value of two or more siblings, given oldest first. A retried write can come back as a
+// sibling of its successor, so merging in a value twice must do no harm: unite, do not add up.
+using Merge = std::function<std::string(const std::vector<std::string>& values)>;
+// Gives the new value for the current one, which is nullopt if the key has none.
+using Change = std::function<std::string(const std::optional<std::string>& current)>;
+
+struct UpdateOptions {
+  Merge merge;  // Without one, finding siblings is an error.
+  Quorum r;
+  Quorum w;
+  bool if_unchanged = false;
+  std::optional<std::chrono::milliseconds> ttl;
+};
+
+struct ScanOptions {
+  std::string prefix;
+  std::optional<std::string> after;  // Begins at the first key past this one.
+  size_t page_size = 100;            // At most 1000.
+  bool conflicts_only = false;       // Only keys that have siblings.
+  Quorum r;
+};
+
+struct Sibling {
+  std::string value;
+  VectorClock vc;
+  Stamp hlc;
+};
+
+// All that a key holds.
+struct Read {
+  std::string key;
+  std::vector<Sibling> siblings;  // Oldest first. None for a missing or deleted key.
+  VectorClock context;            // A write with this context replaces them all.
+  std::string reply;              // As it came from the node.
+
+  // The one value. Fails with kSiblings if there are several, and kNotFound if there is none.
+  Result<std::string> value() const;
+  // As value(), but with siblings it gives what `merge` makes of them.
+  Result<std::string> Merged(const Merge& merge) const;
+};
+
+struct Written {
+  std::string key;
+  VectorClock vc;       // A write with this context replaces this one.
+  size_t siblings = 0;  // How many values the key has now, as far as the node knows.
+  std::string reply;    // As it came from the node.
+};
+
+struct Updated : Written {
+  std::string value;  // What `change` gave.
+};
+
+// Part of a scan. It may be short, or empty, before the end.
+struct Page {
+  std::vector<Read> items;
+  std::optional<std::string> next;  // The next page's `after`; nullopt at the end.
+  std::string reply;                // As it came from the node.
+};
+
+// Requests that are sent without waiting for each other's replies. Each succeeds or fails alone.
+// Those for one key take effect in order, except that one which is retried comes after the rest.
+class Batch {
+ public:
+  struct Entry {
+    std::string key;
+    std::optional<std::string> value;
+    std::variant<ReadOptions, WriteOptions> options;
+  };
+  // One for each entry, in order.
+  using Results = std::vector<Result<std::variant<Read, Written>>>;
+
+  void Get(std::string key, ReadOptions options = {});
+  void Put(std::string key, std::string value, WriteOptions options = {});
+  void Delete(std::string key, WriteOptions options);
+
+  const std::vector<Entry>& entries() const { return entries_; }
+
+ private:
+  std::vector<Entry> entries_;
+};
+
+// What a request does, which decides what follows an attempt that may or may not have arrived.
+enum class Effect : uint8_t {
+  kNone,        // It writes nothing, so it is sent again.
+  kRepeatable,  // It writes, and arriving twice is as good as once, so it is sent again.
+  kOnce,        // It fails with kMaybeWritten.
+};
+
+// For a request that the caller spells out.
+struct CallOptions {
+  Effect effect = Effect::kOnce;
+  std::chrono::milliseconds wait{0};  // How much longer than the timeout the reply may take.
+};
+
+}  // namespace kindred::client

@@ -1,0 +1,27 @@
+#pragma once
+
+#include <chrono>
+#include <string>
+#include <vector>
+
+#include "clients/cpp/messages.h"
+#include "kindred/detail/operations.h"
+
+namespace kindred::client::detail {
+
+// One call's way to the cluster, with the fail-over and the retries. It lives for as long as each
+// `done` either ends the call or sends again, so callbacks may hold it by reference.
+class Job {
+ public:
+  using Replies = std::vector<Result<std::string>>;
+
+  virtual ~Job() = default;
+
+  virtual std::chrono::milliseconds timeout() const = 0;
+
+  // Sends the requests in order, and later gives each one's `_ok` reply or error. A request that
+  // is an error already is given back as that. Requires that no other Send is under way.
+  virtual void Send(std::vector<Result<Request>> requests, Callback<Replies> done) = 0;
+};
+
+}  // namespace kindred::client::detail

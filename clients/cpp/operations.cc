@@ -1,0 +1,241 @@
+#include "kindred/detail/operations.h"
+
+#include <algorithm>
+#include <exception>
+#include <memory>
+#include <utility>
+
+#include "clients/cpp/job.h"
+#include "clients/cpp/messages.h"
+
+namespace kindred::client::detail {
+namespace {
+
+// A watch asks again after this long, which is how it notices a node that has frozen.
+constexpr std::chrono::seconds kWatchRound(10);
+
+// `decode` gives an optional. `kind` is what a reply that it refuses amounts to.
+template <typename T>
+Result<T> Decode(const Result<std::string>& reply, const auto& decode,
+                 ErrorKind kind = ErrorKind::kUnavailable) {
+  if (!reply) return reply.error();
+  if (auto decoded = decode(*reply)) return T(*std::move(decoded));
+  Error error = Failure(ErrorCode::kInternal, "the reply lacks a field that the protocol promises");
+  error.kind = kind;
+  return error;
+}
+
+template <typename T = Read>
+Result<T> ToRead(const std::string& key, const Result<std::string>& reply) {
+  return Decode<T>(reply, [&key](std::string_view line) { return DecodeRead(key, line); });
+}
+
+template <typename T = Written>
+Result<T> ToWritten(const Result<std::string>& reply) {
+  return Decode<T>(reply, DecodeWritten, ErrorKind::kMaybeWritten);
+}
+
+void SendOne(Job& job, Result<Request> request, Callback<Result<std::string>> done) {
+  std::vector<Result<Request>> requests;
+  requests.push_back(std::move(request));
+  job.Send(std::move(requests),
+           [done = std::move(done)](Job::Replies replies) { done(std::move(replies.front())); });
+}
+
+template <typename T>
+Operation<Result<T>> Ask(Request request, std::optional<T> (*decode)(std::string_view)) {
+  return [request = std::move(request), decode](Job& job, const Callback<Result<T>>& done) {
+    SendOne(job, request,
+            [done, decode](const Result<std::string>& reply) { done(Decode<T>(reply, decode)); });
+  };
+}
+
+// An exception must not unwind through the event loop, which other calls share.
+Result<std::string> Apply(const Read& read, const Change& change, const Merge& merge) {
+  Error error{.kind = ErrorKind::kCancelled, .text = "`change` or `merge` threw an exception"};
+  try {
+    if (read.siblings.empty()) return change(std::nullopt);
+    Result<std::string> current = read.Merged(merge);
+    if (!current) return current;
+    return change(*std::move(current));
+  } catch (const std::exception& thrown) {
+    error.text += std::string(": ") + thrown.what();
+    return error;
+  } catch (...) {
+    return error;
+  }
+}
+
+void WriteBack(Job& job, const Read& read, const std::string& value, const UpdateOptions& options,
+               const Callback<Result<Updated>>& done) {
+  // With a context, `if_unchanged` takes a key that has no value for one that has just expired.
+  const bool must_be_absent = options.if_unchanged && read.siblings.empty();
+  const WriteOptions write{.context = must_be_absent ? VectorClock() : read.context,
+                           .w = options.w,
+                           .if_unchanged = options.if_unchanged,
+                           .ttl = options.ttl};
+  Write(read.key, value, write)(job, [value, done](Result<Written> written) {
+    done(written ? Result<Updated>({*std::move(written), value}) : written.error());
+  });
+}
+
+Result<Request> EncodeEntry(const Batch::Entry& entry, std::chrono::milliseconds timeout) {
+  if (const auto* read = std::get_if<ReadOptions>(&entry.options)) {
+    return EncodeRead(entry.key, *read, timeout);
+  }
+  return EncodeWrite(entry.key, entry.value, std::get<WriteOptions>(entry.options), timeout);
+}
+
+struct ScanState {
+  ScanOptions options;
+  std::vector<Read> items;  // The rest of the page, last first.
+  bool is_last_page = false;
+};
+
+void NextOfScan(Job& job, const std::shared_ptr<ScanState>& scan,
+                const Callback<Result<std::optional<Read>>>& done) {
+  if (!scan->items.empty() || scan->is_last_page) {
+    std::optional<Read> item;
+    if (!scan->items.empty()) {
+      item = std::move(scan->items.back());
+      scan->items.pop_back();
+    }
+    done(std::move(item));
+    return;
+  }
+  ScanPage(scan->options)(job, [&job, scan, done](Result<Page> page) {
+    if (!page) {
+      done(page.error());
+      return;
+    }
+    scan->items = std::move(page->items);
+    std::ranges::reverse(scan->items);
+    scan->is_last_page = !page->next;
+    scan->options.after = std::move(page->next);
+    NextOfScan(job, scan, done);
+  });
+}
+
+struct WatchState {
+  std::string key;
+  VectorClock seen;
+  size_t value_count = 0;  // In the state that was given last.
+};
+
+void NextOfWatch(Job& job, const std::shared_ptr<WatchState>& watch,
+                 const Callback<Result<Read>>& done) {
+  const auto on_reply = [&job, watch, done](const Result<std::string>& reply) {
+    Result<Read> read = ToRead(watch->key, reply);
+    if (!read) {
+      done(std::move(read));
+      return;
+    }
+    // A value that expired between two rounds is no change to the node.
+    if (Field(*reply, "changed") != "true" && read->siblings.size() >= watch->value_count) {
+      NextOfWatch(job, watch, done);
+      return;
+    }
+    watch->seen.Join(read->context);
+    watch->value_count = read->siblings.size();
+    done(std::move(read));
+  };
+  SendOne(job, EncodeWatch(watch->key, watch->seen, kWatchRound), on_reply);
+}
+
+}  // namespace
+
+Operation<Result<Read>> Get(std::string key, ReadOptions options) {
+  return [key = std::move(key), options = std::move(options)](Job& job,
+                                                              const Callback<Result<Read>>& done) {
+    SendOne(job, EncodeRead(key, options, job.timeout()),
+            [key, done](const Result<std::string>& reply) { done(ToRead(key, reply)); });
+  };
+}
+
+Operation<Result<Written>> Write(std::string key, std::optional<std::string> value,
+                                 WriteOptions options) {
+  return [key = std::move(key), value = std::move(value), options = std::move(options)](
+             Job& job, const Callback<Result<Written>>& done) {
+    SendOne(job, EncodeWrite(key, value, options, job.timeout()),
+            [done](const Result<std::string>& reply) { done(ToWritten(reply)); });
+  };
+}
+
+Operation<Result<Updated>> Update(std::string key, Change change, UpdateOptions options) {
+  return [key = std::move(key), change = std::move(change), options = std::move(options)](
+             Job& job, const Callback<Result<Updated>>& done) {
+    Get(key, {.r = options.r})(job, [&job, change, options, done](const Result<Read>& read) {
+      const Result<std::string> value = read ? Apply(*read, change, options.merge) : read.error();
+      if (value) {
+        WriteBack(job, *read, *value, options, done);
+      } else {
+        done(value.error());
+      }
+    });
+  };
+}
+
+Operation<Batch::Results> Run(Batch batch) {
+  return [shared = std::make_shared<const Batch>(std::move(batch))](
+             Job& job, const Callback<Batch::Results>& done) {
+    std::vector<Result<Request>> requests;
+    for (const Batch::Entry& entry : shared->entries()) {
+      requests.push_back(EncodeEntry(entry, job.timeout()));
+    }
+    job.Send(std::move(requests), [shared, done](const Job::Replies& replies) {
+      using Either = std::variant<Read, Written>;
+      Batch::Results results;
+      for (const Batch::Entry& entry : shared->entries()) {
+        const Result<std::string>& reply = replies[results.size()];
+        const bool is_read = std::holds_alternative<ReadOptions>(entry.options);
+        results.push_back(is_read ? ToRead<Either>(entry.key, reply) : ToWritten<Either>(reply));
+      }
+      done(std::move(results));
+    });
+  };
+}
+
+Operation<Result<Page>> ScanPage(ScanOptions options) {
+  return [options = std::move(options)](Job& job, const Callback<Result<Page>>& done) {
+    Ask(EncodeScan(options, job.timeout()), DecodePage)(job, done);
+  };
+}
+
+Operation<Result<std::optional<Read>>> Scan(ScanOptions options) {
+  return [scan = std::make_shared<ScanState>(ScanState{std::move(options)})](
+             Job& job, const auto& done) { NextOfScan(job, scan, done); };
+}
+
+Operation<Result<Read>> Watch(std::string key, VectorClock context) {
+  return [watch = std::make_shared<WatchState>(WatchState{std::move(key), std::move(context)})](
+             Job& job, const auto& done) { NextOfWatch(job, watch, done); };
+}
+
+// A clock that ticks twice is still right, so these are retried as reads are.
+Operation<Result<VectorClock>> VcGet() { return Ask(EncodePlain("vc_get"), DecodeVector); }
+Operation<Result<VectorClock>> VcTick() { return Ask(EncodePlain("vc_tick"), DecodeVector); }
+Operation<Result<VectorClock>> VcReceive(const VectorClock& remote) {
+  return Ask(EncodeVcReceive(remote), DecodeVector);
+}
+Operation<Result<Stamp>> HlcGet() { return Ask(EncodePlain("hlc_get"), DecodeStamp); }
+Operation<Result<Stamp>> HlcTick() { return Ask(EncodePlain("hlc_tick"), DecodeStamp); }
+Operation<Result<Stamp>> HlcReceive(Stamp remote) {
+  return Ask(EncodeHlcReceive(remote), DecodeStamp);
+}
+
+Operation<Result<std::string>> Call(std::string line, CallOptions options) {
+  return [line = std::move(line), options](Job& job, Callback<Result<std::string>> done) {
+    SendOne(job, EncodeCall(line, options), std::move(done));
+  };
+}
+
+Operation<Job::Replies> CallAll(std::vector<std::string> lines, CallOptions options) {
+  return [lines = std::move(lines), options](Job& job, Callback<Job::Replies> done) {
+    std::vector<Result<Request>> requests;
+    requests.reserve(lines.size());
+    for (const std::string& line : lines) requests.push_back(EncodeCall(line, options));
+    job.Send(std::move(requests), std::move(done));
+  };
+}
+
+}  // namespace kindred::client::detail

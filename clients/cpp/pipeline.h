@@ -1,0 +1,81 @@
+#pragma once
+
+#include <chrono>
+#include <cstddef>
+#include <cstdint>
+#include <deque>
+#include <functional>
+#include <map>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+
+#include "clients/cpp/messages.h"
+#include "protocol/line_framer.h"
+
+namespace kindred::client::detail {
+
+// One attempt at some requests, as a Pipeline sees it. Its owner abandons it by letting it go.
+class Caller {
+ public:
+  virtual ~Caller() = default;
+
+  virtual const Request& request(size_t index) const = 0;
+  virtual void OnSent(size_t index) = 0;
+  // Once for each request: its `_ok` reply, or why there was none. Must not touch the pipeline.
+  virtual void OnAnswer(size_t index, Result<std::string> answer) = 0;
+};
+
+// The requests on one connection, and which reply belongs to which. No I/O, and no clock. It holds
+// either watches alone, which are answered in any order, or none.
+class Pipeline {
+ public:
+  using Time = std::chrono::steady_clock::time_point;
+
+  // `server` is for messages.
+  Pipeline(std::string server, std::chrono::milliseconds timeout);
+
+  void Add(std::weak_ptr<Caller> caller, size_t index);
+
+  // The next bytes to send, which count as sent from here on. Empty while the window is full.
+  std::string TakeOutput(Time now);
+
+  std::span<char> InputSpace() { return framer_.Space(); }
+  // False if what was read is not the replies that are due. The pipeline must then be failed.
+  bool OnInput(size_t size, Time now);
+
+  // Answers every request with `error`, but those that never left with code 11.
+  void Fail(const Error& error);
+
+  // When the next reply is overdue, if one is due.
+  std::optional<Time> deadline() const;
+  size_t size() const { return unsent_.size() + sent_.size(); }
+  bool is_idle() const { return size() == 0; }
+  // Whether nobody waits for any of its requests.
+  bool IsAbandoned() const;
+
+ private:
+  struct Entry {
+    std::weak_ptr<Caller> caller;
+    size_t index = 0;
+    // These are set when it is sent.
+    std::string reply_type;
+    std::chrono::milliseconds patience{0};
+    Time deadline;
+
+    void Answer(Result<std::string> answer) const;
+  };
+
+  bool OnReply(std::string_view line, Time now);
+
+  std::string server_;
+  std::chrono::milliseconds timeout_;
+  protocol::LineFramer framer_;
+  std::deque<Entry> unsent_;
+  std::map<uint64_t, Entry> sent_;  // By number, which is also a watch's `msg_id`.
+  uint64_t next_number_ = 0;
+  bool has_watches_ = false;
+};
+
+}  // namespace kindred::client::detail

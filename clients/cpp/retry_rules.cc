@@ -1,0 +1,77 @@
+#include "clients/cpp/retry_rules.h"
+
+#include <algorithm>
+
+namespace kindred::client::detail {
+namespace {
+
+using std::chrono::milliseconds;
+
+constexpr milliseconds kLongestPause(1000);
+
+}  // namespace
+
+Attempts::Attempts(Result<Request> request) {
+  if (request) {
+    request_ = *std::move(request);
+  } else {
+    error_ = request.error();
+    is_settled_ = true;
+  }
+}
+
+bool Attempts::OnAnswer(size_t server, Result<std::string> answer) {
+  is_unanswered_ = false;
+  if (answer) {
+    reply_ = *std::move(answer);
+    is_settled_ = true;
+    return false;
+  }
+  const Error& error = answer.error();
+  std::erase_if(causes_, [server](const auto& cause) { return cause.first == server; });
+  causes_.emplace_back(server, error.text);
+  error_.kind = error.kind;
+  error_.code = error.code;
+  if (!error.reply.empty()) error_.reply = error.reply;
+
+  const auto code = static_cast<ErrorCode>(error.code);
+  if (code == ErrorCode::kTimedOut || code == ErrorCode::kInternal) is_uncertain_ = true;
+  // Any other refusal would be the same at every node.
+  const bool is_node_at_fault = error.kind == ErrorKind::kUnavailable;
+  is_settled_ = !is_node_at_fault || (is_uncertain_ && request_.effect == Effect::kOnce);
+  return is_node_at_fault;
+}
+
+void Attempts::OnCancelled() {
+  if (is_settled_) return;
+  is_settled_ = true;
+  is_uncertain_ = is_uncertain_ || is_unanswered_;
+  error_.kind = ErrorKind::kCancelled;
+  error_.code = static_cast<int>(ErrorCode::kTimedOut);
+  error_.text = "the call was cancelled";
+}
+
+Result<std::string> Attempts::Finish() && {
+  if (reply_) return *std::move(reply_);
+  for (const auto& [server, cause] : causes_) {
+    error_.text += (error_.text.empty() ? "" : "; ") + cause;
+  }
+  if (is_uncertain_ && request_.effect != Effect::kNone) {
+    error_.kind = ErrorKind::kMaybeWritten;
+    error_.text += "; the request may or may not have taken effect";
+    error_.write_id = std::move(request_.write_id);
+  }
+  return std::move(error_);
+}
+
+std::optional<milliseconds> BackOff::OnFailure(Time now, double jitter) {
+  if (failures_++ == 0) first_failure_ = now;
+  if (failures_ % server_count_ != 0) return milliseconds(0);
+  if (std::chrono::floor<milliseconds>(now - first_failure_) >= retry_for_) return std::nullopt;
+  // Clients that failed together should not all come back together.
+  const auto pause = std::chrono::ceil<milliseconds>(pause_ * (1 + jitter) / 2);
+  pause_ = std::min(2 * pause_, kLongestPause);
+  return pause;
+}
+
+}  // namespace kindred::client::detail
