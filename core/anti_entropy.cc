@@ -200,11 +200,11 @@ void AntiEntropy::OnCall(Caller caller, const ListKeys& call) {
 }
 
 void AntiEntropy::Summarise(Caller caller, const std::vector<std::string>& names) {
-  struct Page {
+  struct Summary {
     Answer answer;
     size_t pending = 0;
   };
-  const auto page = std::make_shared<Page>(
+  const auto page = std::make_shared<Summary>(
       KeyList{.next = names.size() == kKeysPerStep ? names.back() : ""}, names.size());
   if (names.empty()) links_.Respond(caller, std::move(page->answer));
   for (const std::string& name : names) {

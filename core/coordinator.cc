@@ -1,17 +1,22 @@
 #include "core/coordinator.h"
 
-#include <memory>
 #include <utility>
 
 #include "core/names.h"
 #include "core/siblings.h"
+#include "core/view.h"
 #include "core/write_rules.h"
 
 namespace kindred {
 
 Coordinator::Coordinator(Environment& env, Store& store, Clocks& clocks, Identity& identity,
-                         Links& links)
-    : env_(env), store_(store), clocks_(clocks), identity_(identity), links_(links) {}
+                         Links& links, const ExpiryClock& expiry)
+    : env_(env),
+      store_(store),
+      clocks_(clocks),
+      identity_(identity),
+      links_(links),
+      expiry_(expiry) {}
 
 MemberSet Coordinator::VotersAmong(MemberSet replicas) const {
   MemberSet voters;
@@ -32,10 +37,11 @@ void Coordinator::Submit(Exchange& exchange, const HashedKey& key) {
 
   std::optional<Held> held = store_.Find(key);
   // The common read needs no Operation: one vote is enough, and this node can give it now.
-  if (std::holds_alternative<ReadRequest>(exchange.request) && held && *needed == 1 &&
-      queues_.empty() && store_.committer().IsDurable(held->commit) &&
+  const auto* read = std::get_if<ReadRequest>(&exchange.request);
+  if (read != nullptr && read->at_least.size() == 0 && held && *needed == 1 && queues_.empty() &&
+      store_.committer().IsDurable(held->commit) &&
       (identity_.behind() & env_.ReplicasOf(key)).empty()) {
-    exchange.Finish(std::move(held->record));
+    exchange.Finish(Show(std::move(held->record), *read));
     return;
   }
 
@@ -85,11 +91,20 @@ void Coordinator::ResumePaused() {
 Tally Coordinator::NewTally(const Operation& operation) const {
   if (KeyOptionsOf(operation.exchange->request)->local) return {MemberSet::Of(env_.self), 1};
   const MemberSet replicas = env_.ReplicasOf(operation.key);
-  Tally tally(replicas, operation.needed);
+  return operation.is_write() ? NewWriteTally(replicas, operation.needed)
+                              : NewReadTally(replicas, operation.needed);
+}
+
+Tally Coordinator::NewWriteTally(MemberSet replicas, size_t needed) const {
+  Tally tally(replicas, needed);
   const MemberSet down = replicas - links_.up() - MemberSet::Of(env_.self);
   for (const Member member : down) tally.Excuse(member, links_.ExplainDown(member));
-  if (operation.is_write()) return tally;
-  for (const Member member : replicas - down - VotersAmong(replicas)) {
+  return tally;
+}
+
+Tally Coordinator::NewReadTally(MemberSet replicas, size_t needed) const {
+  Tally tally = NewWriteTally(replicas, needed);
+  for (const Member member : tally.undecided() - VotersAmong(replicas)) {
     const MemberSet behind = member == env_.self ? identity_.behind() : links_.BehindOf(member);
     tally.Excuse(member, "has yet to catch up from " + env_.layout().Describe(behind & replicas));
   }
@@ -106,8 +121,14 @@ bool Coordinator::Start(Id id, Operation& operation, const Held& held) {
     Fail(id, {ErrorCode::kUnavailable, operation.tally.Explain(env_.layout(), "could answer")});
     return true;
   }
-  if (operation.is_write()) return StartWrite(id, operation, held);
+  const Request& request = operation.exchange->request;
+  if (std::holds_alternative<WriteRequest>(request)) return StartWrite(id, operation, held);
+  if (std::holds_alternative<MergeRequest>(request)) return StartMerge(id, operation, held);
 
+  if (auto refusal = CheckContextIsFor(operation.key, std::get<ReadRequest>(request).at_least)) {
+    Fail(id, *std::move(refusal));
+    return true;
+  }
   operation.record = held.record;
   store_.committer().WhenDurable(held.commit, [this, id](bool durable) { OnDurable(id, durable); });
   return true;
@@ -126,44 +147,105 @@ bool Coordinator::StartWrite(Id id, Operation& operation, const Held& held) {
     paused_.emplace_back(operation.key.text);
     return false;
   }
-  if (!operation.surveyed && !(env_.ReplicasOf(operation.key) & links_.up()).empty() &&
-      NeedsSurvey(write.context, held.record)) {
-    Survey(operation, held);
+  if (std::optional<Survey> survey = PlanSurvey(operation, held)) {
+    if (survey->tally.reachable()) {
+      StartSurvey(id, operation, held, *std::move(survey));
+    } else if (identity_.is_starting()) {
+      paused_.emplace_back(operation.key.text);
+    } else {
+      Fail(id, {ErrorCode::kUnavailable, survey->tally.Explain(env_.layout(), "could answer")});
+      return true;
+    }
     return false;
   }
 
   const std::string base = env_.is_alone() && WritesAsSender(write, held.record)
                                ? write.sender
                                : BaseName(env_.options.id, *incarnation, operation.key);
-  const Writer writer{base, env_.state.progress->floor, AfterTick(clocks_.hlc(), env_.now.wall)};
-  Result<WriteOutcome> outcome = Write(write, held.record, writer, env_.options.max_siblings);
+  const Writer writer{base, env_.state.progress->floor, AfterTick(clocks_.hlc(), env_.now.wall),
+                      env_.now.wall};
+  const Record expired =
+      held.record.first_deadline() == kNever ? Record() : Expire(held.record, expiry_.Read());
+  Result<WriteOutcome> outcome =
+      Write(write, expired ? expired : held.record, writer, env_.options.max_siblings);
   if (!outcome) {
     Fail(id, outcome.error());
     return true;
   }
   clocks_.TickHlc();
   operation.exchange->reply = std::move(outcome->reply);
-  operation.record = outcome->record;
-  const CommitNumber commit = store_.Put(operation.key, held.record, std::move(outcome->record));
-  committer.WhenDurable(commit, [this, id](bool durable) { OnDurable(id, durable); });
+  Replicate(id, operation, held, std::move(outcome->record));
   return true;
 }
 
-// Brings the local copy up to date from every replica that answers.
-void Coordinator::Survey(Operation& operation, const Held& held) {
+std::optional<Survey> Coordinator::PlanSurvey(const Operation& operation, const Held& held) const {
+  if (operation.surveyed || env_.is_alone()) return std::nullopt;
+  const auto& write = std::get<WriteRequest>(operation.exchange->request);
+  const MemberSet replicas = env_.ReplicasOf(operation.key);
+  const bool needs_all =
+      !(replicas & links_.up()).empty() && NeedsSurvey(write.context, held.record);
+  const bool needs_quorum = write.overwrite || write.if_unchanged;
+  if (!needs_all && !needs_quorum) return std::nullopt;
+
+  Survey survey{NewReadTally(replicas, needs_quorum ? operation.needed : 0), needs_all};
+  if (survey.tally.undecided().Has(env_.self)) survey.tally.Count(env_.self);
+  if (survey.tally.reached() && !needs_all) return std::nullopt;
+  return survey;
+}
+
+bool Coordinator::StartMerge(Id id, Operation& operation, const Held& held) {
+  const Committer& committer = store_.committer();
+  if (!committer.fault() && !committer.has_room()) {
+    paused_.emplace_back(operation.key.text);
+    return false;
+  }
+  const auto& merge = std::get<MergeRequest>(operation.exchange->request);
+  Result<RestoreOutcome> outcome = committer.fault()
+                                       ? *committer.fault()
+                                       : Restore(merge, held.record, env_.options.max_siblings);
+  if (!outcome) {
+    Fail(id, outcome.error());
+    return true;
+  }
+  // So that what is written from now on is newer. As with a peer, a bad time is not adopted.
+  const Stamp stamp = merge.record.packed_versions().front().stamp;
+  if (!clocks_.CheckInput(stamp)) clocks_.ReceiveHlc(stamp);
+  operation.exchange->reply = outcome->reply;
+  Replicate(id, operation, held,
+            outcome->reply.outcome == MergeOutcome::kAdded ? std::move(outcome->record) : Record());
+  return true;
+}
+
+// With no `after`, the key holds the write already, but maybe not on enough replicas.
+void Coordinator::Replicate(Id id, Operation& operation, const Held& held, Record after) {
+  operation.record = after ? after : held.record;
+  const CommitNumber commit =
+      after ? store_.Put(operation.key, held.record, std::move(after)) : held.commit;
+  store_.committer().WhenDurable(commit, [this, id](bool durable) { OnDurable(id, durable); });
+}
+
+void Coordinator::StartSurvey(Id id, Operation& operation, const Held& held, Survey survey) {
   ++env_.counters.surveys;
   operation.surveyed = true;
-  const std::string key(operation.key.text);
-  const MemberSet asked = env_.ReplicasOf(operation.key) & links_.up();
-  const auto left = std::make_shared<size_t>(asked.size());
-  for (const Member member : asked) {
-    links_.Send(member, FetchRecord{key, held.record.digest()},
-                [this, key, left](Member from, Answer& answer) {
-                  const auto* fetched = std::get_if<Fetched>(&answer);
-                  if (fetched != nullptr && fetched->record) Repair(from, *fetched->record);
-                  if (--*left == 0) Resume(key);
-                });
-  }
+  RunSurvey(env_, links_, held.record, std::move(survey),
+            [this, id, key = std::string(operation.key.text)](const Result<Record>& found) {
+              OnSurveyed(id, key, found);
+            });
+}
+
+void Coordinator::OnSurveyed(Id id, const std::string& key, const Result<Record>& found) {
+  store_.Load(HashedKey(key), [this, id, key, found](const Result<Held>& held) {
+    if (operations_.Find(id) != nullptr) {
+      if (!held || !found) {
+        Fail(id, held ? found.error() : held.error());
+      } else if (store_.committer().fault()) {
+        Fail(id, *store_.committer().fault());
+      } else {
+        store_.Absorb(HashedKey(key), *held, *found);
+      }
+    }
+    Resume(key);
+  });
 }
 
 void Coordinator::OnDurable(Id id, bool durable) {
@@ -175,8 +257,10 @@ void Coordinator::OnDurable(Id id, bool durable) {
     return;
   }
   if (operation->tally.undecided().Has(env_.self)) operation->tally.Count(env_.self);
-  if (!env_.is_alone() && (operation->is_write() || !operation->tally.reached()))
+  if (!env_.is_alone() &&
+      (operation->is_write() || !operation->tally.reached() || FallsShort(*operation))) {
     AskPeers(id, *operation);
+  }
   FinishIfDecided(id, *operation);
 }
 
@@ -245,10 +329,29 @@ void Coordinator::Repair(Member source, const Record& theirs) {
   });
 }
 
+bool Coordinator::FallsShort(const Operation& operation) const {
+  const auto* read = std::get_if<ReadRequest>(&operation.exchange->request);
+  // If every replica has answered, whatever is missing was purged.
+  return read != nullptr && read->at_least.size() > 0 &&
+         !(env_.ReplicasOf(operation.key) - operation.tally.answered()).empty() &&
+         !ContextOf(operation.record.versions()).Covers(read->at_least);
+}
+
+Record Coordinator::Show(Record record, const ReadRequest& read) const {
+  if (IsShownAsStored(record)) return record;
+  return Shown(record, read.view, expiry_.Read());
+}
+
 void Coordinator::FinishIfDecided(Id id, Operation& operation) {
-  if (operation.tally.reached()) {
+  if (operation.tally.reached() && FallsShort(operation)) {
+    if (!operation.tally.undecided().empty()) return;
+    Fail(id, {ErrorCode::kUnavailable, R"(no replica that answered has all of "at_least": )" +
+                                           operation.tally.Explain(env_.layout(), "")});
+  } else if (operation.tally.reached()) {
     Exchange& exchange = *operation.exchange;
-    if (!operation.is_write()) exchange.reply = std::move(operation.record);
+    if (const auto* read = std::get_if<ReadRequest>(&exchange.request)) {
+      exchange.reply = Show(std::move(operation.record), *read);
+    }
     operations_.Remove(id);
     exchange.listener->OnReply(exchange);
   } else if (!operation.tally.reachable()) {

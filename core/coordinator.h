@@ -6,9 +6,11 @@
 #include <vector>
 
 #include "core/clocks.h"
+#include "core/expiry_clock.h"
 #include "core/links.h"
 #include "core/slab.h"
 #include "core/store.h"
+#include "core/survey.h"
 #include "core/tally.h"
 
 namespace kindred {
@@ -20,13 +22,16 @@ namespace kindred {
 // back, and whoever acknowledged a write can always get it again from its coordinator.
 class Coordinator {
  public:
-  Coordinator(Environment& env, Store& store, Clocks& clocks, Identity& identity, Links& links);
+  Coordinator(Environment& env, Store& store, Clocks& clocks, Identity& identity, Links& links,
+              const ExpiryClock& expiry);
 
-  // Requires a ReadRequest or WriteRequest for `key`.
+  // Requires a request that has KeyOptions, for `key`.
   void Submit(Exchange& exchange, const HashedKey& key);
 
   // The replicas that are known to count toward `r` now.
   MemberSet VotersAmong(MemberSet replicas) const;
+  // For a read: all other replicas are excused.
+  Tally NewReadTally(MemberSet replicas, size_t needed) const;
   bool idle() const { return operations_.empty(); }
 
   void Tick();
@@ -34,7 +39,7 @@ class Coordinator {
 
  private:
   struct Operation {
-    bool is_write() const { return std::holds_alternative<WriteRequest>(exchange->request); }
+    bool is_write() const { return !std::holds_alternative<ReadRequest>(exchange->request); }
 
     Exchange* exchange = nullptr;
     HashedKey key;  // Borrows from the request.
@@ -51,16 +56,27 @@ class Coordinator {
   // False if it has to wait, in which case Resume is called later.
   bool Start(Id id, Operation& operation, const Held& held);
   bool StartWrite(Id id, Operation& operation, const Held& held);
-  void Survey(Operation& operation, const Held& held);
+  bool StartMerge(Id id, Operation& operation, const Held& held);
+  // What the write must learn from other replicas first, if anything.
+  std::optional<Survey> PlanSurvey(const Operation& operation, const Held& held) const;
+  // Makes `after` durable here, and then on the other replicas.
+  void Replicate(Id id, Operation& operation, const Held& held, Record after);
+  // Merges what other replicas hold into the local copy, and then resumes.
+  void StartSurvey(Id id, Operation& operation, const Held& held, Survey survey);
+  void OnSurveyed(Id id, const std::string& key, const Result<Record>& found);
   void Resume(const std::string& key);
   void ResumePaused();
 
   // Gathering votes.
   Tally NewTally(const Operation& operation) const;
+  Tally NewWriteTally(MemberSet replicas, size_t needed) const;
   void OnDurable(Id id, bool durable);
   void AskPeers(Id id, Operation& operation);
   void OnAnswer(Id id, Member member, Answer& answer);
   void Repair(Member source, const Record& theirs);
+  // Whether a read has yet to find what its `at_least` asks for.
+  bool FallsShort(const Operation& operation) const;
+  Record Show(Record record, const ReadRequest& read) const;
   void FinishIfDecided(Id id, Operation& operation);
   void Fail(Id id, Error error);
 
@@ -69,6 +85,7 @@ class Coordinator {
   Clocks& clocks_;
   Identity& identity_;
   Links& links_;
+  const ExpiryClock& expiry_;
 
   Slab<Operation> operations_;
   std::map<std::string, std::deque<Id>, std::less<>> queues_;

@@ -55,6 +55,12 @@ struct IndexQuery {
   size_t limit = 0;
 };
 
+// What storage knows of a range of keys. A record that is in the cache overrides it.
+struct Listing {
+  Page stored;                      // The database's records, up to about kMaxPageBytes.
+  std::vector<std::string> recent;  // In order: the keys that appeared since the last write-back.
+};
+
 // What a node starts from: the last write-back, with the commits after it replayed.
 struct Recovered {
   void Replay(Commit commit);
@@ -72,6 +78,7 @@ class Disk {
   using Finished = std::function<void(std::optional<Error>)>;
   using Loaded = std::function<void(std::vector<Result<Record>>)>;
   using Listed = std::function<void(Result<std::vector<std::string>>)>;
+  using Scanned = std::function<void(Result<Listing>)>;
 
   // One at a time, in order. After a failure the same commit is given again.
   virtual void Append(std::shared_ptr<const Commit> commit, Finished finished) = 0;
@@ -81,6 +88,8 @@ class Disk {
   virtual void Load(std::vector<std::string> keys, Loaded loaded) = 0;
   // Sees every commit that has finished.
   virtual void List(IndexQuery query, Listed listed) = 0;
+  // Sees every commit that has finished.
+  virtual void Scan(KeyRange range, Scanned scanned) = 0;
 
  protected:
   ~Disk() = default;

@@ -11,6 +11,16 @@ namespace {
 // The replica's own timeout says more, so it gets the time to arrive.
 constexpr Duration kAnswerAllowance{100};
 
+Call ToCall(const Request& request) {
+  if (const auto* read = std::get_if<ReadRequest>(&request)) {
+    return std::make_shared<const ReadRequest>(*read);
+  }
+  if (const auto* write = std::get_if<WriteRequest>(&request)) {
+    return std::make_shared<const WriteRequest>(*write);
+  }
+  return std::make_shared<const MergeRequest>(std::get<MergeRequest>(request));
+}
+
 }  // namespace
 
 Forwarder::Forwarder(Environment& env, Identity& identity, Links& links, Coordinator& coordinator)
@@ -63,11 +73,7 @@ void Forwarder::Send(Id id) {
   Route& route = routes_[forward.partition];
   route.target = *forward.target;
   ++route.under_way;
-  const auto* read = std::get_if<ReadRequest>(&request);
-  Call call = read != nullptr
-                  ? Call(*read)
-                  : std::make_shared<const WriteRequest>(std::get<WriteRequest>(request));
-  links_.Send(route.target, std::move(call), [this, id, &route](Member from, Answer& answer) {
+  links_.Send(route.target, ToCall(request), [this, id, &route](Member from, Answer& answer) {
     --route.under_way;
     OnAnswer(id, from, answer);
   });
@@ -77,12 +83,15 @@ void Forwarder::OnAnswer(Id id, Member from, Answer& answer) {
   const Forward* forward = forwards_.Find(id);
   if (forward == nullptr) return;
   const bool is_read = std::holds_alternative<ReadRequest>(forward->exchange->request);
+  const auto* merged = std::get_if<Merged>(&answer);
   if (auto* error = std::get_if<Error>(&answer)) {
     Finish(id, std::move(*error));
   } else if (is_read && std::holds_alternative<Record>(answer)) {
     Finish(id, std::get<Record>(std::move(answer)));
   } else if (!is_read && std::holds_alternative<Boxed<Written>>(answer)) {
     Finish(id, *std::get<Boxed<Written>>(answer));
+  } else if (!is_read && merged != nullptr && merged->outcome <= MergeOutcome::kSuperseded) {
+    Finish(id, *merged);
   } else if (is_read && !links_.up().Has(from)) {
     Send(id);
   } else {
@@ -135,6 +144,7 @@ void Forwarder::OnReply(Exchange& exchange) {
                                     [](Written& written) -> Answer {
                                       return std::make_shared<const Written>(std::move(written));
                                     },
+                                    [](Merged& merged) -> Answer { return merged; },
                                     [](Error& error) -> Answer { return std::move(error); },
                                     [](auto&) -> Answer { return Failure{"unexpected reply"}; }};
   links_.Respond(guest.caller, std::visit(to_answer, guest.reply));

@@ -16,7 +16,7 @@ class Forwarder : private Exchange::Listener {
   Forwarder(Environment& env, Identity& identity, Links& links, Coordinator& coordinator);
   virtual ~Forwarder() = default;
 
-  // Requires a ReadRequest or WriteRequest for `key`.
+  // Requires a request that has KeyOptions, for `key`.
   void Submit(Exchange& exchange, const HashedKey& key);
   void OnForwarded(Caller caller, Request request);
 

@@ -18,6 +18,9 @@ inline std::string BucketPrefix(Bucket bucket) {
   return name;
 }
 inline std::string InBucket(const HashedKey& key) { return BucketPrefix(key.bucket()) += key.text; }
+inline bool IsInBucket(std::string_view name) {
+  return name.size() > 1 + sizeof(Bucket) && name.front() == 'b';
+}
 inline std::string_view KeyOfInBucket(std::string_view name) {
   return name.substr(1 + sizeof(Bucket));
 }
@@ -28,6 +31,25 @@ inline std::string Unconfirmed(std::string_view key) {
   return std::string(kUnconfirmedPrefix) += key;
 }
 inline std::string_view KeyOfUnconfirmed(std::string_view name) { return name.substr(1); }
+
+// Keys with a value that expires, by a time no later than the first one does.
+inline constexpr std::string_view kExpiringPrefix = "e";
+struct Expiring {
+  static Expiring Parse(std::string_view name) {
+    ByteReader in(name.substr(1));
+    const WallTime at{Duration(in.Fixed<uint64_t>())};
+    return {at, in.rest()};
+  }
+
+  std::string Name() const {
+    std::string name(kExpiringPrefix);
+    AppendWord(ToPhysicalTime(at), name);
+    return name += key;
+  }
+
+  WallTime at;
+  std::string_view key;
+};
 
 // Deleted keys that every replica has confirmed, by when they did.
 inline constexpr std::string_view kConfirmedPrefix = "p";

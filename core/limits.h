@@ -22,6 +22,13 @@ inline constexpr size_t kMaxIssuedNames = 2048;
 // Counters that come from outside are trusted up to here, which leaves 2^52 increments before
 // JavaScript would round one.
 inline constexpr uint64_t kMaxTrustedCounter = uint64_t{1} << 52;
+inline constexpr uint64_t kMaxExactNumber = (uint64_t{1} << 53) - 1;
+// A backup may hold a counter that was trusted and then went on.
+inline constexpr uint64_t kMaxRestoredCounter = kMaxTrustedCounter + kMaxTrustedCounter / 2;
+
+// A page of keys ends at whichever of these comes first, but has room for one key of any size.
+inline constexpr size_t kMaxPageKeys = 1000;
+inline constexpr size_t kMaxPageBytes = 4 * kMiB;
 
 inline constexpr size_t kMaxMembers = 64;
 inline constexpr size_t kMaxNodeIdSize = 64;

@@ -23,15 +23,21 @@ Node::Node(NodeOptions options, Host host, Recovered recovered, Now now, uint64_
       clocks_(env_),
       identity_(env_, store_.committer()),
       links_(env_, host.network, store_.committer(), clocks_, identity_, *this),
-      coordinator_(env_, store_, clocks_, identity_, links_),
+      expiry_(env_, identity_, links_),
+      coordinator_(env_, store_, clocks_, identity_, links_, expiry_),
       forwarder_(env_, identity_, links_, coordinator_),
       replica_(env_, store_, identity_, links_),
       anti_entropy_(env_, store_, identity_, links_),
-      purger_(env_, store_, identity_, links_) {}
+      purger_(env_, store_, identity_, links_),
+      reaper_(env_, store_, links_, expiry_),
+      scanner_(env_, store_, identity_, links_, coordinator_, expiry_),
+      watcher_(env_, store_, links_, expiry_,
+               [this](Exchange& read, const HashedKey& key) { SubmitOne(read, key); }) {}
 
 void Node::Flush() {
   store_.committer().Flush();  // Makes room for the writes that wait for it.
   coordinator_.Flush();
+  watcher_.Flush();
   store_.Flush();
   links_.Flush();
 }
@@ -39,15 +45,20 @@ void Node::Flush() {
 void Node::Tick() {
   store_.committer().Tick();
   links_.Tick();
+  expiry_.Update();
   coordinator_.Tick();
   forwarder_.Tick();
+  scanner_.Tick();
+  watcher_.Tick();
   if (stopping_) return;
   anti_entropy_.Tick();
   purger_.Tick();
+  reaper_.Tick();
 }
 
 Duration Node::TickInterval() const {
-  const bool is_busy = !coordinator_.idle() || !forwarder_.idle() || identity_.is_starting();
+  const bool is_busy = !coordinator_.idle() || !forwarder_.idle() || !scanner_.idle() ||
+                       watcher_.IsDueWithin(kIdleTickInterval) || identity_.is_starting();
   return is_busy ? kBusyTickInterval : kIdleTickInterval;
 }
 
@@ -78,6 +89,10 @@ void Node::SubmitOne(Exchange& exchange, const HashedKey& key) {
     } else {
       forwarder_.Submit(exchange, key);
     }
+  } else if (std::holds_alternative<ScanRequest>(request)) {
+    scanner_.Submit(exchange);
+  } else if (std::holds_alternative<WatchRequest>(request)) {
+    watcher_.Submit(exchange);
   } else if (const auto* compare = std::get_if<CompareRequest>(&request)) {
     exchange.Finish(Compare(compare->a, compare->b));
   } else if (std::holds_alternative<PingRequest>(request)) {
@@ -175,17 +190,29 @@ void Node::OnBatch(ConnectionId id, PeerBatch batch) {
   links_.OnBatch(id, std::move(batch));
 }
 
+void Node::OnLinkUp(Member member) {
+  expiry_.Update();
+  anti_entropy_.OnLinkUp(member);
+  watcher_.OnLinkUp(member);
+}
+
 void Node::OnCall(Member from, Caller caller, Call& call) {
-  const auto dispatch =
-      Overloaded{[&](const StoreRecord& body) { replica_.OnCall(caller, body); },
-                 [&](const FetchRecord& body) { replica_.OnCall(caller, body); },
-                 [&](const CompareRoots& body) { anti_entropy_.OnCall(from, caller, body); },
-                 [&](const CompareLeaves& body) { anti_entropy_.OnCall(caller, body); },
-                 [&](const ListKeys& body) { anti_entropy_.OnCall(caller, body); },
-                 [&](const ConfirmDelete& body) { purger_.OnCall(caller, body); },
-                 [&](const ConfirmPurge& body) { purger_.OnCall(caller, body); },
-                 [&](ReadRequest& read) { forwarder_.OnForwarded(caller, std::move(read)); },
-                 [&](const Boxed<WriteRequest>& write) { forwarder_.OnForwarded(caller, *write); }};
+  const auto dispatch = Overloaded{
+      [&](const StoreRecord& body) { replica_.OnCall(caller, body); },
+      [&](const FetchRecord& body) { replica_.OnCall(caller, body); },
+      [&](const CompareRoots& body) { anti_entropy_.OnCall(from, caller, body); },
+      [&](const CompareLeaves& body) { anti_entropy_.OnCall(caller, body); },
+      [&](const ListKeys& body) { anti_entropy_.OnCall(caller, body); },
+      [&](const ConfirmDelete& body) { purger_.OnCall(caller, body); },
+      [&](const ConfirmPurge& body) { purger_.OnCall(caller, body); },
+      [&](const ReadExpiryClock& body) { reaper_.OnCall(caller, body); },
+      [&](const Boxed<KeyRange>& range) { scanner_.OnCall(caller, *range); },
+      [&](const Subscribe& body) { watcher_.subscriptions().OnCall(from, caller, body); },
+      [&](const Unsubscribe& body) { watcher_.subscriptions().OnCall(from, caller, body); },
+      [&](const KeyChanged& body) { watcher_.OnCall(caller, body); },
+      [&](const Boxed<ReadRequest>& read) { forwarder_.OnForwarded(caller, *read); },
+      [&](const Boxed<MergeRequest>& merge) { forwarder_.OnForwarded(caller, *merge); },
+      [&](const Boxed<WriteRequest>& write) { forwarder_.OnForwarded(caller, *write); }};
   std::visit(dispatch, call);
 }
 

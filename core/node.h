@@ -8,7 +8,10 @@
 #include "core/coordinator.h"
 #include "core/forwarder.h"
 #include "core/purger.h"
+#include "core/reaper.h"
 #include "core/replica.h"
+#include "core/scanner.h"
+#include "core/watcher.h"
 
 namespace kindred {
 
@@ -37,6 +40,8 @@ class Node : private Links::Listener {
 
   // Takes effect in the order given, for each key.
   void Submit(std::span<Exchange* const> exchanges);
+  // Has a WatchRequest answered now, as at its timeout. It may have been answered already.
+  void EndWatch(const Exchange* exchange) { watcher_.End(exchange); }
 
   // Due after TickInterval(), which may shorten in any turn.
   void Tick();
@@ -65,18 +70,22 @@ class Node : private Links::Listener {
   Reply Initialise(const InitRequest& init);
 
   void OnCall(Member from, Caller caller, Call& call) override;
-  void OnLinkUp(Member member) override { anti_entropy_.OnLinkUp(member); }
+  void OnLinkUp(Member member) override;
 
   Environment env_;
   Store store_;
   Clocks clocks_;
   Identity identity_;
   Links links_;
+  ExpiryClock expiry_;
   Coordinator coordinator_;
   Forwarder forwarder_;
   Replica replica_;
   AntiEntropy anti_entropy_;
   Purger purger_;
+  Reaper reaper_;
+  Scanner scanner_;
+  Watcher watcher_;
 
   std::vector<HashedKey> keys_;  // Of the batch being submitted.
   bool stopping_ = false;

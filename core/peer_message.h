@@ -64,7 +64,20 @@ struct ConfirmPurge {  // I am about to purge; do you hold nothing else? Answere
   std::string key;
   uint64_t digest = 0;
 };
-// A ReadRequest or WriteRequest is a call too, answered by a Record, Written or Error.
+struct ReadExpiryClock {  // Answered by a WallTime.
+};
+struct Subscribe {  // Send KeyChanged whenever the key changes. Answered by Done.
+  std::string key;
+  uint64_t known_digest = 0;  // Holding anything else counts as a change.
+};
+struct Unsubscribe {  // Answered by Done.
+  std::string key;
+};
+struct KeyChanged {  // Answered by Done.
+  std::string key;
+};
+// A KeyRange is a call too, answered by Scanned. So are a ReadRequest, WriteRequest and
+// MergeRequest, answered by a Record, Written, Merged or Error.
 
 // Answers.
 
@@ -91,15 +104,22 @@ struct KeyList {
 struct Agreed {
   CommitNumber as_of = 0;
 };
+struct Scanned {
+  Page page;  // As stored, tombstones included.
+  // A bit for each partition on which the sender could vote before it read the page.
+  std::vector<uint64_t> votes;
+};
 
 // Large messages are rare, and boxed so that they do not make every message large.
 template <typename T>
 using Boxed = std::shared_ptr<const T>;
 
-using Call = std::variant<StoreRecord, FetchRecord, CompareRoots, CompareLeaves, ListKeys,
-                          ConfirmDelete, ConfirmPurge, ReadRequest, Boxed<WriteRequest>>;
-using Answer =
-    std::variant<Failure, Stored, Fetched, Digests, KeyList, Agreed, Record, Boxed<Written>, Error>;
+using Call =
+    std::variant<StoreRecord, FetchRecord, CompareRoots, CompareLeaves, ListKeys, ConfirmDelete,
+                 ConfirmPurge, Boxed<ReadRequest>, Boxed<WriteRequest>, Boxed<MergeRequest>,
+                 Boxed<KeyRange>, ReadExpiryClock, Subscribe, Unsubscribe, KeyChanged>;
+using Answer = std::variant<Failure, Stored, Fetched, Digests, KeyList, Agreed, Record,
+                            Boxed<Written>, Error, Merged, Boxed<Scanned>, WallTime, Done>;
 using Signal = std::variant<Hello, Refusal, Heartbeat>;
 
 // Ties an answer to its call, within one connection.

@@ -34,8 +34,12 @@ void LayOutText(std::string_view text, auto& out) {
 }
 
 void LayOutVersion(Stamp stamp, const VersionVector& vector, uint32_t lane,
-                   std::optional<std::string_view> value, auto& out) {
-  out.Number(value ? PackedVersion::kHasValue : 0);
+                   std::optional<std::string_view> value, const Labels& labels, auto& out) {
+  const bool has_deadline = value && labels.expires_at != kNever;
+  const bool has_write_id = value && !labels.write_id.empty();
+  out.Number((value ? PackedVersion::kHasValue : 0) |
+             (has_deadline ? PackedVersion::kHasDeadline : 0) |
+             (has_write_id ? PackedVersion::kHasWriteId : 0));
   out.Number(stamp.pt);
   out.Number(stamp.lc);
   out.Number(vector.size());
@@ -45,6 +49,8 @@ void LayOutVersion(Stamp stamp, const VersionVector& vector, uint32_t lane,
   }
   out.Number(lane);
   if (value) LayOutText(*value, out);
+  if (has_deadline) out.Number(ToPhysicalTime(labels.expires_at));
+  if (has_write_id) LayOutText(labels.write_id, out);
 }
 
 PackedVersions ReadVersions(std::string_view body) {
@@ -85,7 +91,9 @@ Record Record::Make(std::string_view key, Presence presence, LayOutBody lay_out_
 Record Record::Pack(std::string_view key, std::span<const Version> versions) {
   return Make(key, PresenceOf(versions), [versions](auto& out) {
     out.Number(versions.size());
-    for (const Version& v : versions) LayOutVersion(v.stamp, v.vector, v.lane, v.value, out);
+    for (const Version& v : versions) {
+      LayOutVersion(v.stamp, v.vector, v.lane, v.value, v.labels, out);
+    }
   });
 }
 
@@ -98,19 +106,19 @@ Record Record::Repack(std::string_view key, std::span<const PackedVersion> versi
 
 Record Record::Repack(std::string_view key, std::span<const PackedVersion> others, Stamp stamp,
                       const VersionVector& vector, uint32_t lane,
-                      std::optional<std::string_view> value) {
+                      std::optional<std::string_view> value, const Labels& labels) {
   const auto is_earlier = [&](const PackedVersion& other) {
     if (other.stamp != stamp) return other.stamp < stamp;
     Version unpacked;
     other.UnpackTo(unpacked);
-    return unpacked < Version{stamp, vector, lane, value};
+    return unpacked < Version{stamp, vector, lane, value, labels};
   };
   const auto place = static_cast<size_t>(std::ranges::count_if(others, is_earlier));
   const bool is_live = value || PresenceOf(others) == Presence::kLive;
   return Make(key, is_live ? Presence::kLive : Presence::kDeleted, [&](auto& out) {
     out.Number(others.size() + 1);
     for (const PackedVersion& other : others.first(place)) out.Bytes(other.bytes);
-    LayOutVersion(stamp, vector, lane, value, out);
+    LayOutVersion(stamp, vector, lane, value, labels, out);
     for (const PackedVersion& other : others.subspan(place)) out.Bytes(other.bytes);
   });
 }
@@ -138,6 +146,12 @@ Versions Record::versions() const {
   versions.reserve(ByteReader(body()).Count());
   ForEachVersion([&](const PackedVersion& packed) { packed.UnpackTo(versions.emplace_back()); });
   return versions;
+}
+
+WallTime Record::FindFirstDeadline() const {
+  WallTime first = kNever;
+  ForEachVersion([&](const PackedVersion& v) { first = std::min(first, v.labels().expires_at); });
+  return first;
 }
 
 PackedVersions Record::packed_versions() const { return ReadVersions(body()); }

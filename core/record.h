@@ -33,7 +33,7 @@ class Record {
   // Adds a version, given by its parts, in its place among `others`.
   static Record Repack(std::string_view key, std::span<const PackedVersion> others, Stamp stamp,
                        const VersionVector& vector, uint32_t lane,
-                       std::optional<std::string_view> value);
+                       std::optional<std::string_view> value, const Labels& labels = {});
   static Record Absent(std::string_view key) { return Pack(key, {}); }
 
   // From what bytes(), or key() and body(), gave. Nothing if that is not what they are.
@@ -50,6 +50,15 @@ class Record {
     TrustedReader in(body().data());
     for (size_t left = in.Number(); left > 0; --left) visit(PackedVersion::Read(in));
   }
+
+  // When the first of its values expires; kNever for most records, which is quick to tell.
+  WallTime first_deadline() const {
+    const std::string_view packed = body();
+    const bool is_lasting =
+        packed[0] == 0 || (packed[0] == 1 && (packed[1] & PackedVersion::kHasDeadline) == 0);
+    return is_lasting ? kNever : FindFirstDeadline();
+  }
+  size_t version_count() const { return TrustedReader(body().data()).Number(); }
 
   Presence presence() const { return block_->presence; }
   // Stands for the whole state when replicas compare. 0 for an absent key.
@@ -89,6 +98,8 @@ class Record {
     }
     // NOLINTEND(readability-identifier-naming)
   };
+
+  WallTime FindFirstDeadline() const;
 
   template <typename LayOutBody>
   static Record Make(std::string_view key, Presence presence, LayOutBody lay_out_body);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -22,7 +23,7 @@ struct Quorum {
   enum class Kind : uint8_t { kMajority, kAll, kCount };
 
   Kind kind = Kind::kMajority;
-  uint64_t count = 0;
+  uint32_t count = 0;
 };
 
 inline constexpr Duration kDefaultTimeout{5000};
@@ -48,11 +49,20 @@ struct HlcReceiveRequest {
   Stamp remote;
 };
 
+// How a reader sees a key.
+enum class View : uint8_t {
+  kValues,  // Expired values as tombstones, and the attempts at one write as one value.
+  kNewest,  // The same, with all values but the newest as tombstones.
+  kStored,
+};
+
 struct ReadRequest {
   std::string key;
   Quorum quorum;
   Duration timeout = kDefaultTimeout;
   bool local = false;
+  View view = View::kValues;
+  VersionVector at_least;
 };
 
 struct WriteRequest {
@@ -60,16 +70,54 @@ struct WriteRequest {
   Quorum quorum;
   Duration timeout = kDefaultTimeout;
   bool is_delete = false;
+  bool overwrite = false;
+  bool if_unchanged = false;
   std::string value;  // JSON text.
   VersionVector context;
-  std::string sender;  // An envelope's `src`, which a lone node writes under.
+  std::string sender;    // An envelope's `src`, which a lone node writes under.
+  std::string write_id;  // Empty for none.
+  Duration ttl{0};       // 0 for none.
+};
+
+// Brings back a finished version, as from a backup.
+struct MergeRequest {
+  Record record;  // Of that one version.
+  Quorum quorum;
+  Duration timeout = kDefaultTimeout;
+  bool past_limits = false;
+};
+
+// The first `limit` keys that start with `prefix` and sort after `after`.
+struct KeyRange {
+  // No key before this one is wanted.
+  std::string Start() const { return std::max(prefix, after + '\0'); }
+
+  std::string prefix;
+  std::string after;
+  uint64_t limit = 0;
+};
+
+struct ScanRequest {
+  enum class Kind : uint8_t { kLive, kConflicts, kExport };
+
+  KeyRange range;
+  Quorum quorum;
+  Duration timeout = kDefaultTimeout;
+  Kind kind = Kind::kLive;
+};
+
+struct WatchRequest {
+  std::string key;
+  VersionVector context;
+  Duration timeout{0};
 };
 
 using Request = std::variant<PingRequest, StatusRequest, InitRequest, VectorTickRequest,
                              VectorGetRequest, VectorReceiveRequest, CompareRequest, HlcTickRequest,
-                             HlcGetRequest, HlcReceiveRequest, ReadRequest, WriteRequest>;
+                             HlcGetRequest, HlcReceiveRequest, ReadRequest, WriteRequest,
+                             MergeRequest, ScanRequest, WatchRequest>;
 
-// What all requests for one key have.
+// What the requests that a replica of their key carries out have in common.
 struct KeyOptions {
   std::string_view key;
   Quorum quorum;
@@ -84,6 +132,9 @@ inline std::optional<KeyOptions> KeyOptionsOf(const Request& request) {
   if (const auto* write = std::get_if<WriteRequest>(&request)) {
     return KeyOptions{write->key, write->quorum, write->timeout};
   }
+  if (const auto* merge = std::get_if<MergeRequest>(&request)) {
+    return KeyOptions{merge->record.key(), merge->quorum, merge->timeout};
+  }
   return std::nullopt;
 }
 
@@ -96,6 +147,28 @@ struct Initialised {
 struct Written {
   VersionVector vector;
   uint64_t siblings = 0;
+};
+
+enum class MergeOutcome : uint8_t { kAdded, kPresent, kSuperseded };
+
+struct Merged {
+  MergeOutcome outcome = MergeOutcome::kAdded;
+  uint64_t siblings = 0;
+};
+
+// The start of a range of keys, in order.
+struct Page {
+  std::vector<Record> records;
+  std::string next;  // The page is complete up to this key; empty if to the end of the range.
+};
+
+struct Exported {
+  Page page;
+};
+
+struct Watched {
+  Record record;
+  bool changed = false;
 };
 
 struct MemberStatus {
@@ -119,8 +192,8 @@ struct Status {
   std::vector<MemberStatus> members;
 };
 
-using Reply =
-    std::variant<Done, Error, Initialised, NodeVector, Relation, Stamp, Record, Written, Status>;
+using Reply = std::variant<Done, Error, Initialised, NodeVector, Relation, Stamp, Record, Written,
+                           Status, Merged, Page, Exported, Watched>;
 
 // A request and the place for its reply. Whoever submits one keeps it alive and leaves it alone
 // until its listener is called, which happens exactly once.

@@ -15,6 +15,7 @@ enum class ErrorCode : uint16_t {
   kUnavailable = 11,
   kMalformed = 12,
   kInternal = 13,
+  kChanged = 22,
   kPastLimit = 1001,
   kTooManySiblings = 1002,
   kTimeTooFarAhead = 1003,

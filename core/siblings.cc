@@ -18,9 +18,14 @@ VersionRefs Difference(const PackedVersions& ours, const PackedVersions& theirs)
   return difference;
 }
 
+// Of two versions with equal vectors: whether `rival` is what `version` became on expiring.
+bool IsRemainsOf(const PackedVersion& rival, const PackedVersion& version) {
+  return !rival.value && rival.stamp == version.stamp && version.labels().expires_at != kNever;
+}
+
 bool IsDominated(const PackedVersion& version, const VersionRefs& rivals) {
   return std::ranges::any_of(rivals, [&version](const PackedVersion* rival) {
-    return rival->Covers(version) && !version.Covers(*rival);
+    return rival->Covers(version) && (!version.Covers(*rival) || IsRemainsOf(*rival, version));
   });
 }
 

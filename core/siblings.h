@@ -7,8 +7,9 @@
 namespace kindred {
 
 // The versions of either record that no other dominates. Two different versions with equal vectors
-// both stay. Commutative, associative and idempotent, which is why replicas converge whatever the
-// order and number of deliveries. Requires two records of one key.
+// both stay, unless one is the tombstone that the other left on expiring. Commutative, associative
+// and idempotent, which is why replicas converge whatever the order and number of deliveries.
+// Requires two records of one key.
 Record Merge(const Record& a, const Record& b);
 
 // The least vector that covers every version, tombstones included.

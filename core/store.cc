@@ -64,12 +64,29 @@ CommitNumber Store::Put(const HashedKey& key, const Record& before, Record after
     last_delete_ = committer_.Add(IndexChange{index::Unconfirmed(key.text), true});
   }
   if (was != is) Count(was, is);
+  if (const WallTime was_due = before.first_deadline(), is_due = after.first_deadline();
+      was_due != is_due) {
+    MoveDeadline(key.text, was_due, is_due);
+  }
 
   const uint64_t digest_change = before.digest() ^ after.digest();
   tree_.Update(key.bucket(), digest_change);
   const CommitNumber commit = committer_.Add(RecordChange{after, digest_change});
   cache_.Put(key, {std::move(after), commit});
+  if (observer_ != nullptr) observer_->OnChange(key, commit);
   return commit;
+}
+
+// Putting a deadline off, which is the common change, costs nothing until the old one comes up.
+void Store::MoveDeadline(std::string_view key, WallTime before, WallTime after) {
+  if (after > before && after != kNever) return;
+  if (before != kNever) committer_.Add(IndexChange{index::Expiring{before, key}.Name(), false});
+  if (after != kNever) IndexDeadline(key, after);
+}
+
+void Store::IndexDeadline(std::string_view key, WallTime at) {
+  new_deadline_ = {std::min(new_deadline_.at, at),
+                   committer_.Add(IndexChange{index::Expiring{at, key}.Name(), true})};
 }
 
 void Store::Count(Presence before, Presence after) {

@@ -6,6 +6,7 @@
 #include <functional>
 #include <span>
 #include <string>
+#include <utility>
 
 #include "core/committer.h"
 #include "core/disk.h"
@@ -19,6 +20,21 @@ class Store {
  public:
   // Gets an error if the disk could not be read, which says nothing about the key.
   using Loaded = std::function<void(const Result<Held>&)>;
+
+  class Observer {
+   public:
+    // Called from inside Put, so it must not change a key.
+    virtual void OnChange(const HashedKey& key, CommitNumber commit) = 0;
+
+   protected:
+    ~Observer() = default;
+  };
+
+  // The earliest of some new entries in the index, which is listed once `commit` is durable.
+  struct NewDeadline {
+    WallTime at = kNever;
+    CommitNumber commit = 0;
+  };
 
   Store(Environment& env, Disk& disk, Recovered&& recovered);
 
@@ -43,6 +59,16 @@ class Store {
     disk_.List(std::move(query), std::move(listed));
   }
 
+  void Scan(KeyRange range, Disk::Scanned scanned) {
+    disk_.Scan(std::move(range), std::move(scanned));
+  }
+
+  // Null for none.
+  void SetObserver(Observer* observer) { observer_ = observer; }
+  // Enters a key in the index of those that expire.
+  void IndexDeadline(std::string_view key, WallTime at);
+  NewDeadline TakeNewDeadline() { return std::exchange(new_deadline_, {}); }
+
   const HashTree& tree() const { return tree_; }
   Committer& committer() { return committer_; }
   const Committer& committer() const { return committer_; }
@@ -53,6 +79,7 @@ class Store {
 
  private:
   void Count(Presence before, Presence after);
+  void MoveDeadline(std::string_view key, WallTime before, WallTime after);
   void StartLoad();
   void OnLoaded(std::vector<std::string> keys, std::vector<Result<Record>> records);
 
@@ -64,6 +91,8 @@ class Store {
   // Until it first evicts, the cache of a new node knows that a key it lacks does not exist.
   bool cache_has_everything_;
   CommitNumber last_delete_ = 0;
+  NewDeadline new_deadline_;
+  Observer* observer_ = nullptr;
 
   using Waiters = boost::container::small_vector<Loaded, 1>;
   boost::unordered_flat_map<std::string, Waiters, TextHash, std::equal_to<>> loading_;

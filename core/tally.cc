@@ -5,7 +5,7 @@ namespace kindred {
 Result<size_t> CountOf(Quorum quorum, size_t copies) {
   if (quorum.kind == Quorum::Kind::kMajority) return MajorityOf(copies);
   if (quorum.kind == Quorum::Kind::kAll) return copies;
-  if (quorum.count >= 1 && quorum.count <= copies) return quorum.count;
+  if (quorum.count >= 1 && quorum.count <= copies) return size_t{quorum.count};
   return Error{ErrorCode::kMalformed, "cannot wait for " + std::to_string(quorum.count) +
                                           " replicas: the cluster keeps " + std::to_string(copies)};
 }

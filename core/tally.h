@@ -31,6 +31,8 @@ class Tally {
   bool IsReachableWithout(MemberSet members) const {
     return (replicas_ - excused_ - members).size() >= needed_;
   }
+  MemberSet replicas() const { return replicas_; }
+  MemberSet answered() const { return answered_; }
   MemberSet undecided() const { return replicas_ - answered_ - excused_; }
 
   // How many were needed, who answered, and why the others did not. `silence` is said of those

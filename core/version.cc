@@ -30,8 +30,8 @@ bool IsCovered(const PackedVersion& version, size_t size, auto next) {
 
 bool Version::operator<(const Version& other) const {
   if (stamp != other.stamp) return stamp < other.stamp;
-  return std::tie(vector.entries(), lane, value) <
-         std::tie(other.vector.entries(), other.lane, other.value);
+  return std::tie(vector.entries(), lane, value, labels) <
+         std::tie(other.vector.entries(), other.lane, other.value, other.labels);
 }
 
 void PackedVersion::Check(ByteReader& in) {
@@ -46,8 +46,12 @@ void PackedVersion::Check(ByteReader& in) {
     last = name;
     in.Number();
   }
-  if (in.Number() >= entries || flags > kHasValue) in.Fail();
-  if (flags == kHasValue) in.Text();
+  if (in.Number() >= entries) in.Fail();
+  if (flags == 0) return;
+  if ((flags & kHasValue) == 0 || flags > (kHasValue | kHasDeadline | kHasWriteId)) in.Fail();
+  in.Text();
+  if ((flags & kHasDeadline) != 0 && in.Number() >> 60 != 0) in.Fail();
+  if ((flags & kHasWriteId) != 0 && in.Text().empty()) in.Fail();
 }
 
 std::string_view PackedVersion::lane_name() const {
@@ -102,6 +106,7 @@ void PackedVersion::UnpackTo(Version& version) const {
   ForEachEntry([&](std::string_view name, uint64_t counter) { version.vector.Set(name, counter); });
   version.lane = lane;
   version.value = value;
+  version.labels = labels();
 }
 
 }  // namespace kindred

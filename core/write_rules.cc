@@ -8,6 +8,7 @@
 #include "core/limits.h"
 #include "core/names.h"
 #include "core/siblings.h"
+#include "core/view.h"
 
 namespace kindred {
 namespace {
@@ -15,6 +16,8 @@ namespace {
 // Past this many names a key's vector stops growing with the number of its clients.
 constexpr size_t kMaxNamesForSenders = 64;
 constexpr size_t kMaxLaneSuffixSize = 8;
+// A backup may hold a key that the sides of a split each filled to its limits.
+constexpr size_t kRestoreAllowance = 8;
 
 bool IsUntrusted(const VectorEntry& entry) { return entry.counter > kMaxTrustedCounter; }
 
@@ -67,20 +70,70 @@ std::optional<Error> CheckNewNames(const VersionVector& context, const Record& h
   return std::nullopt;
 }
 
-std::optional<Error> CheckGrowth(ValueTotals before, ValueTotals after, size_t max_siblings) {
+std::optional<Error> CheckGrowth(ValueTotals before, ValueTotals after, size_t max_siblings,
+                                 size_t max_bytes) {
   std::string excess;
   if (after.count > before.count && after.count > max_siblings) {
     excess =
         std::to_string(after.count) + " values, and the limit is " + std::to_string(max_siblings);
-  } else if (after.bytes > before.bytes && after.bytes > kMaxSiblingBytes) {
+  } else if (after.bytes > before.bytes && after.bytes > max_bytes) {
     excess = std::to_string(after.bytes) + " bytes of values, and the limit is " +
-             std::to_string(kMaxSiblingBytes);
+             std::to_string(max_bytes);
   } else {
     return std::nullopt;
   }
   return Error{ErrorCode::kTooManySiblings,
                "the key would hold " + excess +
                    "; read it, merge its siblings and write back with the read's context"};
+}
+
+std::optional<Error> CheckUnchanged(const VersionVector& context, const PackedVersions& versions) {
+  const auto is_unseen = [&](const PackedVersion& v) { return v.value && !v.IsCoveredBy(context); };
+  if (std::ranges::any_of(versions, is_unseen)) {
+    return Error{ErrorCode::kChanged,
+                 "the key has a value that the context does not cover; read it again"};
+  }
+  if (TotalsOf(versions).count == 0 && !VersionVector().Covers(context)) {
+    return Error{ErrorCode::kChanged,
+                 "the key has no value any more; to create it, send the context {}"};
+  }
+  return std::nullopt;
+}
+
+struct EarlierAttempts {
+  bool exist = false;
+  const PackedVersion* sufficient = nullptr;  // It does all that this attempt would.
+};
+
+// Those that this attempt can stand in for are added to `context`, so that retries never pile up.
+EarlierAttempts FindEarlierAttempts(std::string_view value, const Labels& labels,
+                                    const PackedVersions& versions, VersionVector& context) {
+  EarlierAttempts found;
+  for (const PackedVersion& version : versions) {
+    const Labels theirs = version.labels();
+    if (theirs.write_id != labels.write_id || version.IsCoveredBy(context) ||
+        version.value != value) {
+      continue;
+    }
+    found.exist = true;
+    VersionVector vector;
+    version.JoinInto(vector);
+    if (theirs.expires_at >= labels.expires_at && vector.Covers(context)) {
+      found.sufficient = &version;
+      break;
+    }
+    if (theirs.expires_at <= labels.expires_at) context.Join(vector);
+  }
+  return found;
+}
+
+// A client's name has no incarnation, so another store may have counted under it too. Only a lone
+// node writes under one, and its stamps follow causality: a version cannot replace a later one.
+bool WouldUndoLaterWrite(const PackedVersion& restored, const PackedVersions& versions) {
+  return std::ranges::any_of(versions, [&restored](const PackedVersion& version) {
+    return version.stamp > restored.stamp && !ParseIssuedName(version.lane_name()) &&
+           restored.Covers(version) && !version.Covers(restored);
+  });
 }
 
 }  // namespace
@@ -116,13 +169,32 @@ Result<WriteOutcome> Write(const WriteRequest& write, const Record& held, const 
                            size_t max_siblings) {
   Result<WriteOutcome> outcome(std::in_place);
   VersionVector& vector = outcome->reply.vector;
-  if (std::ranges::any_of(write.context.entries(), IsUntrusted)) {
+  if (write.overwrite) {
+    vector = ContextOf(held.versions());
+  } else if (std::ranges::any_of(write.context.entries(), IsUntrusted)) {
     vector = Lowered(write.context, held);
   } else {
     vector = write.context;
   }
 
   PackedVersions versions = held.packed_versions();
+  const Labels labels{write.ttl > Duration(0) ? writer.wall + write.ttl : kNever, write.write_id};
+  EarlierAttempts earlier;
+  if (!labels.write_id.empty())
+    earlier = FindEarlierAttempts(write.value, labels, versions, vector);
+  if (earlier.sufficient != nullptr) {
+    earlier.sufficient->JoinInto(vector);
+    outcome->reply.siblings = CountValues(held);
+    return outcome;
+  }
+  // A retry's first attempt has passed the check, and would now be what fails it.
+  if (write.if_unchanged && !earlier.exist) {
+    if (std::optional<Error> refusal = CheckUnchanged(vector, versions)) {
+      outcome = *std::move(refusal);
+      return outcome;
+    }
+  }
+
   const ValueTotals before = TotalsOf(versions);
   const uint32_t lane = ChooseVector(writer, vector, versions);
   ValueTotals after = TotalsOf(versions);
@@ -132,16 +204,51 @@ Result<WriteOutcome> Write(const WriteRequest& write, const Record& held, const 
     after = {after.count + 1, after.bytes + value->size()};
   }
   std::optional<Error> refusal = CheckNewNames(write.context, held);
-  if (!refusal) refusal = CheckGrowth(before, after, max_siblings);
+  if (!refusal) refusal = CheckGrowth(before, after, max_siblings, kMaxSiblingBytes);
   if (refusal) {
     outcome = *std::move(refusal);
     return outcome;
   }
 
-  outcome->reply.siblings = after.count;
   outcome->record = Record::Repack(write.key, {versions.data(), versions.size()}, writer.stamp,
-                                   vector, lane, value);
+                                   vector, lane, value, labels);
+  const auto has_write_id = [](const PackedVersion& v) { return !v.labels().write_id.empty(); };
+  outcome->reply.siblings =
+      std::ranges::any_of(versions, has_write_id) ? CountValues(outcome->record) : after.count;
   return outcome;
+}
+
+// The floor needs no raising. While the key holds the version, a write here counts on from its
+// vector, and a purge raises the floor past it as past any other.
+Result<RestoreOutcome> Restore(const MergeRequest& merge, const Record& held, size_t max_siblings) {
+  const Record& restored = merge.record;
+  const VersionVector vector = ContextOf(restored.versions());
+  if (CheckContextIsFor(HashedKey(restored.key()), vector)) {
+    return Error{ErrorCode::kForeignContext, R"("vc" belongs to another key)"};
+  }
+  const PackedVersion version = restored.packed_versions().front();
+  const PackedVersions before = held.packed_versions();
+  if (std::ranges::count(before, version.bytes, &PackedVersion::bytes) > 0) {
+    return RestoreOutcome{held, {MergeOutcome::kPresent, CountValues(held)}};
+  }
+  Record merged = WouldUndoLaterWrite(version, before) ? held : Merge(held, restored);
+  if (merged.digest() == held.digest()) {
+    return RestoreOutcome{held, {MergeOutcome::kSuperseded, CountValues(held)}};
+  }
+
+  std::optional<Error> refusal = CheckNewNames(vector, held);
+  if (!refusal && !merge.past_limits) {
+    refusal = CheckGrowth(TotalsOf(before), TotalsOf(merged.packed_versions()), max_siblings,
+                          kMaxSiblingBytes);
+  }
+  // Here tombstones count too, since nothing else keeps these from piling up.
+  if (!refusal) {
+    refusal = CheckGrowth({before.size(), held.bytes().size()},
+                          {merged.version_count(), merged.bytes().size()},
+                          kRestoreAllowance * max_siblings, kRestoreAllowance * kMaxSiblingBytes);
+  }
+  if (refusal) return *std::move(refusal);
+  return RestoreOutcome{merged, {MergeOutcome::kAdded, CountValues(merged)}};
 }
 
 }  // namespace kindred

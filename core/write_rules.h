@@ -23,11 +23,19 @@ bool NeedsSurvey(const VersionVector& context, const Record& held);
 bool WritesAsSender(const WriteRequest& write, const Record& held);
 
 struct WriteOutcome {
-  Record record;
+  Record record;  // None if the write is a retry, and the key holds it already.
   Written reply;
 };
 
+// Requires that `held` shows its expired values as tombstones.
 Result<WriteOutcome> Write(const WriteRequest& write, const Record& held, const Writer& writer,
                            size_t max_siblings);
+
+struct RestoreOutcome {
+  Record record;
+  Merged reply;
+};
+
+Result<RestoreOutcome> Restore(const MergeRequest& merge, const Record& held, size_t max_siblings);
 
 }  // namespace kindred

@@ -8,5 +8,7 @@ add_library(kindred_protocol STATIC
   peer_format.cc
   reply_writer.cc
   request_parser.cc
-  stored_format.cc)
+  stored_format.cc
+  text_decoder.cc
+  watch_list.cc)
 target_link_libraries(kindred_protocol PUBLIC kindred_core PRIVATE Boost::json)

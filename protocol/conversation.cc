@@ -43,20 +43,20 @@ bool Conversation::NextBatch() {
   batch_size_ = 0;
   written_ = 0;
   while (batch_size_ < batch_limit_ && !is_http_) {
-    const std::optional<Line> line = framer_.Next();
+    const std::optional<Line> line = put_off_ ? std::exchange(put_off_, {}) : framer_.Next();
     if (!line) break;
     is_http_ =
         !std::exchange(has_seen_line_, true) && !on_stray_line_ && StartsLikeHttp(line->text);
-    if (!is_http_) Parse(*line);
+    if (!is_http_ && !Parse(*line)) break;
   }
   requests_.clear();
   for (Turn& turn : std::span(turns_).first(batch_size_)) {
     if (!turn.refused) requests_.push_back(&turn.exchange);
   }
-  return batch_size_ > 0;
+  return batch_size_ > 0 || watches_.has_answers();
 }
 
-void Conversation::Parse(const Line& line) {
+bool Conversation::Parse(const Line& line) {
   if (batch_size_ == turns_.size()) turns_.emplace_back();
   Turn& turn = turns_[batch_size_];
   std::optional<Error> error;
@@ -69,12 +69,25 @@ void Conversation::Parse(const Line& line) {
     error = ParseRequest(line.text, max_value_size_, turn.origin, turn.exchange.request);
     if (on_stray_line_ && !turn.origin.is_object) {
       on_stray_line_(line.number, *error);
-      return;
+      return true;
     }
+  }
+  // A scan is a batch of its own: it sees the writes sent before it and none sent after, and a
+  // client that does not read holds one page.
+  const bool is_scan = !error && std::holds_alternative<ScanRequest>(turn.exchange.request);
+  if (is_scan && batch_size_ > 0) {
+    put_off_ = line;
+    return false;
+  }
+  turn.is_watch = !error && std::holds_alternative<WatchRequest>(turn.exchange.request);
+  if (turn.is_watch) {
+    error = watches_.Begin(turn.origin, line.text.size(), turn.exchange.request);
+    turn.is_watch = !error;
   }
   turn.refused = error.has_value();
   if (error) turn.exchange.reply = *std::move(error);
   ++batch_size_;
+  return !is_scan;
 }
 
 std::string_view Conversation::NextOutput() {
@@ -83,15 +96,19 @@ std::string_view Conversation::NextOutput() {
   for (; written_ < batch_size_ && output_.size() < kOutputSize; ++written_) {
     Turn& turn = turns_[written_];
     const size_t start = output_.size();
-    writer_.Write(turn.origin, turn.exchange.reply, output_);
+    if (!turn.is_watch || watches_.AnswerAtOnce(turn.exchange.reply)) {
+      writer_.Write(turn.origin, turn.exchange.reply, output_);
+    }
     largest_reply_ = std::max(largest_reply_, output_.size() - start);
 
     turn.exchange.reply = Done{};
     const auto* write = std::get_if<WriteRequest>(&turn.exchange.request);
-    if (write != nullptr && write->value.capacity() > kMaxKeptValueSize) {
+    if (write != nullptr ? write->value.capacity() > kMaxKeptValueSize
+                         : std::holds_alternative<MergeRequest>(turn.exchange.request)) {
       turn.exchange.request = PingRequest{};
     }
   }
+  while (watches_.has_answers() && output_.size() < kOutputSize) watches_.WriteAnswer(writer_, output_);
   return output_;
 }
 

@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <functional>
+#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
@@ -10,6 +11,7 @@
 #include "core/request.h"
 #include "protocol/line_framer.h"
 #include "protocol/reply_writer.h"
+#include "protocol/watch_list.h"
 
 namespace kindred::protocol {
 
@@ -18,6 +20,7 @@ namespace kindred::protocol {
 //   read into input();  while (NextBatch()) { run requests();  send each NextOutput(); }
 //
 // So a client that does not read its replies is not read from, and holds one batch at most.
+// Watches that have to wait leave their batch for watches(), and are answered with a later one.
 class Conversation {
  public:
   // Gets the lines that are not JSON objects, which then get no reply.
@@ -27,7 +30,9 @@ class Conversation {
 
   LineFramer& input() { return framer_; }
 
-  // Parses some of the lines read so far. False if there are none.
+  WatchList& watches() { return watches_; }
+
+  // Parses some of the lines read so far. False if there are none, and no watch to answer.
   bool NextBatch();
   // Those of the batch that need the node. Each must have its reply before NextOutput.
   std::span<Exchange* const> requests() const { return requests_; }
@@ -43,15 +48,19 @@ class Conversation {
     Origin origin;
     Exchange exchange;
     bool refused = false;
+    bool is_watch = false;
   };
 
-  void Parse(const Line& line);
+  // False if the batch can take no more.
+  bool Parse(const Line& line);
   void ReleaseMemory();
 
   size_t max_value_size_;
   OnStrayLine on_stray_line_;
   LineFramer framer_;
   ReplyWriter writer_;
+  WatchList watches_;
+  std::optional<Line> put_off_;  // Begins the next batch.
 
   std::vector<Turn> turns_;  // The first `batch_size_` are the batch; the rest are kept for reuse.
   size_t batch_size_ = 0;

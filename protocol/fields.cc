@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <limits>
 #include <tuple>
 #include <utility>
 
@@ -51,7 +52,10 @@ void Fields::Read(std::string_view object) {
 bool Fields::ReadPlain(std::string_view text) {
   object_ = text;
   is_plain_ = SplitPlainObject(text, [this](auto name, auto value) { Add(name, value); });
-  if (!is_plain_) *this = Fields();
+  if (!is_plain_) {
+present_ = repeated_ = 0;
+has_unknown_ = false;
+}
   return is_plain_;
 }
 
@@ -63,7 +67,7 @@ void Fields::Add(std::string_view name, std::string_view value) {
   }
   repeated_ |= present_ & SetOf({*field});
   present_ |= SetOf({*field});
-  values_[static_cast<size_t>(*field)] = value;
+  values_[static_cast<size_t>(*field)] = {value.data(), value.size()};
 }
 
 void Fields::ForEachMember(Field field, auto visit) {
@@ -141,6 +145,10 @@ std::string_view Fields::Text(Field field) {
   return text;
 }
 
+std::string_view Fields::TextOrNothing(Field field) {
+  return KindOf(Raw(field)) == JsonKind::kNull || Raw(field) == R"("")" ? "" : Text(field);
+}
+
 void Fields::CheckName(Field field, std::string_view name) {
   if (name.size() > kMaxNameSize / 6 && NameSize(name) > kMaxNameSize) {
     Fail(ErrorCode::kPastLimit, field,
@@ -175,6 +183,27 @@ uint64_t Fields::Count(Field field) {
     Fail(ErrorCode::kMalformed, field, "must be a non-negative integer, not " + Found(Raw(field)));
   }
   return count.value_or(0);
+}
+
+uint64_t Fields::CountWithin(Field field, uint64_t least, uint64_t most) {
+  const uint64_t count = Count(field);
+  if (count >= least && count <= most) return count;
+  Fail(ErrorCode::kMalformed, field,
+       "must be from " + std::to_string(least) + " to " + std::to_string(most));
+  return least;
+}
+
+Stamp Fields::StampOf(Field field) {
+  if (!Expect(field, JsonKind::kObject)) return {};
+  VersionVector parts;
+  ReadVector(field, parts);
+  const Stamp stamp{parts.Get("pt"), parts.Get("lc")};
+  if (parts.size() != 2 || !parts.Has("pt") || !parts.Has("lc")) {
+    Fail(ErrorCode::kMalformed, field, R"(must have "pt" and "lc", and nothing else)");
+  } else if (std::max(stamp.pt, stamp.lc) > kMaxExactNumber) {
+    Fail(ErrorCode::kPastLimit, field, "must have numbers below 2^53");
+  }
+  return stamp;
 }
 
 uint64_t Fields::CheckedCounter(Field field, std::string_view name, std::string_view json) {
@@ -229,20 +258,15 @@ Quorum Fields::QuorumOf(Field field) {
     if (word == "quorum") return {};
     if (word == "all") return {.kind = Quorum::Kind::kAll};
   } else if (const uint64_t count = DecodeJsonCount(Raw(field)).value_or(0); count > 0) {
-    return {.kind = Quorum::Kind::kCount, .count = count};
+    constexpr uint64_t kMost = std::numeric_limits<uint32_t>::max();
+    return {.kind = Quorum::Kind::kCount, .count = static_cast<uint32_t>(std::min(count, kMost))};
   }
   Fail(ErrorCode::kMalformed, field, R"(must be a number from 1, "quorum" or "all")");
   return {};
 }
 
-Duration Fields::Timeout(Field field) {
-  if (!Has(field)) return kDefaultTimeout;
-  const uint64_t count = Count(field);
-  if (count == 0 || count > static_cast<uint64_t>(kMaxTimeout.count())) {
-    Fail(ErrorCode::kMalformed, field, "must be from 1 to " + std::to_string(kMaxTimeout.count()));
-    return kDefaultTimeout;
-  }
-  return Duration(count);
+Duration Fields::Timeout(Field field, Duration fallback) {
+  return Has(field) ? Duration(CountWithin(field, 1, kMaxTimeout.count())) : fallback;
 }
 
 }  // namespace kindred::protocol

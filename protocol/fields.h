@@ -19,10 +19,25 @@ enum class Field : uint8_t {
   kValue,
   kContext,
   kMsgId,
+  kWriteId,
   kW,
   kR,
   kTimeoutMs,
+  kTtlMs,
+  kOverwrite,
+  kIfUnchanged,
+  kResolve,
+  kAtLeast,
   kLocal,
+  kPrefix,
+  kAfter,
+  kLimit,
+  kConflictsOnly,
+  kVc,
+  kLane,
+  kHlc,
+  kExpiresAt,
+  kPastLimits,
   kSrc,
   kBody,
   kNodeId,
@@ -36,11 +51,14 @@ enum class Field : uint8_t {
 
 // In the order of Field, the most used first.
 inline constexpr auto kFieldNames = std::to_array<std::string_view>(
-    {"type", "key", "value", "context", "msg_id", "w", "r", "timeout_ms", "local", "src", "body",
-     "node_id", "node_ids", "vector", "vc_a", "vc_b", "remote_pt", "remote_lc"});
+    {"type",   "key",        "value",       "context",   "msg_id",         "write_id", "w",
+     "r",      "timeout_ms", "ttl_ms",      "overwrite", "if_unchanged",   "resolve",  "at_least",
+     "local",  "prefix",     "after",       "limit",     "conflicts_only", "vc",       "lane",
+     "hlc",    "expires_at", "past_limits", "src",       "body",           "node_id",  "node_ids",
+     "vector", "vc_a",       "vc_b",        "remote_pt", "remote_lc"});
 
 // A bit for each Field.
-using FieldSet = uint32_t;
+using FieldSet = uint64_t;
 
 constexpr FieldSet SetOf(std::initializer_list<Field> fields) {
   FieldSet set = 0;
@@ -54,14 +72,20 @@ constexpr FieldSet SetOf(std::initializer_list<Field> fields) {
 // request is read straight through and checked once. The first error is kept.
 class Fields {
  public:
+  Fields() {}  // NOLINT(*-use-equals-default,*-member-init): leaves `values_` unset.
+
   // Requires that nothing has been read yet.
   void Read(std::string_view object);
   // The same for a plain object. For any other text it returns false, and has read nothing.
   bool ReadPlain(std::string_view text);
 
-  bool Has(Field field) const { return !Raw(field).empty(); }
+  bool Has(Field field) const { return (present_ & SetOf({field})) != 0; }
   // The field's JSON text; empty if it is missing.
-  std::string_view Raw(Field field) const { return values_[static_cast<size_t>(field)]; }
+  std::string_view Raw(Field field) const {
+    if (!Has(field)) return {};
+    const Span& span = values_[static_cast<size_t>(field)];
+    return {span.data, span.size};
+  }
 
   // Fails on a member that is not one of `allowed`.
   void RejectOthers(FieldSet allowed);
@@ -75,19 +99,29 @@ class Fields {
   std::string Name(Field field);
   std::vector<std::string> Names(Field field);
   uint64_t Count(Field field);
+  uint64_t CountWithin(Field field, uint64_t least, uint64_t most);
+  Stamp StampOf(Field field);
   // In the order given.
   NodeVector Entries(Field field);
   void ReadVector(Field field, VersionVector& vector);
 
   // These have defaults.
   bool Flag(Field field);
+  // Like Text, but it may be missing, null or empty.
+  std::string_view TextOrNothing(Field field);
   Quorum QuorumOf(Field field);
-  Duration Timeout(Field field);
+  Duration Timeout(Field field, Duration fallback = kDefaultTimeout);
 
   [[gnu::cold]] void Fail(ErrorCode code, Field field, std::string_view problem);
   std::optional<Error>& error() { return error_; }
 
  private:
+  // Unlike a string_view it can be left unset, so a request pays only for the fields that it has.
+  struct Span {
+    const char* data;
+    size_t size;
+  };
+
   void Add(std::string_view name, std::string_view value);
   std::string_view Decode(std::string_view json) {
     return is_plain_ ? json.substr(1, json.size() - 2) : DecodeJsonString(json, scratch_);
@@ -101,7 +135,7 @@ class Fields {
   uint64_t CheckedCounter(Field field, std::string_view name, std::string_view json);
 
   std::string_view object_;
-  std::array<std::string_view, kFieldNames.size()> values_;
+  std::array<Span, kFieldNames.size()> values_;
   FieldSet present_ = 0;
   FieldSet repeated_ = 0;
   bool has_unknown_ = false;

@@ -39,7 +39,15 @@ class Speller {
   }
 
   [[gnu::always_inline]] void Raw(std::string_view json) { out_.Append(json); }
-  void Text(std::string_view text) { Raw(JsonString(text)); }
+  void Text(std::string_view text) {
+    if (!IsPlainText(text)) {
+      Raw(JsonString(text));
+      return;
+    }
+    Raw("\"");
+    Raw(text);
+    Raw("\"");
+  }
   void Flag(bool flag) { Raw(flag ? "true" : "false"); }
   void Number(auto number) { out_.AppendNumber(number); }
 
@@ -99,7 +107,72 @@ struct FieldWriter {
     if (!kIsEnvelope) json.Member("siblings").Number(written.siblings);
   }
 
-  void operator()(const Record& record) const {
+  void operator()(const Record& record) const { WriteValues(record, /*in_full=*/!kIsEnvelope); }
+
+  void operator()(const Watched& watched) const {
+    json.Member("key").Raw(origin.key);
+    WriteValues(watched.record, /*in_full=*/true);
+    json.Member("changed").Flag(watched.changed);
+  }
+
+  void operator()(const Page& page) const {
+    json.Member("items").Open("[");
+    for (const Record& record : page.records) {
+      json.Element().Open("{");
+      json.Member("key").Text(record.key());
+      WriteValues(record, /*in_full=*/true);
+      json.Close("}");
+    }
+    json.Close("]");
+    WriteNext(page);
+  }
+
+  void operator()(const Exported& exported) const {
+    json.Member("versions").Open("[");
+    for (const Record& record : exported.page.records) {
+      record.ForEachVersion(
+          [&](const PackedVersion& version) { WriteVersion(record.key(), version); });
+    }
+    json.Close("]");
+    WriteNext(exported.page);
+  }
+
+  void operator()(const Merged& merged) const {
+    constexpr auto kNames = std::to_array({"added", "present", "superseded"});
+    json.Member("key").Raw(origin.key);
+    json.Member("outcome").Text(kNames[static_cast<size_t>(merged.outcome)]);
+    json.Member("siblings").Number(merged.siblings);
+  }
+
+  void WriteNext(const Page& page) const {
+    if (page.next.empty()) {
+      json.Member("next").Raw("null");
+    } else {
+      json.Member("next").Text(page.next);
+    }
+  }
+
+  void WriteVersion(std::string_view key, const PackedVersion& version) const {
+    json.Element().Open("{");
+    json.Member("key").Text(key);
+    if (version.value) json.Member("value").Raw(*version.value);
+    json.Member("vc").Vector(version);
+    json.Member("lane").Text(version.lane_name());
+    WriteHlc(version.stamp);
+    const Labels labels = version.labels();
+    if (labels.expires_at != kNever)
+      json.Member("expires_at").Number(ToPhysicalTime(labels.expires_at));
+    if (!labels.write_id.empty()) json.Member("write_id").Text(labels.write_id);
+    json.Close("}");
+  }
+
+  void WriteHlc(Stamp stamp) const {
+    json.Member("hlc").Open("{");
+    (*this)(stamp);
+    json.Close("}");
+  }
+
+  void WriteValues(const Record& record, bool in_full) const {
     size_t versions = 0;
     size_t values = 0;
     PackedVersion last;
@@ -109,11 +182,11 @@ struct FieldWriter {
       last = version;
       if (!version.value) return;
       ++values;
-      WriteValue(version);
+      WriteValue(version, in_full);
     });
     json.Close("]");
     json.Member("siblings").Number(values);
-    if (kIsEnvelope) return;
+    if (!in_full) return;
     if (versions == 1) {
       json.Member("context").Vector(last);
     } else {
@@ -121,15 +194,11 @@ struct FieldWriter {
     }
   }
 
-  void WriteValue(const PackedVersion& version) const {
+  void WriteValue(const PackedVersion& version, bool in_full) const {
     json.Element().Open("{");
     json.Member("value").Raw(*version.value);
     json.Member("vc").Vector(version);
-    if (!kIsEnvelope) {
-      json.Member("hlc").Open("{");
-      (*this)(version.stamp);
-      json.Close("}");
-    }
+    if (in_full) WriteHlc(version.stamp);
     json.Close("}");
   }
 

@@ -18,6 +18,9 @@ using enum Field;
 // A value, in a body, in an envelope.
 constexpr size_t kMaxLineDepth = kMaxValueDepth + 2;
 
+constexpr uint64_t kDefaultPageKeys = 100;
+constexpr Duration kDefaultWatchTimeout{30'000};
+
 struct Input {
   Fields& fields;
   size_t max_value_size;
@@ -65,6 +68,28 @@ void ParseRead(Input input, Request& request) {
   read.quorum = input.fields.QuorumOf(kR);
   read.timeout = input.fields.Timeout(kTimeoutMs);
   read.local = input.fields.Flag(kLocal);
+  read.view = input.fields.Has(kResolve) ? View::kNewest : View::kValues;
+  if (input.fields.Has(kResolve) && input.fields.Text(kResolve) != "lww") {
+    input.fields.Fail(ErrorCode::kMalformed, kResolve, R"(must be "lww")");
+  }
+  read.at_least.clear();
+  if (input.fields.Has(kAtLeast)) input.fields.ReadVector(kAtLeast, read.at_least);
+}
+
+void ParseConditions(Fields& fields, WriteRequest& write) {
+  write.overwrite = fields.Flag(kOverwrite);
+  write.if_unchanged = fields.Flag(kIfUnchanged);
+  if (write.overwrite && (fields.Has(kContext) || write.if_unchanged)) {
+    fields.Fail(ErrorCode::kMalformed, kOverwrite,
+                R"(replaces whatever is there, so it cannot go with "context" or "if_unchanged")");
+  }
+  write.context.clear();
+  if (fields.Has(kContext)) {
+    fields.ReadVector(kContext, write.context);
+  } else if (write.is_delete && !write.overwrite) {
+    fields.Fail(ErrorCode::kMalformed, kContext,
+                R"(is missing; send the context of a read, or "overwrite": true)");
+  }
 }
 
 template <bool kIsDelete>
@@ -76,8 +101,76 @@ void ParseWrite(Input input, Request& request) {
   write.is_delete = kIsDelete;
   write.value = kIsDelete ? "" : input.fields.Value(kValue, input.max_value_size);
   write.sender.clear();
-  write.context.clear();
-  if (kIsDelete || input.fields.Has(kContext)) input.fields.ReadVector(kContext, write.context);
+  write.write_id.clear();
+  write.ttl = Duration(0);
+  ParseConditions(input.fields, write);
+  if (kIsDelete) return;
+  if (input.fields.Has(kWriteId)) write.write_id = input.fields.Text(kWriteId);
+  if (input.fields.Has(kTtlMs)) {
+    write.ttl = Duration(input.fields.CountWithin(kTtlMs, 1, kMaxTrustedCounter));
+  }
+}
+
+void ParseVersionVector(Fields& fields, Version& version) {
+  fields.ReadVector(kVc, version.vector);
+  const VersionVector::Entries& entries = version.vector.entries();
+  for (const VectorEntry& entry : entries) {
+    if (entry.counter > kMaxRestoredCounter) {
+      fields.Fail(ErrorCode::kPastLimit, kVc, "has a counter that no node can have reached");
+    }
+  }
+  const auto lane = std::ranges::find(entries, fields.Text(kLane), &VectorEntry::name);
+  if (lane == entries.end() || lane->counter == 0) {
+    fields.Fail(ErrorCode::kMalformed, kLane, R"(must be a name that has a counter in "vc")");
+  }
+  version.lane = static_cast<uint32_t>(lane - entries.begin());
+}
+
+void ParseMerge(Input input, Request& request) {
+  Fields& fields = input.fields;
+  const std::string key(fields.Text(kKey));
+  Version version{.stamp = fields.StampOf(kHlc)};
+  ParseVersionVector(fields, version);
+  if (fields.Has(kValue)) version.value = fields.Value(kValue, input.max_value_size);
+  for (const Field label : {kExpiresAt, kWriteId}) {
+    if (fields.Has(label) && !version.value) {
+      fields.Fail(ErrorCode::kMalformed, label, R"(needs a "value": a tombstone has none)");
+    }
+  }
+  if (fields.Has(kExpiresAt)) {
+    version.labels.expires_at =
+        WallTime(Duration(fields.CountWithin(kExpiresAt, 1, kMaxExactNumber)));
+  }
+  const bool past_limits = fields.Flag(kPastLimits);
+  const Quorum quorum = fields.QuorumOf(kW);
+  const Duration timeout = fields.Timeout(kTimeoutMs);
+  if (fields.Has(kWriteId)) version.labels.write_id = fields.Text(kWriteId);
+  if (!fields.error())
+    request = MergeRequest{Record::Pack(key, {&version, 1}), quorum, timeout, past_limits};
+}
+
+template <bool kIsExport>
+void ParseScan(Input input, Request& request) {
+  Fields& fields = input.fields;
+  auto& scan = request.emplace<ScanRequest>();
+  scan.range.after = fields.TextOrNothing(kAfter);
+  scan.range.limit =
+      fields.Has(kLimit) ? fields.CountWithin(kLimit, 1, kMaxPageKeys) : kDefaultPageKeys;
+  scan.quorum = fields.QuorumOf(kR);
+  scan.timeout = fields.Timeout(kTimeoutMs);
+  if (kIsExport) {
+    scan.kind = ScanRequest::Kind::kExport;
+    return;
+  }
+  scan.range.prefix = fields.TextOrNothing(kPrefix);
+  if (fields.Flag(kConflictsOnly)) scan.kind = ScanRequest::Kind::kConflicts;
+}
+
+void ParseWatch(Input input, Request& request) {
+  auto& watch = request.emplace<WatchRequest>();
+  watch.key = input.fields.Text(kKey);
+  if (input.fields.Has(kContext)) input.fields.ReadVector(kContext, watch.context);
+  watch.timeout = input.fields.Timeout(kTimeoutMs, kDefaultWatchTimeout);
 }
 
 struct RequestType {
@@ -87,9 +180,18 @@ struct RequestType {
 };
 
 constexpr auto kRequestTypes = std::to_array<RequestType>({
-    {"vc_read", SetOf({kKey, kR, kTimeoutMs, kLocal}), ParseRead},
-    {"vc_write", SetOf({kKey, kValue, kContext, kW, kTimeoutMs}), ParseWrite<false>},
-    {"vc_delete", SetOf({kKey, kContext, kW, kTimeoutMs}), ParseWrite<true>},
+    {"vc_read", SetOf({kKey, kR, kTimeoutMs, kResolve, kAtLeast, kLocal}), ParseRead},
+    {"vc_write",
+     SetOf({kKey, kValue, kContext, kW, kTimeoutMs, kOverwrite, kIfUnchanged, kTtlMs, kWriteId}),
+     ParseWrite<false>},
+    {"vc_delete", SetOf({kKey, kContext, kW, kTimeoutMs, kOverwrite, kIfUnchanged}),
+     ParseWrite<true>},
+    {"vc_scan", SetOf({kPrefix, kAfter, kLimit, kConflictsOnly, kR, kTimeoutMs}), ParseScan<false>},
+    {"vc_watch", SetOf({kKey, kContext, kTimeoutMs}), ParseWatch},
+    {"vc_export", SetOf({kAfter, kLimit, kR, kTimeoutMs}), ParseScan<true>},
+    {"vc_merge",
+     SetOf({kKey, kValue, kVc, kLane, kHlc, kExpiresAt, kWriteId, kPastLimits, kW, kTimeoutMs}),
+     ParseMerge},
     {"init", SetOf({kNodeId, kNodeIds}), ParseInit},
     {"vc_tick", 0, ParseEmpty<VectorTickRequest>},
     {"vc_receive", SetOf({kVector}), ParseVectorReceive},

@@ -5,7 +5,8 @@ add_library(kindred_storage STATIC
   database_options.cc
   durable_storage.cc
   journal.cc
-  memory_storage.cc)
+  memory_storage.cc
+  recent_keys.cc)
 target_link_libraries(kindred_storage PUBLIC kindred_protocol RocksDB::rocksdb-shared spdlog::spdlog)
 
 # Sockets, threads and timers.

@@ -10,6 +10,7 @@
 #include <thread>
 #include <utility>
 
+#include "core/page_builder.h"
 #include "protocol/stored_format.h"
 #include "server/database_options.h"
 #include "server/rocks_status.h"
@@ -22,12 +23,25 @@ constexpr char kRecordPrefix = 'k';
 constexpr std::string_view kCheckpointKey = "m";
 // Each is one more file for a load to look in.
 constexpr int kMaxLevel0Files = 12;
+// A purged key leaves a mark until it is compacted away. A page ends at this many in a row.
+constexpr uint64_t kMaxSkippedMarks = 2000;
 
 // Spells a database key, in memory that is reused.
 const std::string& Prefixed(char prefix, std::string_view rest, std::string& buffer) {
   buffer.assign(1, prefix);
   return buffer += rest;
 }
+
+// The least database key after all those that start with `prefix` and `rest`.
+std::string EndOf(char prefix, std::string_view rest) {
+  std::string end;
+  Prefixed(prefix, rest, end);
+  end.erase(end.find_last_not_of('\xff') + 1);
+  end.back() = static_cast<char>(end.back() + 1);
+  return end;
+}
+
+Error Closed() { return {ErrorCode::kInternal, "the database is closed until the disk works again"}; }
 
 rocksdb::Options OptionsOn(rocksdb::Env& env) {
   rocksdb::Options options = DatabaseOptions();
@@ -184,7 +198,7 @@ rocksdb::Status Database::ApplyIndexChanges() {
 
 Result<Record> Database::Load(std::string_view key) {
   const std::shared_lock lock(reopening_);
-  if (!db_) return Error{ErrorCode::kInternal, "the database is closed until the disk works again"};
+  if (!db_) return Closed();
   std::string buffer;
   rocksdb::PinnableSlice body;
   const rocksdb::Status status =
@@ -209,9 +223,7 @@ Result<std::vector<std::string>> Database::List(const IndexQuery& query) {
   for (const std::string& prefix : query.prefixes) {
     const std::string start = query.StartOf(prefix);
     if (!start.starts_with(prefix) || names.size() == query.limit) continue;
-    Prefixed(kIndexPrefix, prefix, end);
-    end.erase(end.find_last_not_of('\xff') + 1);
-    end.back() = static_cast<char>(end.back() + 1);
+    end = EndOf(kIndexPrefix, prefix);
     bound = end;
     for (cursor->Seek(Prefixed(kIndexPrefix, start, buffer));
          cursor->Valid() && names.size() < query.limit; cursor->Next()) {
@@ -220,6 +232,36 @@ Result<std::vector<std::string>> Database::List(const IndexQuery& query) {
     if (!cursor->status().ok()) return ToError(cursor->status());
   }
   return names;
+}
+
+Result<Page> Database::Scan(const KeyRange& range) {
+  const std::shared_lock lock(reopening_);
+  if (!db_) return Closed();
+  if (!range.Start().starts_with(range.prefix)) return Page();
+  const std::string end = EndOf(kRecordPrefix, range.prefix);
+  const rocksdb::Slice bound(end);
+  rocksdb::ReadOptions options;
+  options.iterate_upper_bound = &bound;
+  options.max_skippable_internal_keys = kMaxSkippedMarks;
+  const std::unique_ptr<rocksdb::Iterator> cursor(db_->NewIterator(options));
+
+  PageBuilder builder(range);
+  std::string buffer;
+  for (cursor->Seek(Prefixed(kRecordPrefix, range.Start(), buffer)); cursor->Valid(); cursor->Next()) {
+    std::optional<Record> record =
+        Record::Parse(cursor->key().ToStringView().substr(1), cursor->value().ToStringView());
+    if (!record) return Error{ErrorCode::kInternal, "a key's stored record is corrupt"};
+    if (!builder.Add(*std::move(record))) break;
+  }
+  Page page = builder.Take();
+  rocksdb::Status status = cursor->status();
+  if (status.IsIncomplete()) {
+    // The last mark that it passed.
+    status = cursor->GetProperty("rocksdb.iterator.internal-key", &buffer);
+    page.next = buffer.substr(1);
+  }
+  if (!status.ok()) return ToError(status);
+  return page;
 }
 
 }  // namespace kindred::server

@@ -34,6 +34,7 @@ class Database {
 
   Result<Record> Load(std::string_view key);
   Result<std::vector<std::string>> List(const IndexQuery& query);
+  Result<Page> Scan(const KeyRange& range);
 
  private:
   Database() = default;

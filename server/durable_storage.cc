@@ -7,6 +7,7 @@
 #include "server/data_directory.h"
 #include "server/database.h"
 #include "server/journal.h"
+#include "server/recent_keys.h"
 #include "server/rocks_status.h"
 
 namespace kindred::server {
@@ -36,6 +37,7 @@ class DurableStorage final : public Storage {
 
   std::optional<Error> Append(const Commit& commit) override {
     if (auto error = journal_.Append(commit)) return error;
+    recent_.Add(commit);
     const std::scoped_lock lock(mutex_);
     index_changes_.insert(index_changes_.end(), commit.index.begin(), commit.index.end());
     return std::nullopt;
@@ -44,6 +46,7 @@ class DurableStorage final : public Storage {
   std::optional<Error> Store(WriteBack& write_back) override {
     HandOverIndexChanges();
     if (auto error = database_->Store(write_back)) return error;
+    recent_.Forget(write_back.through);
     journal_.Release(write_back.through);
     return std::nullopt;
   }
@@ -53,6 +56,14 @@ class DurableStorage final : public Storage {
   Result<std::vector<std::string>> List(const IndexQuery& query) override {
     HandOverIndexChanges();
     return database_->List(query);
+  }
+
+  // In this order, a key that a write-back moves meanwhile is seen twice, not missed.
+  Result<Listing> Scan(const KeyRange& range) override {
+    std::vector<std::string> recent = recent_.List(range);
+    Result<Page> stored = database_->Scan(range);
+    if (!stored) return stored.error();
+    return Listing{std::move(*stored), std::move(recent)};
   }
 
  private:
@@ -67,6 +78,7 @@ class DurableStorage final : public Storage {
     Result<Recovered> recovered = Database::Inspect(env_, directory_->database_path());
     if (!recovered) return recovered;
     const auto replay = [this, &recovered](Commit commit) {
+      recent_.Add(commit);
       std::ranges::move(commit.index, std::back_inserter(index_changes_));
       recovered->Replay(std::move(commit));
     };
@@ -90,6 +102,7 @@ class DurableStorage final : public Storage {
   std::unique_ptr<DataDirectory> directory_;
   Journal journal_;
   std::unique_ptr<Database> database_;
+  RecentKeys recent_;
 
   // Changes to the index wait here, off the commit path, until a listing or write-back needs them.
   std::mutex mutex_;

@@ -1,8 +1,11 @@
 #include "server/memory_storage.h"
 
+#include "core/page_builder.h"
+
 namespace kindred::server {
 
 std::optional<Error> MemoryStorage::Append(const Commit& commit) {
+  recent_.Add(commit);
   const std::scoped_lock lock(mutex_);
   for (const IndexChange& change : commit.index) {
     if (change.present) {
@@ -23,6 +26,7 @@ std::optional<Error> MemoryStorage::Store(WriteBack& write_back) {
       records_.insert_or_assign(std::string(record.key()), record);
     }
   }
+  recent_.Forget(write_back.through);
   return std::nullopt;
 }
 
@@ -42,6 +46,18 @@ Result<std::vector<std::string>> MemoryStorage::List(const IndexQuery& query) {
     }
   }
   return names;
+}
+
+Result<Listing> MemoryStorage::Scan(const KeyRange& range) {
+  Listing listing{.recent = recent_.List(range)};
+  PageBuilder page(range);
+  const std::scoped_lock lock(mutex_);
+  auto entry = records_.lower_bound(range.Start());
+  while (entry != records_.end() && entry->first.starts_with(range.prefix) && page.Add(entry->second)) {
+    ++entry;
+  }
+  listing.stored = page.Take();
+  return listing;
 }
 
 }  // namespace kindred::server

@@ -5,6 +5,7 @@
 #include <set>
 #include <string>
 
+#include "server/recent_keys.h"
 #include "server/storage.h"
 
 namespace kindred::server {
@@ -16,11 +17,13 @@ class MemoryStorage final : public Storage {
   std::optional<Error> Store(WriteBack& write_back) override;
   Result<Record> Load(std::string_view key) override;
   Result<std::vector<std::string>> List(const IndexQuery& query) override;
+  Result<Listing> Scan(const KeyRange& range) override;
 
  private:
   std::mutex mutex_;
   std::map<std::string, Record, std::less<>> records_;
   std::set<std::string> index_;
+  RecentKeys recent_;
 };
 
 }  // namespace kindred::server

@@ -1,18 +1,23 @@
 #include "server/serve_stdin.h"
 
 #include <poll.h>
+#include <sys/epoll.h>
 #include <unistd.h>
 
+#include <boost/asio/posix/basic_stream_descriptor.hpp>
 #include <cerrno>
 #include <cstdio>
 #include <iostream>
+#include <string>
 #include <system_error>
 
 #include "protocol/conversation.h"
+#include "protocol/text_decoder.h"
 #include "server/config.h"
 #include "server/memory_storage.h"
 #include "server/peer_network.h"
 #include "server/submitter.h"
+#include "server/watch_relay.h"
 
 namespace kindred::server {
 namespace {
@@ -20,7 +25,7 @@ namespace {
 // The same seed gives the same incarnation, and so the same vectors on every run.
 constexpr uint64_t kSeed = 1;
 
-// Plain blocking calls, because epoll refuses a regular file and nothing else has to run meanwhile.
+// Plain blocking calls, which work on a file, a pipe and a terminal alike.
 ssize_t Transfer(int descriptor, short event, auto call) {  // NOLINT(google-runtime-int)
   while (true) {
     const ssize_t size = call();
@@ -41,14 +46,56 @@ bool WriteAll(std::string_view bytes) {
   return true;
 }
 
-ssize_t ReadSome(std::span<char> space) {
-  return Transfer(STDIN_FILENO, POLLIN,
-                  [space] { return read(STDIN_FILENO, space.data(), space.size()); });
-}
+// Lets the node run while there is nothing to read.
+class StandardInput {
+ public:
+  // Asio would make standard input non-blocking, for the shell that shares it too. So Asio waits on
+  // an epoll set that holds it. That refuses a regular file, which is always ready.
+  explicit StandardInput(const Strand& strand) : set_(strand, epoll_create1(EPOLL_CLOEXEC)) {
+    epoll_event event{.events = EPOLLIN};
+    can_wait_ = epoll_ctl(set_.native_handle(), EPOLL_CTL_ADD, STDIN_FILENO, &event) == 0;
+  }
 
-int Complain(std::string_view what) {
+  bool ended() const { return ended_; }
+  bool is_ready() const {
+    pollfd input{.fd = STDIN_FILENO, .events = POLLIN};
+    return !can_wait_ || !text_.empty() || poll(&input, 1, 0) > 0;
+  }
+  auto Ready() { return set_.async_wait(Descriptor::wait_read, kAwaitTuple); }
+  void Interrupt() { set_.cancel(); }
+
+  // False if reading fails.
+  bool ReadInto(protocol::LineFramer& framer) {
+    const std::span<char> space = framer.Space();
+    if (text_.empty()) {
+      const ssize_t size = Transfer(
+          STDIN_FILENO, POLLIN, [space] { return read(STDIN_FILENO, space.data(), space.size()); });
+      if (size < 0) return false;
+      has_read_all_ = size == 0;
+      text_ = has_read_all_ ? decoder_.Finish()
+                            : decoder_.Decode({space.data(), static_cast<size_t>(size)});
+    }
+    const size_t size = text_.copy(space.data(), space.size());
+    text_.erase(0, size);
+    framer.OnRead(size);
+    ended_ = has_read_all_ && text_.empty();
+    if (ended_) framer.OnEnd();
+    return true;
+  }
+
+ private:
+  using Descriptor = asio::posix::basic_stream_descriptor<Strand>;
+
+  Descriptor set_;
+  bool can_wait_ = false;
+  protocol::TextDecoder decoder_;
+  std::string text_;  // Decoded, and yet to be framed.
+  bool has_read_all_ = false;
+  bool ended_ = false;
+};
+
+void Complain(std::string_view what) {
   std::cerr << "kindred: cannot " << what << ": " << std::generic_category().message(errno) << '\n';
-  return 1;
 }
 
 Task<int> Converse(NodeHost& host, Strand strand) {
@@ -60,31 +107,43 @@ Task<int> Converse(NodeHost& host, Strand strand) {
   };
   protocol::Conversation conversation(defaults.node_id, defaults.max_value_size, on_stray_line);
   Submitter submitter(host, strand);
+  StandardInput input(strand);
+  WatchRelay relay(host, strand, conversation.watches(), [&input] { input.Interrupt(); });
 
-  for (ssize_t size = 1; size > 0;) {
-    size = ReadSome(conversation.input().Space());
-    if (size < 0) co_return Complain("read standard input");
-    conversation.input().OnRead(static_cast<size_t>(size));
-    if (size == 0) conversation.input().OnEnd();
-    while (conversation.NextBatch()) {
+  bool failed = false;
+  while (true) {
+    if (input.ended() || failed) {
+      if (relay.idle()) break;
+      relay.EndAll();
+      co_await relay.Answered();
+    } else if (!input.is_ready()) {
+      co_await input.Ready();
+    } else if (!input.ReadInto(conversation.input())) {
+      Complain("read standard input");
+      failed = true;
+    }
+    while (!failed && conversation.NextBatch()) {
       if (!submitter.Submit(conversation.requests())) co_await submitter.Answered();
-      for (std::string_view output; !(output = conversation.NextOutput()).empty();) {
-        if (!WriteAll(output)) co_return Complain("write to standard output");
+      for (std::string_view output; !failed && !(output = conversation.NextOutput()).empty();) {
+        failed = !WriteAll(output);
+        // A reader that has had enough, such as `head`, is nothing to report.
+        if (failed && errno != EPIPE) Complain("write to standard output");
       }
+      relay.SubmitNew();
     }
   }
-  co_return exit_status;
+  co_return failed ? 1 : exit_status;
 }
 
 }  // namespace
 
-// The node is never ticked: with no timeouts and no purges, no reply depends on timing.
 int ServeStdin() {
   asio::io_context context(1);
   PeerNetwork unused;
   NodeHost host(asio::make_strand(context),
                 {.named_by_init = true, .max_clock_offset = std::nullopt},
                 {std::make_unique<MemoryStorage>()}, unused, kSeed, [](bool /*cleanly*/) {});
+  host.StartTicking();
   int exit_status = 1;
   const Strand strand = asio::make_strand(context);
   co_spawn(strand, Converse(host, strand), [&](const std::exception_ptr& exception, int status) {

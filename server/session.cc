@@ -19,16 +19,24 @@ Session::Session(Socket socket, NodeHost& host, const Config& config)
     : socket_(std::move(socket)),
       deadline_(strand()),
       conversation_(config.node_id, config.max_value_size),
-      submitter_(host, strand()) {}
+      submitter_(host, strand()),
+relay_(host, strand(), conversation_.watches(), [this] { InterruptRead(); }) {}
 
 // All in one coroutine, because a nested one costs an allocation each time round.
 Task<> Session::Serve() {
   SystemError read_fault;
   SystemError write_fault = socket_.non_blocking(true, read_fault);
-  while (!read_fault && !write_fault && left_to_read_ != 0 && !conversation_.is_http()) {
+  while (true) {
+    if (!read_fault && !write_fault && left_to_read_ != 0 && !conversation_.is_http()) {
     const asio::mutable_buffer space = BeginRead();
     const auto [fault, size] = co_await socket_.async_read_some(space, kAwaitTuple);
     read_fault = EndRead(fault, size);
+    } else if (relay_.idle()) {
+      break;
+    } else {
+      relay_.EndAll();
+      co_await relay_.Answered();
+    }
 
     while (!write_fault && conversation_.NextBatch()) {
       if (!submitter_.Submit(conversation_.requests())) co_await submitter_.Answered();
@@ -40,6 +48,7 @@ Task<> Session::Serve() {
         const auto written = co_await async_write(socket_, asio::buffer(output), kAwaitTuple);
         write_fault = std::get<SystemError>(written);
       }
+      relay_.SubmitNew();
     }
   }
   if (conversation_.is_http()) spdlog::debug("closed a connection that began like HTTP");
@@ -58,6 +67,12 @@ SystemError Session::EndRead(SystemError fault, size_t size) {
   conversation_.input().OnRead(size);
   if (fault == asio::error::eof) conversation_.input().OnEnd();
   return fault == asio::error::operation_aborted ? SystemError() : fault;
+}
+
+// So that the one coroutine stays the only writer.
+void Session::InterruptRead() {
+  SystemError fault;
+  if (is_reading_) fault = socket_.cancel(fault);
 }
 
 Task<> Session::TurnAway(std::string line) {

@@ -8,6 +8,7 @@
 #include "protocol/conversation.h"
 #include "server/config.h"
 #include "server/submitter.h"
+#include "server/watch_relay.h"
 
 namespace kindred::server {
 
@@ -24,13 +25,14 @@ class Session : public std::enable_shared_from_this<Session> {
   // Sends `line` in place of serving.
   Task<> TurnAway(std::string line);
 
-  // Answers the requests that have arrived whole, and takes no more.
+  // Answers the requests that have arrived whole, waiting watches too, and takes no more.
   void Finish();
 
  private:
   asio::mutable_buffer BeginRead();
   // Returns the fault if it ends the reading.
   SystemError EndRead(SystemError fault, size_t size);
+  void InterruptRead();
   Task<> Close();
   void CloseAfter(std::chrono::milliseconds delay);
 
@@ -38,6 +40,7 @@ class Session : public std::enable_shared_from_this<Session> {
   Timer deadline_;
   protocol::Conversation conversation_;
   Submitter submitter_;
+  WatchRelay relay_;
   bool is_reading_ = false;
   std::optional<size_t> left_to_read_;  // Set by Finish.
 };

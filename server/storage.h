@@ -12,7 +12,7 @@ namespace kindred::server {
 // The blocking calls behind a Disk, with the same contracts.
 //
 // Three kinds of thread may call at once: one that appends, one that stores and lists, and any
-// number that load.
+// number that load and scan.
 class Storage {
  public:
   Storage() = default;
@@ -24,6 +24,7 @@ class Storage {
   virtual std::optional<Error> Store(WriteBack& write_back) = 0;
   virtual Result<Record> Load(std::string_view key) = 0;
   virtual Result<std::vector<std::string>> List(const IndexQuery& query) = 0;
+  virtual Result<Listing> Scan(const KeyRange& range) = 0;
 };
 
 }  // namespace kindred::server

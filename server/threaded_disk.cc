@@ -59,4 +59,9 @@ void ThreadedDisk::List(IndexQuery query, Listed listed) {
   Run(storer_, std::move(work), std::move(listed));
 }
 
+void ThreadedDisk::Scan(KeyRange range, Scanned scanned) {
+  auto work = [this, range = std::move(range)] { return storage_.Scan(range); };
+  Run(scanners_, std::move(work), std::move(scanned));
+}
+
 }  // namespace kindred::server

@@ -21,6 +21,7 @@ class ThreadedDisk final : public Disk {
   void Store(std::shared_ptr<WriteBack> write_back, Finished finished) override;
   void Load(std::vector<std::string> keys, Loaded loaded) override;
   void List(IndexQuery query, Listed listed) override;
+  void Scan(KeyRange range, Scanned scanned) override;
 
  private:
   // Delivers `callback(work())`.
@@ -32,6 +33,7 @@ class ThreadedDisk final : public Disk {
   boost::asio::thread_pool appender_{1};
   boost::asio::thread_pool storer_{1};
   boost::asio::thread_pool loaders_{4};
+  boost::asio::thread_pool scanners_{2};
 };
 
 }  // namespace kindred::server

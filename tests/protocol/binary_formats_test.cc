@@ -36,31 +36,52 @@ std::vector<Golden> GoldenMessages() {
   const std::string record =
       "0d016b010101020101610300"
       "0137";
-  const WriteRequest write{"k", {Quorum::Kind::kAll, 0}, Duration(5), false, "7", {{"a", 3}}, "c"};
-  return {
-      {call(StoreRecord{SomeRecord()}), "000900" + record},
-      {call(FetchRecord{"k", 300}), "000901016bac02"},
-      {call(CompareRoots{}), "000902"},
-      {call(CompareLeaves{{1, 1023}}), "0009030201ff07"},
-      {call(ListKeys{{65535}, "k"}), "00090401ffff03016b"},
-      {call(ConfirmDelete{SomeRecord()}), "000905" + record},
-      {call(ConfirmPurge{"k", 4}), "000906016b04"},
-      {call(ReadRequest{"k", {Quorum::Kind::kCount, 3}, Duration(5), true}), "000907016b02030501"},
-      {call(std::make_shared<const WriteRequest>(write)), "000908016b010005000137010161030163"},
-      {answer(Failure{"x"}), "0109000178"},
-      {answer(Stored{}), "010901"},
-      {answer(Fetched{SomeRecord(), false}), "01090201" + record + "00"},
-      {answer(Fetched{std::nullopt, true}), "0109020001"},
-      {answer(Digests{{0, ~uint64_t{0}}}), "0109030200ffffffffffffffffff01"},
-      {answer(KeyList{{{"k", 1, 2}}, "x"}), "01090401016b01020178"},
-      {answer(Agreed{4}), "01090504"},
-      {answer(SomeRecord()), "010906" + record},
-      {answer(std::make_shared<const Written>(Written{{{"a", 3}}, 2})), "0109070101610302"},
-      {answer(Error{ErrorCode::kPastLimit, "x"}), "010908e9070178"},
-      {signal(Hello{"a", "b", "c", 1, 2, {"a"}, {3}, {4, 5, 6}, {{7, 8, 9}}}),
-       "02000161016201630102010161010304050601070809"},
-      {signal(Refusal{"x"}), "02010178"},
-      {signal(Heartbeat{WallTime(Duration(1)), MemberSet::Of(2), 3}), "0202010403"}};
+  const WriteRequest write{"k",         {Quorum::Kind::kAll, 0},
+                           Duration(5), false,
+                           true,        false,
+                           "7",         {{"a", 3}},
+                           "c",         "i",
+                           Duration(6)};
+  const ReadRequest read{"k",       {Quorum::Kind::kCount, 3}, Duration(5), true, View::kNewest,
+                         {{"a", 3}}};
+  const Version labelled{{1, 2}, {{"a", 3}}, 0, "7", {WallTime(Duration(300)), "i"}};
+  const MergeRequest merge{Record::Pack("k", {&labelled, 1}), {}, Duration(5)};
+  return {{call(StoreRecord{SomeRecord()}), "000900" + record},
+          {call(FetchRecord{"k", 300}), "000901016bac02"},
+          {call(CompareRoots{}), "000902"},
+          {call(CompareLeaves{{1, 1023}}), "0009030201ff07"},
+          {call(ListKeys{{65535}, "k"}), "00090401ffff03016b"},
+          {call(ConfirmDelete{SomeRecord()}), "000905" + record},
+          {call(ConfirmPurge{"k", 4}), "000906016b04"},
+          {call(std::make_shared<const ReadRequest>(read)), "000907016b020305010101016103"},
+          {call(std::make_shared<const WriteRequest>(write)),
+           "000908016b0100050001000137010161030163016906"},
+          {call(std::make_shared<const MergeRequest>(merge)),
+           "00090911016b0107010201016103000137ac02016900000500"},
+          {call(std::make_shared<const KeyRange>(KeyRange{"a", "b", 3})), "00090a0161016203"},
+          {call(ReadExpiryClock{}), "00090b"},
+          {call(Subscribe{"k", 4}), "00090c016b04"},
+          {call(Unsubscribe{"k"}), "00090d016b"},
+          {call(KeyChanged{"k"}), "00090e016b"},
+          {answer(Failure{"x"}), "0109000178"},
+          {answer(Stored{}), "010901"},
+          {answer(Fetched{SomeRecord(), false}), "01090201" + record + "00"},
+          {answer(Fetched{std::nullopt, true}), "0109020001"},
+          {answer(Digests{{0, ~uint64_t{0}}}), "0109030200ffffffffffffffffff01"},
+          {answer(KeyList{{{"k", 1, 2}}, "x"}), "01090401016b01020178"},
+          {answer(Agreed{4}), "01090504"},
+          {answer(SomeRecord()), "010906" + record},
+          {answer(std::make_shared<const Written>(Written{{{"a", 3}}, 2})), "0109070101610302"},
+          {answer(Error{ErrorCode::kPastLimit, "x"}), "010908e9070178"},
+          {answer(Merged{MergeOutcome::kSuperseded, 3}), "0109090203"},
+          {answer(std::make_shared<const Scanned>(Scanned{{{SomeRecord()}, "x"}, {4}})),
+           "01090a01" + record + "01780104"},
+          {answer(WallTime(Duration(300))), "01090bac02"},
+          {answer(Done{}), "01090c"},
+          {signal(Hello{"a", "b", "c", 1, 2, {"a"}, {3}, {4, 5, 6}, {{7, 8, 9}}}),
+           "02000161016201630102010161010304050601070809"},
+          {signal(Refusal{"x"}), "02010178"},
+          {signal(Heartbeat{WallTime(Duration(1)), MemberSet::Of(2), 3}), "0202010403"}};
 }
 
 std::string FrameOf(const PeerBatch& batch) {

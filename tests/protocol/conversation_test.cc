@@ -52,6 +52,7 @@ class Server final : private Disk, private Network, private Reporter, Exchange::
   void Store(std::shared_ptr<WriteBack> /*write_back*/, Finished /*finished*/) override { FAIL(); }
   void Load(std::vector<std::string> /*keys*/, Loaded /*loaded*/) override { FAIL(); }
   void List(IndexQuery /*query*/, Listed /*listed*/) override { FAIL(); }
+  void Scan(KeyRange /*range*/, Scanned /*scanned*/) override { FAIL(); }
   void Dial(ConnectionId /*connection*/, const std::string& /*address*/) override { FAIL(); }
   void Send(ConnectionId /*connection*/, PeerBatch /*batch*/) override { FAIL(); }
   void Close(ConnectionId /*connection*/) override { FAIL(); }

@@ -104,4 +104,8 @@ void StoredNode::List(IndexQuery query, Listed listed) {
   jobs_.emplace_back([=, this] { listed(storage_->List(query)); });
 }
 
+void StoredNode::Scan(KeyRange range, Scanned scanned) {
+  jobs_.emplace_back([=, this] { scanned(storage_->Scan(range)); });
+}
+
 }  // namespace kindred::server

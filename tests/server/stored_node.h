@@ -54,6 +54,7 @@ class StoredNode final : private Disk, private Network, private Reporter, Exchan
   void Store(std::shared_ptr<WriteBack> write_back, Finished finished) override;
   void Load(std::vector<std::string> keys, Loaded loaded) override;
   void List(IndexQuery query, Listed listed) override;
+  void Scan(KeyRange range, Scanned scanned) override;
   void Dial(ConnectionId /*connection*/, const std::string& /*address*/) override {}
   void Send(ConnectionId /*connection*/, PeerBatch /*batch*/) override {}
   void Close(ConnectionId /*connection*/) override {}

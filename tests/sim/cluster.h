@@ -40,7 +40,7 @@ class Cluster {
   Layout layout_;
 };
 
-inline Quorum Replicas(size_t count) { return {Quorum::Kind::kCount, count}; }
+inline Quorum Replicas(size_t count) { return {Quorum::Kind::kCount, static_cast<uint32_t>(count)}; }
 
 // A read's values, in sorted order.
 std::vector<std::string> ValuesOf(const Record& record);

@@ -47,10 +47,11 @@ TEST_F(KnownFailure, AnOldTombstoneDoesNotKillANewValue) {
   const VersionVector tombstone = Delete(kA, Put(kA, "3", Put(kA, "2", Put(kA, "1"))));
   const auto a_has_purged = [this] { return cluster[kA].node()->counters().purges > 0; };
   Wait(25);
-  cluster[kA].SetClockOffset(Duration(400));  // So that A is the first.
+  cluster.network().Cut(kC, kB);  // So that B cannot purge.
   ASSERT_TRUE(world.RunUntil(a_has_purged, kGrace));
   cluster[kB].Crash();
   cluster[kC].Crash();
+  cluster.network().Heal();
   cluster.Boot(kB);
   ASSERT_EQ(StatusOf(kB).tombstones, 1);
 

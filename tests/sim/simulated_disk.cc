@@ -2,6 +2,9 @@
 
 #include <utility>
 
+#include "core/index.h"
+#include "core/page_builder.h"
+
 namespace kindred::sim {
 namespace {
 
@@ -101,6 +104,30 @@ void SimulatedDisk::List(IndexQuery query, Listed listed) {
   post_(Latency(), [this, names = std::move(names), listed = std::move(listed)] {
     const std::optional<Error> error = MaybeFail();
     listed(error ? Result<std::vector<std::string>>(*error) : names);
+  });
+}
+
+void SimulatedDisk::Scan(KeyRange range, Scanned scanned) {
+  const auto is_wanted = [&range](std::string_view key) {
+    return key > range.after && key.starts_with(range.prefix);
+  };
+  std::set<std::string> recent;
+  for (const auto& commit : image_.journal) {
+    for (const auto& [name, present] : commit->index) {
+      if (present && index::IsInBucket(name) && is_wanted(index::KeyOfInBucket(name))) {
+        recent.emplace(index::KeyOfInBucket(name));
+      }
+    }
+  }
+  PageBuilder stored(range);
+  for (const auto& [key, record] : image_.records) {
+    if (is_wanted(key) && !stored.Add(record)) break;
+  }
+  Listing listing{stored.Take(), {recent.begin(), recent.end()}};
+  listing.recent.resize(std::min<size_t>(recent.size(), range.limit));
+  post_(Latency(), [this, listing = std::move(listing), scanned = std::move(scanned)] {
+    const std::optional<Error> error = MaybeFail();
+    scanned(error ? Result<Listing>(*error) : listing);
   });
 }
 

@@ -35,6 +35,7 @@ class SimulatedDisk final : public Disk {
   void Store(std::shared_ptr<WriteBack> write_back, Finished finished) override;
   void Load(std::vector<std::string> keys, Loaded loaded) override;
   void List(IndexQuery query, Listed listed) override;
+  void Scan(KeyRange range, Scanned scanned) override;
 
  private:
   Duration Latency() { return world_.OneIn(30) ? world_.Between(5, 120) : world_.Between(0, 4); }

@@ -146,12 +146,16 @@ void Workload::Write(size_t machine, const std::string& key, bool is_delete, Con
     const auto& error = std::get<Error>(reply);
     world_.Log([&] { return "write " + std::to_string(id) + " gets " + Spell(error); });
     if (error.code == ErrorCode::kTimedOut || error.code == ErrorCode::kInternal) return;
-    if (error.code != ErrorCode::kUnavailable) throw Violation("a sound write got " + Spell(error));
+    // The number of copies changes with the members.
+    const bool asks_too_many = error.text.starts_with("cannot wait for");
+    if (error.code != ErrorCode::kUnavailable && !asks_too_many) {
+      throw Violation("a sound write got " + Spell(error));
+    }
     oracle_.OnRefused(id);
   };
   Send(machine,
-       WriteRequest{key, Replicas(w), world_.Between(300, 4000), is_delete, std::to_string(id),
-                    context.vector},
+       WriteRequest{key, Replicas(w), world_.Between(300, 4000), is_delete, false, false,
+                    std::to_string(id), context.vector},
        on_replied);
 }
 

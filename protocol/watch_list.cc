@@ -1,0 +1,79 @@
+#include "protocol/watch_list.h"
+
+#include <utility>
+
+#include "core/limits.h"
+#include "core/siblings.h"
+#include "core/write_rules.h"
+
+namespace kindred::protocol {
+namespace {
+
+constexpr size_t kMaxWatches = 1024;
+constexpr size_t kMaxWatchBytes = 16 * kMiB;
+
+}  // namespace
+
+std::optional<Error> WatchList::Begin(const Origin& origin, size_t line_size, Request& request) {
+  const auto& asked = std::get<WatchRequest>(request);
+  if (auto refusal = CheckContextIsFor(HashedKey(asked.key), asked.context)) return refusal;
+
+  Watch& watch = reading_.emplace_back();
+  watch.request = std::exchange(request, ReadRequest{.key = asked.key});
+  watch.place = std::prev(reading_.end());
+  watch.line_size = line_size;
+  watch.origin = origin;
+  watch.origin.src = watch.src = origin.src;
+  watch.origin.msg_id = watch.msg_id = origin.msg_id;
+  watch.origin.key = watch.key = origin.key;
+  return std::nullopt;
+}
+
+std::optional<Error> WatchList::CheckRoom() const {
+  if (new_.size() + waiting_.size() < kMaxWatches && bytes_ < kMaxWatchBytes) return std::nullopt;
+  return Error{ErrorCode::kPastLimit, "a connection may have " + std::to_string(kMaxWatches) +
+                                          " waiting watches, of 16 MiB in all; open another"};
+}
+
+bool WatchList::AnswerAtOnce(Reply& reply) {
+  const Watch& watch = reading_.front();
+  if (const auto* record = std::get_if<Record>(&reply)) {
+    if (!std::get<WatchRequest>(watch.request).context.Covers(ContextOf(record->versions()))) {
+      reply = Watched{*record, true};
+    } else if (std::optional<Error> refusal = CheckRoom()) {
+      reply = *std::move(refusal);
+    } else {
+      bytes_ += watch.line_size;
+      new_.splice(new_.end(), reading_, watch.place);
+      return false;
+    }
+  }
+  reading_.pop_front();
+  return true;
+}
+
+std::vector<Exchange*> WatchList::TakeNew() {
+  std::vector<Exchange*> taken;
+  for (Watch& watch : new_) taken.push_back(&watch);
+  waiting_.splice(waiting_.end(), new_);
+  return taken;
+}
+
+std::vector<const Exchange*> WatchList::Waiting() const {
+  std::vector<const Exchange*> waiting;
+  for (const Watch& watch : waiting_) waiting.push_back(&watch);
+  return waiting;
+}
+
+void WatchList::OnAnswered(Exchange& exchange) {
+  answered_.splice(answered_.end(), waiting_, static_cast<Watch&>(exchange).place);
+}
+
+void WatchList::WriteAnswer(ReplyWriter& writer, std::string& out) {
+  const Watch& watch = answered_.front();
+  writer.Write(watch.origin, watch.reply, out);
+  bytes_ -= watch.line_size;
+  answered_.pop_front();
+}
+
+}  // namespace kindred::protocol

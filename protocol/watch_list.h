@@ -1,0 +1,59 @@
+#pragma once
+
+#include <cstddef>
+#include <list>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "core/request.h"
+#include "protocol/reply_writer.h"
+
+namespace kindred::protocol {
+
+// The watches of one connection.
+//
+// A watch begins as a plain read in its batch, so one that need not wait is answered in its turn.
+// Any other goes to the node by itself, and outlives its batch and its line.
+class WatchList {
+ public:
+  // Takes the WatchRequest out of `request`, and leaves its read there. Or refuses it.
+  std::optional<Error> Begin(const Origin& origin, size_t line_size, Request& request);
+  // Takes the replies to those reads, in order. Turns one into the watch's own reply, or returns
+  // false if the watch has to wait.
+  bool AnswerAtOnce(Reply& reply);
+
+  // Those that have to wait and were not taken yet. Each must come back through OnAnswered.
+  std::vector<Exchange*> TakeNew();
+  bool has_new() const { return !new_.empty(); }
+  // Those that were taken and have not come back.
+  std::vector<const Exchange*> Waiting() const;
+  bool has_waiting() const { return !waiting_.empty(); }
+  void OnAnswered(Exchange& exchange);
+
+  bool has_answers() const { return !answered_.empty(); }
+  // Requires an answer.
+  void WriteAnswer(ReplyWriter& writer, std::string& out);
+
+ private:
+  struct Watch : Exchange {
+    std::list<Watch>::iterator place;
+    size_t line_size = 0;
+    Origin origin;  // Borrows from the strings below.
+    std::string src;
+    std::string msg_id;
+    std::string key;
+  };
+
+  // Why one more cannot wait.
+  std::optional<Error> CheckRoom() const;
+
+  // A watch moves through these in order.
+  std::list<Watch> reading_;
+  std::list<Watch> new_;
+  std::list<Watch> waiting_;
+  std::list<Watch> answered_;
+  size_t bytes_ = 0;
+};
+
+}  // namespace kindred::protocol
