@@ -1,0 +1,220 @@
+"""The asyncio client."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import inspect
+import time
+from collections.abc import AsyncIterator, Callable, Iterable, Sequence
+from typing import Any, Literal, TypeVar, cast
+
+from kindred import _requests
+from kindred._async_connection import AsyncConnection, carry
+from kindred._batch import Batch
+from kindred._delivery import Delivery
+from kindred._durations import Duration
+from kindred._errors import KindredError, wrong_call
+from kindred._pool import MAX_CALLS, Pool
+from kindred._requests import Request
+from kindred._results import Merge, Quorum, Read, Relation, Stamp, Updated, Vector, Written
+from kindred._route import Route
+from kindred._steps import Scan, Update, Watch
+
+T = TypeVar("T")
+
+
+class AsyncClient:
+    """`Client` for asyncio, with the same calls. The tasks of one event loop may share it."""
+
+    def __init__(
+        self,
+        servers: str | Iterable[str] | None = None,
+        *,
+        timeout: Duration = 5,
+        retry_for: Duration = 15,
+    ) -> None:
+        self._route = Route(servers, timeout, retry_for)
+        self._pool: Pool[AsyncConnection] = Pool()
+        # Made at the first call: in Python 3.9 a semaphore picks its loop when it is made.
+        self._turns: tuple[asyncio.AbstractEventLoop, asyncio.Semaphore] | None = None
+
+    async def __aenter__(self) -> AsyncClient:
+        return self
+
+    async def __aexit__(self, *exception: object) -> None:
+        await self.close()
+
+    async def close(self) -> None:
+        """Closes the connections. Calls under way, and later ones, fail."""
+        self._route.closed = True
+        self._pool.close()
+        await asyncio.sleep(0)  # A transport closes its socket in the loop's next pass.
+
+    async def update(
+        self,
+        key: str,
+        change: Callable[[Any], Any],
+        *,
+        merge: Merge | None = None,
+        default: Any = None,
+        r: Quorum | None = None,
+        w: Quorum | None = None,
+        ttl: Duration | None = None,
+        if_unchanged: bool = False,
+    ) -> Updated:
+        """Reads the key, and replaces what it read with `change(current)`, called exactly once.
+
+        `current` is the one value, `merge(values)` if there are several, or `default` if there is
+        none. Several values and no `merge` raise SiblingsError. `change` may be async.
+        """
+        update = Update(await self.get(key, r=r), merge, default)
+        value = change(update.current())
+        if inspect.isawaitable(value):
+            value = await value
+        return await self._call(update.write(value, w, ttl, if_unchanged))
+
+    async def get(
+        self,
+        key: str,
+        *,
+        r: Quorum | None = None,
+        resolve: Literal["lww"] | None = None,
+        at_least: Vector | None = None,
+        local: bool = False,
+    ) -> Read:
+        """Reads all of the key's values, which for a missing key is none."""
+        return await self._call(
+            _requests.get(key, r=r, resolve=resolve, at_least=at_least, local=local)
+        )
+
+    async def put(
+        self,
+        key: str,
+        value: Any,
+        context: Vector | None = None,
+        *,
+        w: Quorum | None = None,
+        ttl: Duration | None = None,
+        overwrite: bool = False,
+        if_unchanged: bool = False,
+        write_id: str | None = None,
+    ) -> Written:
+        """Replaces the values that `context` covers. With none, it adds a sibling to any others."""
+        return await self._call(
+            _requests.put(
+                key,
+                value,
+                context,
+                w=w,
+                ttl=ttl,
+                overwrite=overwrite,
+                if_unchanged=if_unchanged,
+                write_id=write_id,
+            )
+        )
+
+    async def delete(
+        self,
+        key: str,
+        context: Vector | None = None,
+        *,
+        w: Quorum | None = None,
+        overwrite: bool = False,
+        if_unchanged: bool = False,
+    ) -> Written:
+        """Deletes the values that `context` covers, or with `overwrite` all that a read finds."""
+        return await self._call(
+            _requests.delete(key, context, w=w, overwrite=overwrite, if_unchanged=if_unchanged)
+        )
+
+    async def scan(
+        self,
+        prefix: str = "",
+        *,
+        after: str | None = None,
+        page_size: int | None = None,
+        conflicts_only: bool = False,
+        r: Quorum | None = None,
+    ) -> AsyncIterator[Read]:
+        """Yields the keys that start with `prefix`, in byte order, fetching a page at a time."""
+        scan = Scan(prefix, after, page_size, conflicts_only, r)
+        while not scan.finished:
+            for read in scan.advance(await self._call(scan.request())):
+                yield read
+
+    async def watch(self, key: str, context: Vector | None = None) -> AsyncIterator[Read]:
+        """Yields the key's state whenever it has changed since `context` or the last yield."""
+        watch = Watch(key, context)
+        while True:
+            for read in watch.advance(await self._call(watch.request())):
+                yield read
+
+    async def run(self, batch: Batch) -> list[Read | Written | KindredError]:
+        """Pipelines the batch. Returns each entry's result or error, in order, and raises none."""
+        return await self._deliver(batch._requests)
+
+    async def vc_tick(self) -> Vector:
+        """Advances the node's vector clock."""
+        return await self._call(_requests.vector_clock("vc_tick"))
+
+    async def vc_receive(self, vector: Vector) -> Vector:
+        """Advances the node's vector clock past `vector`."""
+        return await self._call(_requests.vector_clock("vc_receive", vector=vector))
+
+    async def vc_get(self) -> Vector:
+        """Reads the node's vector clock."""
+        return await self._call(_requests.vector_clock("vc_get"))
+
+    async def compare(self, a: Vector, b: Vector) -> Relation:
+        """Has a node compare two vectors."""
+        return await self._call(_requests.compare(a, b))
+
+    async def hlc_tick(self) -> Stamp:
+        """Advances the node's hybrid logical clock."""
+        return await self._call(_requests.hybrid_clock("hlc_tick"))
+
+    async def hlc_receive(self, stamp: tuple[int, int]) -> Stamp:
+        """Advances the node's hybrid logical clock past `stamp`."""
+        return await self._call(_requests.hlc_receive(stamp))
+
+    async def hlc_get(self) -> Stamp:
+        """Reads the node's hybrid logical clock."""
+        return await self._call(_requests.hybrid_clock("hlc_get"))
+
+    async def ping(self) -> None:
+        """Returns once a node has answered."""
+        return await self._call(_requests.ping())
+
+    async def status(self) -> dict[str, Any]:
+        """The fields of a node's `status` reply."""
+        return await self._call(_requests.status())
+
+    async def _call(self, request: Request[T]) -> T:
+        (result,) = await self._deliver([request])
+        if isinstance(result, KindredError):
+            raise result
+        return cast(T, result)
+
+    async def _deliver(self, requests: Sequence[Request[Any]]) -> list[Any]:
+        turns = self._turns_in_this_loop()
+        delivery = Delivery(self._route, requests)
+        while not delivery.finished:
+            async with contextlib.AsyncExitStack() as turn:
+                if not delivery.waits:
+                    await turn.enter_async_context(turns)
+                attempt = delivery.begin()
+                if not attempt.finished:
+                    await carry(attempt, self._pool)
+                pause = delivery.end(attempt, time.monotonic())
+            if pause:
+                await asyncio.sleep(pause)
+        return delivery.results
+
+    def _turns_in_this_loop(self) -> asyncio.Semaphore:
+        if self._turns is None:
+            self._turns = asyncio.get_running_loop(), asyncio.Semaphore(MAX_CALLS)
+        loop, turns = self._turns
+        if loop is not asyncio.get_running_loop():
+            raise wrong_call("this client belongs to another event loop; make one for each loop")
+        return turns

@@ -1,0 +1,75 @@
+"""Carries attempts over a socket, blocking."""
+
+from __future__ import annotations
+
+import contextlib
+import socket
+import time
+
+from kindred._attempt import Attempt
+from kindred._pool import Pool, wait_until_ready
+from kindred._route import Address
+
+READ_BYTES = 1 << 16
+
+
+class BlockingConnection:
+    def __init__(self, address: Address, timeout: float) -> None:
+        self.address = address
+        self._socket = socket.create_connection(address, timeout)
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._socket.setblocking(False)
+        self._unsent = bytearray()
+
+    def is_quiet(self) -> bool:
+        return not self._unsent and not wait_until_ready(self._socket.fileno(), 0)
+
+    def interrupt(self) -> None:
+        with contextlib.suppress(OSError):
+            self._socket.shutdown(socket.SHUT_RDWR)
+
+    def close(self) -> None:
+        self._socket.close()
+
+    def carry(self, attempt: Attempt) -> None:
+        deadline = time.monotonic() + attempt.max_silence
+        while not attempt.finished:
+            self._unsent += attempt.take_output()
+            try:
+                data = self._send_and_receive(deadline - time.monotonic())
+            except OSError as fault:
+                attempt.on_lost(fault)
+                return
+            if data:
+                attempt.on_received(data)
+                deadline = time.monotonic() + attempt.max_silence
+            elif data is not None:
+                attempt.on_lost(None)
+            elif time.monotonic() >= deadline:
+                attempt.on_silence()
+
+    def _send_and_receive(self, seconds: float) -> bytes | None:
+        """Returns None if nothing has come yet, and no bytes if nothing more will."""
+        if self._unsent:
+            with contextlib.suppress(BlockingIOError):
+                del self._unsent[: self._socket.send(self._unsent)]
+        wait_until_ready(self._socket.fileno(), seconds, or_writable=bool(self._unsent))
+        try:
+            return self._socket.recv(READ_BYTES)
+        except BlockingIOError:
+            return None
+
+
+def carry(attempt: Attempt, pool: Pool[BlockingConnection]) -> None:
+    connection = pool.take(attempt.address)
+    if connection is None:
+        try:
+            connection = BlockingConnection(attempt.address, attempt.timeout)
+        except (OSError, UnicodeError) as fault:  # The second is for a malformed host name.
+            attempt.on_unreachable(fault)
+            return
+        pool.adopt(connection)
+    try:
+        connection.carry(attempt)
+    finally:
+        pool.give_back(connection, reusable=attempt.left_connection_clean)

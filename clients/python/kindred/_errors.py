@@ -1,0 +1,84 @@
+"""What a call can raise."""
+
+from __future__ import annotations
+
+TIMED_OUT = 0
+UNAVAILABLE = 11
+MALFORMED = 12
+INTERNAL = 13
+CONFLICT = 22
+PAST_LIMIT = 1001
+TOO_MANY_SIBLINGS = 1002
+NOT_ALLOWED = 1005
+
+# After these a write may have happened.
+UNCERTAIN_CODES = frozenset({TIMED_OUT, INTERNAL})
+# After these another node, or a later try, may do better.
+PASSING_CODES = UNCERTAIN_CODES | {UNAVAILABLE}
+
+
+class KindredError(Exception):
+    """The base of every error. Unless `maybe_written` is true, nothing was written.
+
+    `code` is the protocol's error code, or the nearest to what the client met by itself.
+    """
+
+    maybe_written = False
+
+    def __init__(self, text: str, code: int | None = None) -> None:
+        super().__init__(text)
+        self.code = code
+
+
+class MaybeWrittenError(KindredError):
+    """A write or delete was sent and not acknowledged. It may take effect, even later."""
+
+    maybe_written = True
+
+    def __init__(self, text: str, code: int | None = None, write_id: str | None = None) -> None:
+        super().__init__(text, code)
+        self.write_id = write_id
+
+
+class UnavailableError(KindredError):
+    """No node could serve the request in time."""
+
+
+class ConflictError(KindredError):
+    """`if_unchanged` found that the key has changed."""
+
+
+class TooManySiblingsError(KindredError):
+    """The key takes no further sibling until those it has are merged."""
+
+
+class InvalidRequestError(KindredError, ValueError):
+    """The call is wrong or past a limit, and would fail again."""
+
+
+class NotAllowedError(KindredError):
+    """The node does not let this client do that."""
+
+
+class SiblingsError(KindredError):
+    """One value was asked of a key that has several."""
+
+
+class NotFoundError(KindredError, LookupError):
+    """One value was asked of a key that has none."""
+
+
+def wrong_call(text: str) -> InvalidRequestError:
+    return InvalidRequestError(text, MALFORMED)
+
+
+def refusal(text: str, code: int) -> KindredError:
+    """The error for a request that is known to have written nothing."""
+    if code in PASSING_CODES:
+        return UnavailableError(text, code)
+    kinds: dict[int, type[KindredError]] = {
+        CONFLICT: ConflictError,
+        TOO_MANY_SIBLINGS: TooManySiblingsError,
+        NOT_ALLOWED: NotAllowedError,
+    }
+    return kinds.get(code, InvalidRequestError)(text, code)

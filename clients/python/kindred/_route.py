@@ -1,0 +1,59 @@
+"""The nodes that a client may ask, and how patient it is with them."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Collection, Iterable
+from typing import NamedTuple
+
+from kindred._durations import Duration, to_seconds
+from kindred._errors import wrong_call
+
+DEFAULT_SERVER = "127.0.0.1:7480"
+
+_ADDRESS = re.compile(r"(?:\[(?P<ipv6>[\w:.%]+)\]|(?P<name>[\w.-]+)):(?P<port>[0-9]{1,5})")
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+def _parse_address(text: object) -> Address:
+    match = _ADDRESS.fullmatch(text.strip()) if isinstance(text, str) else None
+    if not match or not 0 < int(match["port"]) < 2**16:
+        raise wrong_call(f"a server is written HOST:PORT or [IPV6]:PORT, not {text!r}")
+    return Address(match["ipv6"] or match["name"], int(match["port"]))
+
+
+class Route:
+    """Shared by all of a client's calls, so that one call's fail-over spares the others."""
+
+    def __init__(
+        self, servers: str | Iterable[str] | None, timeout: Duration, retry_for: Duration
+    ) -> None:
+        if servers is None:
+            servers = os.environ.get("KINDRED_SERVER") or DEFAULT_SERVER
+        texts = servers.split(",") if isinstance(servers, str) else servers
+        self.addresses = list(dict.fromkeys(_parse_address(text) for text in texts))
+        if not self.addresses:
+            raise wrong_call("servers is empty; name at least one HOST:PORT")
+        self.timeout = to_seconds("timeout", timeout)
+        self.retry_for = to_seconds("retry_for", retry_for, may_be_zero=True)
+        self.closed = False
+        self._current = 0
+
+    def choose(self, tried: Collection[Address]) -> Address:
+        """Requires that some address has not been tried."""
+        start = self._current
+        in_turn = self.addresses[start:] + self.addresses[:start]
+        return next(address for address in in_turn if address not in tried)
+
+    def move_on_from(self, address: Address) -> None:
+        place = self.addresses.index(address)
+        if place == self._current:
+            self._current = (place + 1) % len(self.addresses)

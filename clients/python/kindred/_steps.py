@@ -1,0 +1,97 @@
+"""The calls that take several requests: what to send next, and what to make of each reply."""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+from typing import Any
+
+from kindred import _requests
+from kindred._durations import Duration
+from kindred._errors import wrong_call
+from kindred._requests import Reply, Request
+from kindred._results import Merge, Quorum, Read, Updated, Vector
+
+# A frozen node looks like a key that does not change, so a watch asks again after this long.
+WATCH_ROUND_SECONDS = 10.0
+
+
+@dataclasses.dataclass(frozen=True)
+class Update:
+    """What follows an update's read. Only its write is retried, so the change is made once."""
+
+    read: Read
+    merge: Merge | None
+    default: Any
+
+    def current(self) -> Any:
+        if not self.read:
+            return copy.deepcopy(self.default)  # The change may edit it in place.
+        return self.read.value if self.merge is None else self.read.merged(self.merge)
+
+    def write(
+        self, value: Any, w: Quorum | None, ttl: Duration | None, if_unchanged: bool
+    ) -> Request[Updated]:
+        # `lambda items: items.append(x)` would replace the whole list with null.
+        if value is None:
+            raise wrong_call("change returned None; return the new value, or store null with put()")
+        # To if_unchanged, a context says that there was a value.
+        context = {} if if_unchanged and not self.read else self.read.context
+        put = _requests.put(
+            self.read.key,
+            value,
+            context,
+            w=w,
+            ttl=ttl,
+            overwrite=False,
+            if_unchanged=if_unchanged,
+            write_id=None,
+        )
+
+        def parse(reply: Reply) -> Updated:
+            written = put.parse(reply)
+            return Updated(written.key, written.vc, written.siblings, value)
+
+        return Request(put.kind, put.encoded, parse, put.effect, put.write_id, put.takes_timeout)
+
+
+@dataclasses.dataclass
+class Scan:
+    prefix: str
+    after: str | None
+    page_size: int | None
+    conflicts_only: bool
+    r: Quorum | None
+    finished: bool = False
+
+    def request(self) -> Request[tuple[list[Read], str | None]]:
+        return _requests.scan(self.prefix, self.after, self.page_size, self.conflicts_only, self.r)
+
+    def advance(self, page: tuple[list[Read], str | None]) -> list[Read]:
+        """Returns what to yield. A short or empty page is not the end."""
+        reads, self.after = page
+        self.finished = self.after is None
+        return reads
+
+
+@dataclasses.dataclass
+class Watch:
+    key: str
+    seen: Vector | None
+    value_count: int = 0
+
+    def request(self) -> Request[tuple[Read, bool]]:
+        return _requests.watch(self.key, self.seen, WATCH_ROUND_SECONDS)
+
+    def advance(self, answer: tuple[Read, bool]) -> list[Read]:
+        """Returns what to yield."""
+        read, changed = answer
+        # A value that expires between two rounds leaves no trace in the vectors.
+        is_news = changed or len(read.siblings) < self.value_count
+        self.value_count = len(read.siblings)
+        if is_news:
+            seen = dict(self.seen or {})
+            for name, counter in read.context.items():
+                seen[name] = max(counter, seen.get(name, 0))
+            self.seen = seen
+        return [read] if is_news else []
