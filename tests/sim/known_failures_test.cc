@@ -100,6 +100,41 @@ TEST_F(KnownFailureOfFive, AForwardedWriteIsCoordinatedOnce) {
   EXPECT_EQ(std::ranges::adjacent_find(values), values.end());
 }
 
+// basho/riak_kv#1188
+TEST_F(KnownFailure, ARetryElsewhereWhileTheCoordinatorIsFrozenGivesOneValue) {
+  const WriteRequest write{.key = key, .value = "once", .write_id = "id"};
+  cluster[kA].Submit({{write, [](const Reply& /*reply*/) {}}});
+  world.RunFor(Duration(0));  // A has given it a vector, and has told no one.
+  cluster[kA].FreezeFor(Duration(8000));
+  Wait(5);
+  ASSERT_TRUE(std::holds_alternative<Written>(cluster.Ask(kB, write)));
+  Wait(15);
+  ASSERT_EQ(std::get<Record>(cluster.Ask(kC, ReadRequest{.key = key, .view = View::kStored}))
+                .version_count(),
+            2);
+  ExpectEverywhere({"once"});
+
+  Put(kC, "next", Get(kC).versions().front().vector);
+  Wait(1);
+  ExpectEverywhere({"next"});
+}
+
+// basho/riak_kv#538
+TEST_F(KnownFailure, ABackupKeepsSiblings) {
+  Put(kA, "1");
+  Put(kB, "2");
+  const ScanRequest export_all{.range = {.limit = 10}, .kind = ScanRequest::Kind::kExport};
+  const Record backup = std::get<Exported>(cluster.Ask(kC, export_all)).page.records.at(0);
+  ASSERT_THAT(ValuesOf(backup), ElementsAre("1", "2"));
+
+  Cluster empty(world, 3, {});
+  ASSERT_TRUE(empty.Settle());
+  for (const PackedVersion& version : backup.packed_versions()) {
+    empty.Ask(kA, MergeRequest{Record::Repack(key, {&version, 1})});
+  }
+  EXPECT_EQ(std::get<Record>(empty.Ask(kB, ReadRequest{key})).bytes(), backup.bytes());
+}
+
 // basho/riak_kv#1725
 TEST_F(KnownFailure, ADeletedKeyDoesNotReturnWithAReplicaThatWasDown) {
   const VersionVector written = Put(kA, "doomed", {}, Replicas(3));
@@ -122,6 +157,7 @@ TEST_F(KnownFailure, TombstonesGoWithoutAnyRead) {
   Isolate(kA);
   Delete(kA, written, Replicas(1));
   Heal();
+  EXPECT_TRUE(std::get<Page>(cluster.Ask(kB, ScanRequest{{.limit = 10}})).records.empty());
   world.RunFor(kGrace);
   for (const size_t node : {kA, kB, kC}) {
     EXPECT_EQ(StatusOf(node).keys + StatusOf(node).tombstones, 0);
@@ -139,6 +175,7 @@ TEST_F(KnownFailure, AnEmptyReplicaDoesNotSayNotFound) {
   Wait(10);
   for (const size_t node : {kA, kC}) {
     EXPECT_THAT(TryGet(node), IsError(ErrorCode::kUnavailable, "n1 has yet to catch up from n2"));
+    EXPECT_THAT(cluster.Ask(node, ScanRequest{{.limit = 10}}), IsError(ErrorCode::kUnavailable));
   }
   ASSERT_TRUE(cluster.Settle());
   EXPECT_THAT(ValuesOf(Get(kA)), ElementsAre("precious"));

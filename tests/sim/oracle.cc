@@ -29,6 +29,25 @@ void Oracle::OnRefused(WriteId id) {
   writes_[id].refused = true;
 }
 
+void Oracle::OnTtl(WriteId id, std::function<bool()> may_have_expired) {
+  writes_[id].may_have_expired = std::move(may_have_expired);
+}
+
+void Oracle::OnOverwritten(WriteId id, const Expectation& expectation) {
+  Write& write = writes_[id];
+  write.overwrites_below = writes_.size();
+  for (const WriteId earlier : expectation.writes) {
+    if (writes_[earlier].disks_lost == 0) write.seen.insert(earlier);
+  }
+}
+
+void Oracle::OnFoundUnchanged(WriteId id, const Expectation& expectation) const {
+  for (const WriteId earlier : expectation.writes) {
+    if (MayBeMissing(earlier)) continue;
+    throw Violation(Name(id) + " passed if_unchanged without having seen " + Name(earlier));
+  }
+}
+
 void Oracle::OnDiskLost(const std::function<bool(const std::string&)>& holds) {
   for (Write& write : writes_) write.disks_lost += holds(write.key) ? 1 : 0;
 }
@@ -51,31 +70,38 @@ void Oracle::CheckShown(const std::string& key, const std::vector<WriteId>& valu
     }
     if (writes_[id].refused) throw Violation(Name(id) + " was refused, yet it is there");
     if (std::ranges::count(values, id) > 1) throw Violation(Name(id) + " is there twice");
-    for (const WriteId replaced : writes_[id].seen) {
-      if (Holds(values, replaced)) {
-        throw Violation(Name(replaced) + " is a sibling of " + Name(id) + ", which replaced it");
-      }
-    }
+    CheckReplaced(id, values, "as a sibling");
     writes_[id].shown = true;
+  }
+}
+
+bool Oracle::MayBeMissing(WriteId id) const {
+  const Write& write = writes_[id];
+  const auto may_have_replaced = [&write, id](const Write& other) {
+    const bool may_have_found =
+        &other != &write && other.key == write.key && id < other.overwrites_below;
+    return !other.refused && (may_have_found || other.seen.contains(id));
+  };
+  return !write.IsOwed() || write.is_delete ||
+         (write.may_have_expired && write.may_have_expired()) ||
+         std::ranges::any_of(writes_, may_have_replaced);
+}
+
+void Oracle::CheckReplaced(WriteId id, const std::vector<WriteId>& values, const char* when) const {
+  for (const WriteId replaced : writes_[id].seen) {
+    if (Holds(values, replaced) && !writes_[replaced].is_repeated) {
+      throw Violation(Name(replaced) + " is there " + when + ", though " + Name(id) +
+                      " replaced it");
+    }
   }
 }
 
 void Oracle::CheckReflected(WriteId id, const std::vector<WriteId>& values,
                             const char* when) const {
-  const Write& write = writes_[id];
-  if (!write.IsOwed()) return;
-  const auto may_have_replaced = [id](const Write& later) {
-    return !later.refused && later.seen.contains(id);
-  };
-  if (!write.is_delete && !Holds(values, id) && std::ranges::none_of(writes_, may_have_replaced)) {
+  if (!Holds(values, id) && !MayBeMissing(id)) {
     throw Violation(Name(id) + " is missing " + when + ", and no writer had seen it");
   }
-  for (const WriteId replaced : write.seen) {
-    if (Holds(values, replaced)) {
-      throw Violation(Name(replaced) + " is there " + when + ", though " + Name(id) +
-                      " replaced it");
-    }
-  }
+  if (writes_[id].IsOwed()) CheckReplaced(id, values, when);
 }
 
 void Oracle::OnRead(const Expectation& expectation, const std::vector<WriteId>& values) {
@@ -88,7 +114,12 @@ void Oracle::OnConverged(const std::string& key, const std::vector<WriteId>& val
   for (WriteId id = 0; id < writes_.size(); ++id) {
     Write& write = writes_[id];
     if (write.key != key) continue;
-    CheckReflected(id, values, "after convergence");
+    write.overwrites_below = std::min(write.overwrites_below, writes_.size());
+    if (!write.may_have_expired) {
+      CheckReflected(id, values, "after convergence");
+    } else if (write.IsOwed()) {
+      CheckReplaced(id, values, "after convergence");
+    }
     // What is there now is on every replica, whatever its writer was told.
     if (write.IsOwed() || Holds(values, id)) {
       write.acknowledged = true;

@@ -35,16 +35,28 @@ class Oracle {
   // With an error that promises that nothing was written.
   void OnRefused(WriteId id);
 
+  // It is retried or restored, and so may come back after it was replaced.
+  void OnRepeated(WriteId id) { writes_[id].is_repeated = true; }
+  // `may_have_expired` says whether any node's clock can have passed its deadline.
+  void OnTtl(WriteId id, std::function<bool()> may_have_expired);
+  // It replaces whatever a read finds, at some moment before it is acknowledged.
+  void OnOverwriteSent(WriteId id) { writes_[id].overwrites_below = kUnbounded; }
+  // These follow OnAcknowledged, with the expectation of a read sent together with the write.
+  void OnOverwritten(WriteId id, const Expectation& expectation);
+  void OnFoundUnchanged(WriteId id, const Expectation& expectation) const;
+
   Expectation OnReadSent(const std::string& key, size_t r) const;
   void OnRead(const Expectation& expectation, const std::vector<WriteId>& values);
 
   // A disk that holds the keys for which `holds` is true forgot some or all of its past.
   void OnDiskLost(const std::function<bool(const std::string&)>& holds);
 
-  // Every replica holds exactly `values`, and no request is under way.
+  // Every replica holds exactly `values`, those with a TTL aside, and no request is under way.
   void OnConverged(const std::string& key, const std::vector<WriteId>& values);
 
  private:
+  static constexpr WriteId kUnbounded = ~WriteId{0};
+
   struct Write {
     std::string key;
     bool is_delete = false;
@@ -54,12 +66,17 @@ class Oracle {
     bool refused = false;
     bool shown = false;
     size_t disks_lost = 0;  // Since it was sent, or last known to be on every replica.
+    bool is_repeated = false;
+    WriteId overwrites_below = 0;
+    std::function<bool()> may_have_expired;  // Empty without a TTL.
 
     // It must be there, unless it was replaced.
     bool IsOwed() const { return (acknowledged && disks_lost < w) || (shown && disks_lost == 0); }
   };
 
   void CheckShown(const std::string& key, const std::vector<WriteId>& values);
+  bool MayBeMissing(WriteId id) const;
+  void CheckReplaced(WriteId id, const std::vector<WriteId>& values, const char* when) const;
   void CheckReflected(WriteId id, const std::vector<WriteId>& values, const char* when) const;
 
   size_t replicas_;

@@ -1,8 +1,11 @@
 #include "tests/sim/workload.h"
 
+#include <algorithm>
+#include <memory>
 #include <utility>
 
 #include "core/siblings.h"
+#include "core/view.h"
 
 namespace kindred::sim {
 namespace {
@@ -25,6 +28,36 @@ std::string Spell(const Error& error) {
   return "error " + std::to_string(static_cast<int>(error.code)) + " (" + error.text + ")";
 }
 
+std::string Spell(const WriteRequest& write) {
+  return (write.is_delete ? " deletes " : " sets ") + write.key +
+         " at w=" + std::to_string(write.quorum.count) + (write.overwrite ? " overwrite" : "") +
+         (write.if_unchanged ? " if_unchanged" : "") + (write.write_id.empty() ? "" : " write_id") +
+         (write.ttl > Duration(0) ? " ttl=" + std::to_string(write.ttl.count()) : "");
+}
+
+std::string Describe(const std::string& request, const Machine& machine, size_t r,
+                     const World& world) {
+  return request + " through " + machine.id() + " at r=" + std::to_string(r) + " (sent at " +
+         std::to_string(world.now().count()) + ")";
+}
+
+std::vector<Oracle::WriteId> AllWritesIn(const Record& record) {
+  std::vector<Oracle::WriteId> ids;
+  for (const std::string& value : ValuesOf(record)) ids.push_back(std::stoul(value));
+  return ids;
+}
+
+// Whether the error promises that nothing was written.
+bool IsRefusal(const WriteRequest& write, const Error& error) {
+  if (error.code == ErrorCode::kTimedOut || error.code == ErrorCode::kInternal) return false;
+  // The number of copies changes with the members.
+  if (error.code == ErrorCode::kUnavailable || error.text.starts_with("cannot wait for") ||
+      (error.code == ErrorCode::kChanged && write.if_unchanged)) {
+    return true;
+  }
+  throw Violation("a sound write got " + Spell(error));
+}
+
 }  // namespace
 
 Workload::Workload(World& world, Cluster& cluster, Oracle& oracle, size_t keys)
@@ -35,9 +68,7 @@ Workload::Workload(World& world, Cluster& cluster, Oracle& oracle, size_t keys)
 }
 
 std::vector<Oracle::WriteId> Workload::WritesIn(const Record& record) {
-  std::vector<Oracle::WriteId> ids;
-  for (const std::string& value : ValuesOf(record)) ids.push_back(std::stoul(value));
-  return ids;
+  return AllWritesIn(Expire(record, kNever - Duration(1)));
 }
 
 void Workload::Send(size_t machine, Request request, Machine::OnReplied on_replied) {
@@ -66,98 +97,271 @@ Workload::Context Workload::RandomContext(const std::string& key) {
   return context;
 }
 
+void Workload::NoteClocks() {
+  for (size_t i = 0; i < cluster_.size(); ++i) {
+    least_offset_ = std::min(least_offset_, cluster_[i].clock_offset());
+    greatest_offset_ = std::max(greatest_offset_, cluster_[i].clock_offset());
+  }
+}
+
 void Workload::SendRandomRequest() {
-  const size_t machine = world_.Below(cluster_.size());
+  NoteClocks();
+  const size_t machine = AnyMachine();
   const std::string key = keys_[world_.Below(keys_.size())];
-  const size_t choice = world_.Below(20);
-  if (choice < 6) {
+  const size_t choice = world_.Below(30);
+  if (choice < 5) {
     Read(machine, key, [](const Context& /*context*/) {});
-  } else if (choice < 9) {
-    Read(machine, key, [this, machine, key](Context context) {
-      Write(machine, key, /*is_delete=*/false, std::move(context));
-    });
-  } else if (choice < 11) {
+  } else if (choice < 8) {
+    Read(machine, key,
+         [this, machine, key](const Context& context) { Write(machine, {key}, context); });
+  } else if (choice < 10) {
     SendDelete(key);
+  } else if (choice < 17) {
+    const bool is_delete = world_.OneIn(6);
+    Write(machine, {.key = key, .is_delete = is_delete}, RandomContext(key));
   } else if (choice < 18) {
-    Write(machine, key, world_.OneIn(6), RandomContext(key));
-  } else if (choice < 19) {
     TickVector(machine, [this, machine, key, boot = cluster_[machine].boot()](const auto& ticked) {
-      if (boot == cluster_[machine].boot()) Write(machine, key, false, RandomContext(key), ticked);
+      if (boot == cluster_[machine].boot()) Write(machine, {key}, RandomContext(key), ticked);
     });
-  } else {
+  } else if (choice < 19) {
     TickHlc(machine);
+  } else if (choice < 23) {
+    WriteWithOptions(machine, key, RandomContext(key));
+  } else if (choice < 24) {
+    Read(machine, key,
+         [this, key](const Context& context) { WriteWithOptions(AnyMachine(), key, context); });
+  } else if (choice < 25) {
+    ReadAtLeast(machine, key);
+  } else if (choice < 26) {
+    ReadNewest(machine, key);
+  } else if (choice < 27) {
+    Watch(machine, key);
+  } else if (choice < 29) {
+    Scan(machine, {.range = {.limit = 1 + world_.Below(3)},
+                   .quorum = Replicas(RandomQuorum(key)),
+                   .kind = static_cast<ScanRequest::Kind>(world_.Below(3))});
+  } else {
+    Restore(machine);
   }
 }
 
 void Workload::SendDelete(const std::string& key) {
-  Read(world_.Below(cluster_.size()), key, [this, key](Context context) {
-    Write(world_.Below(cluster_.size()), key, /*is_delete=*/true, std::move(context));
+  Read(AnyMachine(), key, [this, key](const Context& context) {
+    Write(AnyMachine(), {.key = key, .is_delete = true}, context);
   });
+}
+
+// Reading
+
+Oracle::Expectation Workload::Excused(const Oracle::Expectation& expectation) const {
+  return excuses_stale_reads_ ? Oracle::Expectation{expectation.key} : expectation;
+}
+
+Workload::Context Workload::Observe(const std::string& what, const Oracle::Expectation& expectation,
+                                    const Record& record) {
+  const std::vector<Oracle::WriteId> values = AllWritesIn(record);
+  const Versions versions = record.versions();
+  world_.Log([&] {
+    return what + " gives " + expectation.key + " = " + Spell(values) + " " +
+           Spell(ContextOf(versions));
+  });
+  oracle_.OnRead(Excused(expectation), values);
+
+  std::vector<Context>& contexts = contexts_[expectation.key];
+  if (!versions.empty() && versions.front().value) {
+    contexts.push_back(
+        {versions.front().vector, {std::stoul(std::string(*versions.front().value))}});
+  }
+  return contexts.emplace_back(ContextOf(versions), Oracle::Writes(values.begin(), values.end()));
 }
 
 void Workload::Read(size_t machine, const std::string& key, std::function<void(Context)> then) {
   const size_t r = RandomQuorum(key);
-  const Duration sent = world_.now();
   const auto on_replied = [=, this, boot = cluster_[machine].boot(),
+                           what = Describe("read", cluster_[machine], r, world_),
                            expectation = oracle_.OnReadSent(key, r)](const Reply& reply) {
     const auto* record = std::get_if<Record>(&reply);
-    const auto values = record != nullptr ? WritesIn(*record) : std::vector<Oracle::WriteId>();
-    world_.Log([&] {
-      return "read of " + key + " through " + cluster_[machine].id() +
-             " at r=" + std::to_string(r) + ", sent at " + std::to_string(sent.count()) +
-             ", gives " + (record != nullptr ? Spell(values) : Spell(std::get<Error>(reply)));
-    });
-    if (record == nullptr) return;
-    oracle_.OnRead(excuses_stale_reads_ ? Oracle::Expectation{key} : expectation, values);
-    CheckTickFollows(machine, boot, values);
-
-    const Versions versions = record->versions();
-    if (!versions.empty() && versions.front().value) {
-      const Oracle::WriteId first = std::stoul(std::string(*versions.front().value));
-      contexts_[key].push_back({versions.front().vector, {first}});
+    if (record == nullptr) {
+      world_.Log([&] { return what + " of " + key + " gets " + Spell(std::get<Error>(reply)); });
+      return;
     }
-    contexts_[key].push_back({ContextOf(versions), {values.begin(), values.end()}});
-    then(contexts_[key].back());
+    const Context context = Observe(what, expectation, *record);
+    CheckTickFollows(machine, boot, AllWritesIn(*record));
+    then(context);
   };
   Send(machine, ReadRequest{key, Replicas(r), world_.Between(300, 4000)}, on_replied);
 }
 
-void Workload::Write(size_t machine, const std::string& key, bool is_delete, Context context,
-                     const VersionVector& ticked) {
-  const size_t w = RandomQuorum(key);
-  const Oracle::WriteId id = oracle_.OnWriteSent(key, is_delete, w, context.seen);
-  if (ticked.size() > 0) ticked_before_[id] = ticked;
-  // An absurd counter sends the coordinator to ask the other replicas first.
-  if (world_.OneIn(25)) context.vector.Set("stranger", kMaxTrustedCounter + 1);
-  world_.Log([&] {
-    return "write " + std::to_string(id) + (is_delete ? " deletes " : " sets ") + key +
-           " through " + cluster_[machine].id() + " at w=" + std::to_string(w) + ", having seen " +
-           Spell(context.seen) + " " + Spell(context.vector);
-  });
-
-  const auto on_replied = [this, key, id](const Reply& reply) {
-    if (const auto* written = std::get_if<Written>(&reply)) {
-      world_.Log([&] { return "write " + std::to_string(id) + " is " + Spell(written->vector); });
-      ++acknowledged_;
-      oracle_.OnAcknowledged(id);
-      contexts_[key].push_back({written->vector, {id}});
-      return;
-    }
-    const auto& error = std::get<Error>(reply);
-    world_.Log([&] { return "write " + std::to_string(id) + " gets " + Spell(error); });
-    if (error.code == ErrorCode::kTimedOut || error.code == ErrorCode::kInternal) return;
-    // The number of copies changes with the members.
-    const bool asks_too_many = error.text.starts_with("cannot wait for");
-    if (error.code != ErrorCode::kUnavailable && !asks_too_many) {
-      throw Violation("a sound write got " + Spell(error));
-    }
-    oracle_.OnRefused(id);
-  };
-  Send(machine,
-       WriteRequest{key, Replicas(w), world_.Between(300, 4000), is_delete, false, false,
-                    std::to_string(id), context.vector},
-       on_replied);
+void Workload::ReadAtLeast(size_t machine, const std::string& key) {
+  const Context context = RandomContext(key);
+  Oracle::Expectation expectation = oracle_.OnReadSent(key, 1);
+  expectation.writes.insert(context.seen.begin(), context.seen.end());
+  const std::string what =
+      Describe("read of at least " + Spell(context.vector), cluster_[machine], 1, world_);
+  Send(machine, ReadRequest{.key = key, .quorum = Replicas(1), .at_least = context.vector},
+       [=, this](const Reply& reply) {
+         if (!std::holds_alternative<Record>(reply)) return;
+         ++reached_["reads with at_least"];
+         Observe(what, expectation, std::get<Record>(reply));
+       });
 }
+
+void Workload::ReadNewest(size_t machine, const std::string& key) {
+  Send(machine, ReadRequest{.key = key, .view = View::kNewest}, [this, key](const Reply& reply) {
+    const auto* record = std::get_if<Record>(&reply);
+    if (record == nullptr) return;
+    const std::vector<Oracle::WriteId> values = AllWritesIn(*record);
+    if (values.size() > 1) throw Violation("lww gave " + Spell(values));
+    if (record->version_count() > 1) ++reached_["siblings resolved by lww"];
+    oracle_.OnRead({key}, values);
+  });
+}
+
+void Workload::Watch(size_t machine, const std::string& key) {
+  const WatchRequest request{key, RandomContext(key).vector, world_.Between(1, 4000)};
+  const size_t r = MajorityOf(cluster_.ReplicasOf(key).size());
+  // To say that nothing has changed, it must have looked at its timeout.
+  const auto at_timeout = std::make_shared<Oracle::Expectation>();
+  world_.After(request.timeout, [=, this] { *at_timeout = oracle_.OnReadSent(key, r); });
+  const auto on_replied = [=, this, what = Describe("watch", cluster_[machine], r, world_),
+                           at_start = oracle_.OnReadSent(key, r)](const Reply& reply) {
+    const auto* watched = std::get_if<Watched>(&reply);
+    if (watched == nullptr) return;
+    ++reached_[watched->changed ? "watches that saw a change" : "watches that timed out"];
+    if (!watched->changed && at_timeout->key.empty()) throw Violation(what + " gave up early");
+    const Context seen = Observe(what, watched->changed ? at_start : *at_timeout, watched->record);
+    if (!watched->changed && !request.context.Covers(seen.vector)) {
+      throw Violation(what + " overlooked a change");
+    }
+  };
+  Send(machine, request, on_replied);
+}
+
+void Workload::Scan(size_t machine, ScanRequest request) {
+  std::map<std::string, Oracle::Expectation> expectations;
+  for (const std::string& key : keys_) {
+    if (key > request.range.after)
+      expectations[key] = oracle_.OnReadSent(key, request.quorum.count);
+  }
+  const std::string what = Describe("scan", cluster_[machine], request.quorum.count, world_);
+  Send(machine, request, [=, this](const Reply& reply) mutable {
+    const auto* exported = std::get_if<Exported>(&reply);
+    const Page* page = exported != nullptr ? &exported->page : std::get_if<Page>(&reply);
+    if (page == nullptr) return;
+    ++reached_["pages"];
+    const bool lists_conflicts = request.kind == ScanRequest::Kind::kConflicts;
+    auto record = page->records.begin();
+    for (const auto& [key, expectation] : expectations) {
+      if (!page->next.empty() && key > page->next) break;
+      if (record == page->records.end() || record->key() != key) {
+        if (!lists_conflicts) Observe(what, expectation, Record::Absent(key));
+        continue;
+      }
+      const Context seen = Observe(what, expectation, Shown(*record, View::kValues, WallTime()));
+      if (exported != nullptr) {
+        exported_.push_back(*record);
+      } else if (seen.seen.size() < (lists_conflicts ? 2 : 1)) {
+        throw Violation(what + " lists " + key + ", which it should leave out");
+      }
+      ++record;
+    }
+    if (record != page->records.end() || page->records.size() > request.range.limit) {
+      throw Violation(what + " gives keys that do not belong on its page");
+    }
+    request.range.after = page->next;
+    if (!page->next.empty()) Scan(AnyMachine(), request);
+  });
+}
+
+// Writing
+
+void Workload::Restore(size_t machine) {
+  if (exported_.empty()) return;
+  const Record& record = exported_[world_.Below(exported_.size())];
+  const PackedVersion version = record.packed_versions()[world_.Below(record.version_count())];
+  const Record restored = Record::Repack(record.key(), {&version, 1});
+  for (const Oracle::WriteId id : AllWritesIn(restored)) oracle_.OnRepeated(id);
+  world_.Log([&] {
+    return Spell(AllWritesIn(restored)) + " is restored through " + cluster_[machine].id();
+  });
+  Send(machine, MergeRequest{restored}, [this](const Reply& reply) {
+    const auto* merged = std::get_if<Merged>(&reply);
+    if (merged != nullptr && merged->outcome == MergeOutcome::kAdded)
+      ++reached_["restored versions"];
+  });
+}
+
+void Workload::WriteWithOptions(size_t machine, const std::string& key, const Context& context) {
+  WriteRequest request{key};
+  const size_t choice = world_.Below(6);
+  request.overwrite = choice == 0;
+  request.if_unchanged = choice == 1 || choice == 2;
+  if (choice == 3 || choice == 4) request.write_id = "id";  // Values tell writes apart.
+  request.is_delete = choice < 3 && world_.OneIn(5);
+  if (choice == 5 || (!request.is_delete && world_.OneIn(4))) request.ttl = world_.Between(1, 6000);
+  Write(machine, request, request.overwrite ? Context() : context);
+}
+
+void Workload::Write(size_t machine, WriteRequest request, const Context& context,
+                     const VersionVector& ticked) {
+  const size_t w = RandomQuorum(request.key);
+  const Oracle::WriteId id = oracle_.OnWriteSent(request.key, request.is_delete, w, context.seen);
+  if (ticked.size() > 0) ticked_before_[id] = ticked;
+  if (request.overwrite) oracle_.OnOverwriteSent(id);
+  if (request.ttl > Duration(0)) {
+    oracle_.OnTtl(id, [this, deadline = world_.now() + request.ttl] {
+      return world_.now() + greatest_offset_ - least_offset_ >= deadline;
+    });
+  }
+  request.quorum = Replicas(w);
+  request.timeout = world_.Between(300, 4000);
+  request.value = std::to_string(id);
+  request.context = context.vector;
+  // An absurd counter sends the coordinator to ask the other replicas first.
+  if (!request.overwrite && world_.OneIn(25))
+    request.context.Set("stranger", kMaxTrustedCounter + 1);
+  world_.Log([&] {
+    return "write " + request.value + Spell(request) + " through " + cluster_[machine].id() +
+           ", having seen " + Spell(context.seen) + " " + Spell(request.context);
+  });
+  SendAttempt(machine, id, request, /*is_retry=*/false);
+}
+
+void Workload::SendAttempt(size_t machine, Oracle::WriteId id, const WriteRequest& request,
+                           bool is_retry) {
+  const auto on_replied =
+      [=, this,
+       expectation = oracle_.OnReadSent(request.key, request.quorum.count)](const Reply& reply) {
+        if (const auto* written = std::get_if<Written>(&reply)) {
+          world_.Log([&] { return "write " + request.value + " is " + Spell(written->vector); });
+          ++acknowledged_;
+          oracle_.OnAcknowledged(id);
+          if (request.overwrite) oracle_.OnOverwritten(id, Excused(expectation));
+          if (request.if_unchanged) oracle_.OnFoundUnchanged(id, Excused(expectation));
+          reached_["overwrites"] += request.overwrite ? 1 : 0;
+          reached_["conditions that held"] += request.if_unchanged ? 1 : 0;
+          reached_["writes with a TTL"] += request.ttl > Duration(0) ? 1 : 0;
+          reached_["retries"] += is_retry ? 1 : 0;
+          contexts_[request.key].push_back({written->vector, {id}});
+        } else {
+          const auto& error = std::get<Error>(reply);
+          world_.Log([&] { return "write " + request.value + " gets " + Spell(error); });
+          reached_["conditions that failed"] += error.code == ErrorCode::kChanged ? 1 : 0;
+          if (IsRefusal(request, error)) {
+            if (!is_retry) oracle_.OnRefused(id);
+            return;
+          }
+        }
+        // An acknowledgement may be lost on its way, too.
+        if (!request.write_id.empty() && world_.OneIn(2)) {
+          oracle_.OnRepeated(id);
+          SendAttempt(AnyMachine(), id, request, /*is_retry=*/true);
+        }
+      };
+  Send(machine, request, on_replied);
+}
+
+// Clocks
 
 void Workload::TickHlc(size_t machine) {
   Send(machine, HlcTickRequest{}, [this, machine](const Reply& reply) {

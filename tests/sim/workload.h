@@ -9,8 +9,9 @@
 
 namespace kindred::sim {
 
-// Clients that read, write and delete a few keys through any node, at any quorum, with contexts
-// that may be empty, stale or joined. They tell the oracle all that they do and see.
+// Clients that read, write, delete, scan, watch and restore a few keys through any node, at any
+// quorum and with any option, with contexts that may be empty, stale or joined. They tell the
+// oracle all that they do and see.
 class Workload {
  public:
   Workload(World& world, Cluster& cluster, Oracle& oracle, size_t keys);
@@ -18,6 +19,8 @@ class Workload {
   const std::vector<std::string>& keys() const { return keys_; }
   bool idle() const { return under_way_ == 0; }
   uint64_t acknowledged() const { return acknowledged_; }
+  // How often each option and request had its effect.
+  const std::map<std::string, uint64_t>& reached() const { return reached_; }
 
   void SendRandomRequest();
   // Reads a key, then deletes what it saw.
@@ -28,6 +31,7 @@ class Workload {
   void ExcuseStaleReads(bool excuse) { excuses_stale_reads_ = excuse; }
   void ForgetClocksOf(size_t machine) { readings_.erase(machine); }
 
+  // Without those that have a TTL, on which nodes with different clocks disagree.
   static std::vector<Oracle::WriteId> WritesIn(const Record& record);
 
  private:
@@ -44,9 +48,26 @@ class Workload {
   void Send(size_t machine, Request request, Machine::OnReplied on_replied);
   size_t RandomQuorum(const std::string& key);
   Context RandomContext(const std::string& key);
+  size_t AnyMachine() { return world_.Below(cluster_.size()); }
+  void NoteClocks();
+  Oracle::Expectation Excused(const Oracle::Expectation& expectation) const;
+  // Shows the oracle what a client was shown of a key, and keeps the contexts in it.
+  Context Observe(const std::string& what, const Oracle::Expectation& expectation,
+                  const Record& record);
+
   void Read(size_t machine, const std::string& key, std::function<void(Context)> then);
-  void Write(size_t machine, const std::string& key, bool is_delete, Context context,
+  void ReadAtLeast(size_t machine, const std::string& key);
+  void ReadNewest(size_t machine, const std::string& key);
+  void Watch(size_t machine, const std::string& key);
+  // Goes on to the last page.
+  void Scan(size_t machine, ScanRequest request);
+  void Restore(size_t machine);
+
+  // `request` has the key and the options; the rest is filled in.
+  void Write(size_t machine, WriteRequest request, const Context& context,
              const VersionVector& ticked = {});
+  void WriteWithOptions(size_t machine, const std::string& key, const Context& context);
+  void SendAttempt(size_t machine, Oracle::WriteId id, const WriteRequest& request, bool is_retry);
   void TickHlc(size_t machine);
   void TickVector(size_t machine, std::function<void(VersionVector)> then);
   void CheckTickFollows(size_t machine, uint64_t boot, const std::vector<Oracle::WriteId>& values);
@@ -58,6 +79,10 @@ class Workload {
   std::map<std::string, std::vector<Context>> contexts_;
   std::map<size_t, Readings> readings_;                     // The latest shown, by machine.
   std::map<Oracle::WriteId, VersionVector> ticked_before_;  // The writer's node vector.
+  std::vector<Record> exported_;
+  Duration least_offset_{0};  // Of any machine's clock so far.
+  Duration greatest_offset_{0};
+  std::map<std::string, uint64_t> reached_;
   size_t under_way_ = 0;
   uint64_t acknowledged_ = 0;
   bool excuses_stale_reads_ = false;
