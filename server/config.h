@@ -36,6 +36,7 @@ struct Config {
   std::optional<protocol::Address> peer_listen;
   std::optional<protocol::Address> advertise;
   std::map<std::string, protocol::Address> peers;  // By node id; may include this node.
+  std::optional<protocol::Address> join;
   size_t replicas = 3;
   std::chrono::milliseconds tombstone_grace = std::chrono::hours(24);
   bool new_incarnation = false;

@@ -54,6 +54,7 @@ NodeOptions ToNodeOptions(const Config& config, const protocol::Address& listeni
                       .max_siblings = config.max_siblings,
                       .max_clock_offset = config.max_clock_offset,
                       .tombstone_grace = config.tombstone_grace};
+  if (config.join) options.join = ToString(*config.join);
   for (const auto& [id, address] : config.peers) {
     if (id != config.node_id) {
       options.peers[id] = ToString(address);

@@ -1,4 +1,7 @@
+import contextlib
 import random
+import socket
+import threading
 from pathlib import Path
 
 import pytest
@@ -7,6 +10,7 @@ pytest.register_assert_rewrite("harness")
 
 from harness import ROOT  # noqa: E402
 from harness.processes import Kindred  # noqa: E402
+from harness.wire import HOST  # noqa: E402
 
 
 def pytest_addoption(parser):
@@ -36,3 +40,26 @@ def kindred(request, tmp_path):
 def node(kindred):
     """A lone node with the default settings."""
     return kindred.serve()
+
+
+@pytest.fixture
+def impostor(kindred):
+    """Starts a server that gives these answers, one a line, then hangs up. Returns its address."""
+
+    def start(*answers):
+        listener = kindred.cleanup.enter_context(socket.create_server((HOST, 0)))
+
+        def serve():
+            with (
+                contextlib.suppress(OSError),  # The test ended first.
+                listener.accept()[0] as connection,
+                connection.makefile("rb") as lines,
+            ):
+                for answer in answers:
+                    lines.readline()
+                    connection.sendall(answer)
+
+        threading.Thread(target=serve, daemon=True).start()
+        return f"{HOST}:{listener.getsockname()[1]}"
+
+    return start

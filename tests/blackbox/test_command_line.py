@@ -1,16 +1,18 @@
 """The client commands, and the README's example."""
 
 import json
+import os
 import re
-import socket
-import threading
+import subprocess
 
 import pytest
 
 from harness import ROOT
+from harness.waiting import PATIENCE, wait_until
 from harness.wire import HOST, encode
 
 HOSTILE = "a\x1b[2J\x07\r\x7f\x9bb"
+COLOUR = re.compile(r"\x1b\[\d+m")
 
 
 @pytest.fixture
@@ -24,21 +26,15 @@ def cli(kindred, node):
 
 
 @pytest.fixture
-def impostor(kindred):
-    """Starts a server that answers one line with the given bytes, and returns its address."""
+def on_terminal(kindred, node, monkeypatch):
+    """Runs a client command against `node`, and returns what a terminal is sent."""
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.delenv("NO_COLOR", raising=False)
 
-    def start(answer):
-        listener = kindred.cleanup.enter_context(socket.create_server((HOST, 0)))
+    def run(*args, **options):
+        return kindred.run_on_terminal(*args, "--server", node.address, **options).decode()
 
-        def serve():
-            with listener.accept()[0] as connection, connection.makefile("rb") as lines:
-                lines.readline()
-                connection.sendall(answer)
-
-        threading.Thread(target=serve, daemon=True).start()
-        return f"{HOST}:{listener.getsockname()[1]}"
-
-    return start
+    return run
 
 
 def make_siblings(node, key, values=("a", "b")):
@@ -119,21 +115,24 @@ def test_the_suggested_command_resolves_the_siblings_when_pasted(kindred, cli, n
     assert node.values(key) == ["merged"]
 
 
-def test_control_characters_never_reach_a_terminal(kindred, node):
+def test_control_characters_never_reach_a_terminal(on_terminal, node):
     node.write("string", HOSTILE)
     node.transcript('{"type":"vc_write","key":"raw","value":[\r"\x9b\x7f"]}'.encode())
     make_siblings(node, HOSTILE, [HOSTILE, {HOSTILE: 1}])
     for args, status in [
-        (["string"], 0),
-        (["raw"], 0),
-        (["raw", "--json"], 0),
-        ([HOSTILE], 0),
-        ([HOSTILE + "missing"], 3),
-        (["k", HOSTILE], 2),
+        (["get", "string"], 0),
+        (["get", "raw"], 0),
+        (["get", "raw", "--json"], 0),
+        (["get", HOSTILE], 0),
+        (["get", HOSTILE + "missing"], 3),
+        (["get", "k", HOSTILE], 2),
+        (["scan"], 0),
+        (["scan", "--json"], 0),
+        (["watch", "raw", "--count", "1"], 0),
     ]:
-        shown = kindred.run_on_terminal("get", "--server", node.address, *args, status=status)
-        assert "\\u009b" in shown.decode()
-        assert not re.search(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", shown.decode())
+        shown = on_terminal(*args, status=status)
+        assert "\\u009b" in shown
+        assert not re.search(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", COLOUR.sub("", shown))
 
 
 def test_a_program_gets_the_exact_value(cli, node):
@@ -167,6 +166,16 @@ def test_status_shows_the_node(cli):
         (["get", b"caf\xe9"], "UTF-8"),
         (["get", "k", "-r", "0"], "-r"),
         (["get", "k", "--timeout", "5"], "500ms"),
+        (["get", "k", "--resolve", "first"], "lww"),
+        (["get", "k", "--at-least", "3"], "--at-least"),
+        (["scan", "--limit", "0"], "--limit"),
+        (["scan", b"\xff"], "UTF-8"),
+        (["watch", ""], "KEY"),
+        (["watch", "k", "--count", "x"], "--count"),
+        (["completion", "fish"], "bash"),
+        (["put", "k", "v", "--ttl", "0s"], "--ttl"),
+        (["put", "k", "v", "--write-id", ""], "--write-id"),
+        (["put", "k", "v", "--overwrite", "--if-unchanged"], "--overwrite"),
         (["get", "k", "--server", "nowhere"], "HOST:PORT"),
         (["put", "k"], "VALUE"),
         (["put", "k", b"\xff"], "UTF-8"),
@@ -184,9 +193,10 @@ def test_a_wrong_call_exits_2_with_one_line_before_any_server_is_asked(kindred, 
     assert word in line
 
 
-def test_no_server_is_one_line_with_the_remedy(kindred):
+@pytest.mark.parametrize("command", ["get", "scan", "watch"])
+def test_no_server_is_one_line_with_the_remedy(kindred, command):
     address = f"{HOST}:{kindred.free_port()}"
-    (line,) = kindred.run("get", "k", "--server", address, status=1).stderr.splitlines()
+    (line,) = kindred.run(command, "k", "--server", address, status=1).stderr.splitlines()
     assert address in line
     assert "kindred serve" in line
 
@@ -200,13 +210,138 @@ def test_a_read_moves_on_past_dead_frozen_and_foreign_servers(kindred, cli, node
     assert cli("get", "k", "--server", servers, "--timeout", "1s").stdout == b"found\n"
 
 
-def test_a_write_moves_on_only_if_it_cannot_have_happened(cli, node, impostor):
+def test_a_write_in_doubt_is_repeated_at_the_next_server_or_said_to_be_in_doubt(
+    cli, node, impostor
+):
     put = ["put", "k", "v", "--blind", "--server"]
-    assert "may or may not" in cli(*put, f"{impostor(b'')},{node.address}", status=1).stderr
-    assert node.values("k") == []
-    unavailable = impostor(encode("error", code=11, text="too few replicas"))
-    cli(*put, f"{unavailable},{node.address}")
+    unavailable = encode("error", code=11, text="too few replicas")
+    assert "may or may not" not in cli(*put, impostor(unavailable), status=1).stderr
+    assert (
+        "may or may not" in cli(*put, f"{impostor(b'')},{impostor(unavailable)}", status=1).stderr
+    )
+    cli(*put, f"{impostor(b'')},{node.address}")
     assert node.values("k") == ["v"]
+
+
+def test_if_unchanged_fails_rather_than_leave_a_sibling(cli, node):
+    create = ["put", "k", "first", "--blind", "--if-unchanged"]
+    stale = json.dumps(json.loads(cli(*create, "--json").stdout)["vc"])
+    assert "error 22" in cli(*create, status=1).stderr
+    cli("put", "k", "second", "--if-unchanged")
+    cli("delete", "k", "--context", stale, "--if-unchanged", status=1)
+    assert node.values("k") == ["second"]
+    cli("delete", "k")
+    cli("put", "k", "third", "--if-unchanged")
+
+
+def test_a_value_with_a_ttl_expires(cli, node):
+    cli("put", "lasting", "v", "--ttl", "1h")
+    cli("put", "brief", "v", "--ttl", "50ms")
+    wait_until(lambda: not node.values("brief"), "the value expires")
+    assert node.values("lasting") == ["v"]
+
+
+def test_repeats_with_one_write_id_are_one_value(cli, node):
+    for _ in range(2):
+        cli("put", "k", "v", "--blind", "--write-id", "order-7")
+    assert node.values("k") == ["v"]
+
+
+def test_get_passes_on_resolve_and_at_least(cli, node):
+    make_siblings(node, "k")
+    assert cli("get", "k", "--resolve", "lww").stdout == b"b\n"
+    vc = json.dumps(node.write("other", "v")["vc"])
+    assert cli("get", "other", "--at-least", vc).stdout == b"v\n"
+    assert "another key" in cli("get", "k", "--at-least", vc, status=1).stderr
+
+
+def test_scan_gives_a_program_one_line_a_key(cli, node):
+    for key, value in [("a", 1), ("k\tab", "x\ny"), ("k2", [1]), ("k2", None), ('"q"', 2)]:
+        node.write(key, value)
+    lines = [rb'"\"q\""' + b"\t2", b"a\t1", b'"k\\tab"\t"x\\ny"', b"k2\t[1]\tnull"]
+    for args, expected in [
+        ([], lines),
+        (["k"], lines[2:]),
+        (["--after", "a", "--limit", "1"], lines[2:3]),
+        (["--conflicts-only"], lines[3:]),
+        (["none"], []),
+    ]:
+        assert cli("scan", *args).stdout.splitlines() == expected
+
+
+def test_scan_follows_its_pages(cli, node):
+    keys = [f"k{i:04}" for i in range(2100)]
+    node.pipeline([encode("vc_write", key=key, value=0) for key in keys])
+    assert cli("scan").stdout.decode() == "".join(f"{key}\t0\n" for key in keys)
+    pages = map(json.loads, cli("scan", "--json", "--limit", "1001").stdout.splitlines())
+    assert [item["key"] for page in pages for item in page["items"]] == keys[:1001]
+
+
+def test_scan_gives_a_person_a_table_in_colour_unless_told_not_to(on_terminal, node, monkeypatch):
+    make_siblings(node, "日本語")
+    node.write("long", "x" * 100)
+    table = f"""\
+KEY     SIBLINGS  VALUE
+long    1         "{"x" * 58}...
+日本語  2         "a"
+                  "b"
+"""
+    coloured = on_terminal("scan")
+    assert coloured != COLOUR.sub("", coloured) == table
+    monkeypatch.setenv("NO_COLOR", "1")
+    assert on_terminal("scan") == table
+
+
+def test_watch_prints_each_change_as_it_comes_and_outlasts_a_restart(kindred, node):
+    node.write("k", "a")
+    watch = kindred.spawn(
+        "watch", "k", "--count", "4", "--server", node.address, stdout=subprocess.PIPE
+    )
+    assert watch.stdout.readline() == b'k\t"a"\n'
+    node.write("k", "b")
+    assert watch.stdout.readline() == b'k\t"a"\t"b"\n'
+    node.kill()
+    node.start().ok("vc_delete", key="k", overwrite=True)
+    assert watch.stdout.readline() == b"k\n"
+    node.write("k", "c")
+    assert watch.communicate(timeout=PATIENCE) == (b'k\t"c"\n', None)
+    assert watch.returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("args", "status"), [(["scan"], 0), (["watch", "k"], 0), (["get", "none", "--json"], 3)]
+)
+def test_a_closed_pipe_ends_a_command_quietly_with_its_own_status(cli, node, args, status):
+    node.write("k", "v")
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer, "wb") as closed:
+        assert cli(*args, stdout=closed, status=status).stderr == ""
+
+
+@pytest.mark.parametrize(
+    ("typed", "offered"),
+    [
+        ("sc", "scan"),
+        ("put k v --if", "--if-unchanged"),
+        ("put scan --t", "--timeout --ttl"),
+        ("get k -r ''", "quorum all"),
+        ("serve --sync = i", "interval"),
+        ("serve --config so", "some.toml"),
+        ("get ''", ""),
+        ("completion ''", "bash"),
+    ],
+)
+def test_bash_completes_commands_flags_and_choices(kindred, typed, offered):
+    (kindred.folder / "some.toml").touch()
+    script = f"""
+        source <("$PROGRAM" completion bash)
+        COMP_WORDS=(kindred {typed})
+        COMP_CWORD=$((${{#COMP_WORDS[@]}} - 1))
+        _kindred kindred "${{COMP_WORDS[-1]}}" "${{COMP_WORDS[-2]}}"
+        echo "${{COMPREPLY[@]}}"
+    """
+    assert kindred.shell(script, {"PROGRAM": str(kindred.binary)}) == offered + "\n"
 
 
 def test_output_that_cannot_be_written_is_a_failure(cli):
@@ -214,7 +349,10 @@ def test_output_that_cannot_be_written_is_a_failure(cli):
         assert "standard output" in cli("status", stdout=full, status=1).stderr
 
 
-@pytest.mark.parametrize("command", ["", "serve", "stdin", "get", "put", "delete", "compare"])
+@pytest.mark.parametrize(
+    "command",
+    ["", "serve", "stdin", "get", "put", "delete", "scan", "watch", "compare", "completion"],
+)
 def test_help_has_examples(kindred, command):
     assert re.search(rb"Examples?:\n.*kindred ", kindred.run(*command.split(), "--help").stdout)
 

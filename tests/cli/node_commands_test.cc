@@ -1,9 +1,13 @@
 #include "tools/cli/node_commands.h"
 
+#include <gmock/gmock.h>
 #include <gtest/gtest.h>
 
 namespace kindred::cli {
 namespace {
+
+using ::testing::AllOf;
+using ::testing::HasSubstr;
 
 TEST(FormatStatus, ShowsWhoIsMissingAndWhatIsWrongWithEachMember) {
   EXPECT_EQ(FormatStatus(R"({"type":"status_ok","node_id":"n1","version":"1.2.3","ready":true,
@@ -25,6 +29,15 @@ n1      -        up     this node, catching up
 n2      b:2      up     its clock is 9000 ms ahead
 n3      c:3      down   refused\u001b[2J
 )");
+}
+
+TEST(FormatStatus, ShowsHowFarAChangeOfMembersHasGot) {
+  const std::string_view reply = R"({"layout":4,"members":[{"id":"n4","state":"joining"}],
+      "change":{"kind":"join","node_id":"n4","done":48,"total":192}})";
+  EXPECT_THAT(FormatStatus(reply),
+              AllOf(HasSubstr("layout   4\n"), HasSubstr("n4      -        joining\n"),
+                    HasSubstr("n4 is joining: 48 of 192 partition copies moved\n")));
+  EXPECT_THAT(FormatStatus(reply, true), HasSubstr("joining: [#####               ] 25%, 48 of"));
 }
 
 }  // namespace

@@ -86,6 +86,14 @@ TEST(Settings, OnlyOtherMembersNeedAPeerPort) {
   EXPECT_THAT(Refusal("advertise = 'a:1'"), HasSubstr("needs --peer-listen"));
 }
 
+TEST(Settings, JoiningNeedsAPeerPortAndExcludesFounding) {
+  EXPECT_EQ(FromToml("join = 'a:1'\npeer-listen = 'b:2'")->config.join, (Address{"a", 1}));
+  EXPECT_TRUE(FromToml("peer-listen = 'b:2'"));
+  EXPECT_THAT(Refusal("join = 'a:1'"), HasSubstr("needs --peer-listen"));
+  EXPECT_THAT(Refusal("join = 'a:1'\npeer-listen = 'b:2'\npeers = 'n2=c:3'"),
+              HasSubstr("exclude each other"));
+}
+
 TEST(Settings, ThisNodeCountsOnceTowardTheMostMembers) {
   std::string content = "peer-listen = 'a:1'\n[peers]\n";
   for (size_t i = 1; i <= kMaxMembers; ++i) content += "n" + std::to_string(i) + " = 'a:1'\n";

@@ -1,14 +1,17 @@
 add_library(kindred_cli STATIC
   client.cc
+  completion.cc
   config_file.cc
-  connection.cc
   input.cc
   key_commands.cc
+  listing_commands.cc
   logging.cc
   node_commands.cc
+  progress.cc
   settings.cc
+  table.cc
   terminal.cc
   units.cc)
 target_link_libraries(kindred_cli
-  PUBLIC kindred_protocol kindred_server
+  PUBLIC kindred_client kindred_protocol kindred_server
   PRIVATE spdlog::spdlog tomlplusplus::tomlplusplus)

@@ -4,12 +4,11 @@
 #include <optional>
 #include <string>
 #include <string_view>
-#include <vector>
 
 #include "core/result.h"
-#include "protocol/address.h"
-#include "tools/cli/connection.h"
+#include "kindred/blocking_client.h"
 
+// What the client commands share. An error that is not the client library's is a wrong call.
 namespace kindred::cli {
 
 inline constexpr std::string_view kDefaultServer = "127.0.0.1:7480";
@@ -17,26 +16,40 @@ inline constexpr std::string_view kDefaultServer = "127.0.0.1:7480";
 // What every client command takes, as the user wrote it.
 struct ClientOptions {
   std::string program = "kindred";  // As it was called, for commands that we suggest.
-  std::string servers{kDefaultServer};
+  std::string servers = client::DefaultServers();
   std::string timeout = "5s";
   bool json = false;
 };
 
-// A bare request, put together as text so that a value keeps its spelling.
+// Checks the options. The client connects when it is first used. With no `retry_for` it tries each
+// node once, since a person would rather hear of a failure than wait.
+Result<client::BlockingClient> Connect(const ClientOptions& options,
+                                       std::chrono::milliseconds retry_for = {});
+
+Result<std::chrono::milliseconds> ParseTimeout(const ClientOptions& options);
+
+// What was given for `flag`, which is -r or -w.
+Result<client::Quorum> ParseQuorum(const std::optional<std::string>& text, const std::string& flag);
+std::string QuorumJson(const client::Quorum& quorum);
+
+// Says why a call failed, and returns the exit status.
+int ReportFailure(const ClientOptions& options, const client::Error& error);
+
+// Prints a reply for --json.
+void PrintReply(std::string_view reply);
+
+// A bare request for which the client library has no call of its own.
 class Request {
  public:
-  explicit Request(std::string_view type) : type_(type) {}
+  explicit Request(std::string_view type);
 
   // Requires `json` to be one valid value on one line.
   Request& Add(std::string_view name, std::string_view json);
 
-  const std::string& type() const { return type_; }
-  bool IsWrite() const { return type_ == "vc_write" || type_ == "vc_delete"; }
-  std::string Line() const;
+  std::string Line() const { return text_ + "}"; }
 
  private:
-  std::string type_;
-  std::string fields_;
+  std::string text_;
 };
 
 // A member of a JSON object, as JSON. Empty if there is none.
@@ -44,37 +57,5 @@ std::string_view Field(std::string_view object, std::string_view name);
 
 // The content of a JSON string.
 std::string Unquote(std::string_view json);
-
-// Sends requests to the first server of a list that takes them.
-class Client {
- public:
-  // Checks the options. It does not connect yet.
-  static Result<Client> Create(const ClientOptions& options);
-
-  // The reply, or the server's error, or why there was neither. It moves on to the next server when
-  // that is safe, which is never after a write that may have happened.
-  Result<std::string> Call(const Request& request);
-
-  // Reports a failed Call, and returns the exit status.
-  int ReportFailure(const Error& error) const;
-
-  std::chrono::milliseconds timeout() const { return timeout_; }
-
- private:
-  Client() = default;
-
-  Result<std::string> CallCurrentServer(const Request& request);
-
-  std::vector<protocol::Address> servers_;
-  std::chrono::milliseconds timeout_{};
-  bool json_ = false;
-  size_t current_ = 0;
-  std::optional<Connection> connection_;  // To servers_[current_].
-  bool has_connected_ = false;
-  std::string error_reply_;  // The latest that a server sent during the last Call.
-};
-
-// Prints a reply for --json.
-void PrintReply(std::string_view reply);
 
 }  // namespace kindred::cli

@@ -62,6 +62,11 @@ std::optional<Error> RequireUtf8(std::string_view text, const std::string& what)
                   " is in another encoding, or binary");
 }
 
+std::optional<Error> CheckKey(std::string_view key) {
+  if (key.empty()) return BadInput("KEY must not be empty");
+  return RequireUtf8(key, "KEY");
+}
+
 Result<std::string> ParseJsonArgument(std::string_view text, const std::string& what) {
   if (std::optional<Error> error = RequireUtf8(text, what)) return *error;
   if (text.starts_with(kByteOrderMark)) text.remove_prefix(kByteOrderMark.size());
@@ -73,21 +78,17 @@ Result<std::string> ParseJsonArgument(std::string_view text, const std::string& 
   return json;
 }
 
-Result<std::string> ParseVectorArgument(std::string_view text, const std::string& what) {
+Result<client::VectorClock> ParseVectorArgument(std::string_view text, const std::string& what) {
   const std::string remedy = R"(; write a vector in single quotes, such as '{"n1":2}')";
-  Result<std::string> json = ParseJsonArgument(text, what);
+  const Result<std::string> json = ParseJsonArgument(text, what);
   if (!json) return BadInput(json.error().text + remedy);
   if (const protocol::JsonKind kind = protocol::KindOf(*json);
       kind != protocol::JsonKind::kObject) {
     return BadInput(what + " is " + std::string(protocol::Describe(kind)) + remedy);
   }
-  for (protocol::JsonItems entries(*json); entries.Next();) {
-    if (!protocol::DecodeJsonCount(entries.value())) {
-      return BadInput(what + ": the counter of " + std::string(entries.name()) +
-                      " must be a whole number, 0 or more");
-    }
-  }
-  return json;
+  const client::Result<client::VectorClock> vector = client::VectorClock::FromJson(*json);
+  if (!vector) return BadInput(what + ": " + vector.error().text);
+  return *vector;
 }
 
 }  // namespace kindred::cli

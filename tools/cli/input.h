@@ -6,6 +6,7 @@
 #include <string_view>
 
 #include "core/result.h"
+#include "kindred/clocks.h"
 
 // Reading and checking what the user hands in. `what` names the input in an error.
 namespace kindred::cli {
@@ -17,10 +18,12 @@ Result<std::string> ReadStandardInput(size_t max_size);
 // Refuses text in another encoding, and says where it goes wrong.
 std::optional<Error> RequireUtf8(std::string_view text, const std::string& what);
 
+std::optional<Error> CheckKey(std::string_view key);
+
 // One JSON value, fit for a request: with no byte-order mark, and a space for each line break.
 Result<std::string> ParseJsonArgument(std::string_view text, const std::string& what);
 
 // As above, for a version vector.
-Result<std::string> ParseVectorArgument(std::string_view text, const std::string& what);
+Result<client::VectorClock> ParseVectorArgument(std::string_view text, const std::string& what);
 
 }  // namespace kindred::cli

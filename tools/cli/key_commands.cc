@@ -1,7 +1,6 @@
 #include "tools/cli/key_commands.h"
 
 #include <iostream>
-#include <vector>
 
 #include "core/limits.h"
 #include "protocol/json_text.h"
@@ -14,18 +13,45 @@ namespace {
 
 using protocol::JsonString;
 
-std::optional<Error> CheckQuorum(const std::optional<std::string>& text, const std::string& flag) {
-  if (!text || text == "quorum" || text == "all" || ParseCount(*text, 1, kMaxMembers)) {
-    return std::nullopt;
+Result<client::ReadOptions> ParseReadOptions(const KeyOptions& options) {
+  // Or else `put -w 1` would fail in its read, just where -w 1 is needed.
+  const Result<client::Quorum> r =
+      options.r ? ParseQuorum(options.r, "-r") : ParseQuorum(options.w, "-w");
+  if (!r) return r.error();
+  const Result<client::VectorClock> at_least =
+      ParseVectorArgument(options.at_least.value_or("{}"), "--at-least");
+  if (!at_least) return at_least.error();
+  if (options.resolve && options.resolve != "lww") {
+    return BadInput("--resolve: " + JsonString(*options.resolve) + " is not lww, the only choice");
   }
-  return BadInput(flag + ": " + JsonString(*text) + " is not quorum, all or a number from 1 to " +
-                  std::to_string(kMaxMembers));
+  return client::ReadOptions{.r = *r,
+                             .newest_only = options.resolve.has_value(),
+                             .at_least = *at_least,
+                             .local = options.local};
 }
 
-// Requires that CheckQuorum passed.
-std::string QuorumJson(const std::string& text) {
-  const Result<uint64_t> count = ParseCount(text, 1, kMaxMembers);
-  return count ? std::to_string(*count) : JsonString(text);
+// --overwrite is not passed on: a write with the context of our own read is safe to retry.
+Result<client::WriteOptions> ParseWriteOptions(const KeyOptions& options) {
+  const Result<client::Quorum> w = ParseQuorum(options.w, "-w");
+  if (!w) return w.error();
+  client::WriteOptions write{.w = *w, .if_unchanged = options.if_unchanged};
+  if (options.context || options.blind) {
+    const Result<client::VectorClock> context =
+        ParseVectorArgument(options.context.value_or("{}"), "--context");
+    if (!context) return context.error();
+    write.context = *context;
+  }
+  if (options.ttl) {
+    const auto ttl = ParseDuration(*options.ttl, std::chrono::milliseconds(1));
+    if (!ttl) return BadInput("--ttl: " + ttl.error().text);
+    write.ttl = *ttl;
+  }
+  if (options.write_id) {
+    if (options.write_id->empty()) return BadInput("--write-id must not be empty");
+    if (std::optional<Error> error = RequireUtf8(*options.write_id, "--write-id")) return *error;
+    write.write_id = *options.write_id;
+  }
+  return write;
 }
 
 Result<std::string> ValueJson(const KeyOptions& options) {
@@ -37,14 +63,6 @@ Result<std::string> ValueJson(const KeyOptions& options) {
     return BadInput(error->text + "; convert it with iconv, or encode it with base64");
   }
   return JsonString(*text);
-}
-
-std::vector<std::string_view> ValuesOf(std::string_view read_reply) {
-  std::vector<std::string_view> values;
-  for (protocol::JsonItems items(Field(read_reply, "values")); items.Next();) {
-    values.push_back(Field(items.value(), "value"));
-  }
-  return values;
 }
 
 // A string is shown as its content, unless a terminal would obey some of it.
@@ -61,57 +79,46 @@ void PrintValue(std::string_view json) {
 class KeyCommand {
  public:
   // Checks every argument but the value, so that a wrong call sends nothing.
-  static Result<KeyCommand> Create(const ClientOptions& client_options, KeyOptions options) {
-    if (options.key.empty()) return BadInput("KEY must not be empty");
-    for (const std::optional<Error>& error :
-         {RequireUtf8(options.key, "KEY"), CheckQuorum(options.w, "-w"),
-          CheckQuorum(options.r, "-r")}) {
-      if (error) return *error;
-    }
-    if (options.blind) options.context = "{}";
-    if (options.context) {
-      const Result<std::string> context = ParseVectorArgument(*options.context, "--context");
-      if (!context) return context.error();
-      options.context = *context;
-    }
-    // Or else `put -w 1` would fail in its read, just where -w 1 is needed.
-    if (!options.r) options.r = options.w;
-    Result<Client> client = Client::Create(client_options);
+  static Result<KeyCommand> Create(const ClientOptions& client_options, const KeyOptions& options) {
+    if (std::optional<Error> error = CheckKey(options.key)) return *error;
+    const Result<client::ReadOptions> read = ParseReadOptions(options);
+    if (!read) return read.error();
+    const Result<client::WriteOptions> write = ParseWriteOptions(options);
+    if (!write) return write.error();
+    Result<client::BlockingClient> client = Connect(client_options);
     if (!client) return client.error();
-    return KeyCommand(std::move(*client), client_options, std::move(options));
+    return KeyCommand(std::move(*client), client_options, options, *read, *write);
   }
 
   int Get() {
-    const Result<std::string> reply = Read();
-    if (!reply) return client_.ReportFailure(reply.error());
-    Show(*reply);
-    return ValuesOf(*reply).empty() ? kExitNoValue : kExitOk;
+    const client::Result<client::Read> read = client_.Get(options_.key, read_options_);
+    if (!read) return ReportFailure(client_options_, read.error());
+    Show(*read);
+    return read->siblings.empty() ? kExitNoValue : kExitOk;
   }
 
   // Writes a JSON value, or deletes if there is none.
   int Change(const std::optional<std::string>& value) {
-    std::optional<std::string> context = options_.context;
-    if (!context) {
-      const Result<std::string> found = Read();
-      if (!found) return client_.ReportFailure(found.error());
-      if (ValuesOf(*found).size() > 1 && !options_.overwrite) {
+    client::WriteOptions write = write_options_;
+    if (!write.context) {
+      const client::Result<client::Read> found = client_.Get(options_.key, read_options_);
+      if (!found) return ReportFailure(client_options_, found.error());
+      if (found->siblings.size() > 1 && !options_.overwrite) {
         Show(*found);
         Complain("nothing was changed, as the key has siblings; --overwrite replaces them all");
         return kExitFailed;
       }
-      context = Field(*found, "context");
+      // With a context, `if_unchanged` takes a key that has no value for one that has just expired.
+      const bool must_be_absent = write.if_unchanged && found->siblings.empty();
+      write.context = must_be_absent ? client::VectorClock() : found->context;
     }
-    Request request = NewRequest(value ? "vc_write" : "vc_delete");
-    if (value) request.Add("value", *value);
-    request.Add("context", *context);
-    if (options_.w) request.Add("w", QuorumJson(*options_.w));
-    const Result<std::string> reply = client_.Call(request);
-    if (!reply) return client_.ReportFailure(reply.error());
+    const client::Result<client::Written> written =
+        value ? client_.Put(options_.key, *value, write) : client_.Delete(options_.key, write);
+    if (!written) return ReportFailure(client_options_, written.error());
 
-    const uint64_t held = protocol::DecodeJsonCount(Field(*reply, "siblings")).value_or(0);
     if (client_options_.json) {
-      PrintReply(*reply);
-    } else if (held > (value ? 1 : 0)) {
+      PrintReply(written->reply);
+    } else if (written->siblings > (value ? 1 : 0)) {
       Complain(std::string(value ? "stored beside" : "deleted, except for") +
                " what others wrote; see: " + Suggest("get", "", ""));
     }
@@ -119,40 +126,31 @@ class KeyCommand {
   }
 
  private:
-  KeyCommand(Client client, ClientOptions client_options, KeyOptions options)
+  KeyCommand(client::BlockingClient client, ClientOptions client_options, KeyOptions options,
+             client::ReadOptions read_options, client::WriteOptions write_options)
       : client_(std::move(client)),
         client_options_(std::move(client_options)),
-        options_(std::move(options)) {}
+        options_(std::move(options)),
+        read_options_(std::move(read_options)),
+        write_options_(std::move(write_options)) {}
 
-  Request NewRequest(std::string_view type) const {
-    Request request(type);
-    request.Add("key", JsonString(options_.key));
-    request.Add("timeout_ms", std::to_string(client_.timeout().count()));
-    return request;
-  }
-
-  Result<std::string> Read() {
-    Request request = NewRequest("vc_read");
-    if (options_.r) request.Add("r", QuorumJson(*options_.r));
-    if (options_.local) request.Add("local", "true");
-    return client_.Call(request);
-  }
-
-  void Show(std::string_view read_reply) const {
-    const std::vector<std::string_view> values = ValuesOf(read_reply);
+  void Show(const client::Read& read) const {
     if (client_options_.json) {
-      PrintReply(read_reply);
-    } else if (values.empty()) {
-      Complain(JsonString(options_.key) + " has no value");
-    } else if (values.size() == 1) {
-      PrintValue(values.front());
+      PrintReply(read.reply);
+    } else if (read.siblings.empty()) {
+      Complain(JsonString(read.key) + " has no value");
+    } else if (read.siblings.size() == 1) {
+      PrintValue(read.siblings.front().value);
     } else {
-      std::cout << JsonString(options_.key) << " has " << values.size()
-                << " siblings, oldest first:\n";
-      for (const std::string_view value : values) std::cout << "  " << PrintableJson(value) << '\n';
-      const std::string context = ShellQuote(PrintableJson(Field(read_reply, "context")));
+      const std::string count = std::to_string(read.siblings.size()) + " siblings";
+      std::cout << JsonString(read.key) << " has " << Paint(count, Colour::kYellow)
+                << ", oldest first:\n";
+      for (const client::Sibling& sibling : read.siblings) {
+        std::cout << "  " << PrintableJson(sibling.value) << '\n';
+      }
+      const std::string context = " --context " + ShellQuote(read.context.ToJson());
       std::cout << "To replace them with one value:\n  "
-                << Suggest("put", " VALUE", " --context " + context) << '\n';
+                << Paint(Suggest("put", " VALUE", context), Colour::kBold) << '\n';
     }
   }
 
@@ -168,9 +166,11 @@ class KeyCommand {
     return needs_dashes ? command + flags + " --" + operands : command + operands + flags;
   }
 
-  Client client_;
+  client::BlockingClient client_;
   ClientOptions client_options_;
   KeyOptions options_;
+  client::ReadOptions read_options_;
+  client::WriteOptions write_options_;
 };
 
 }  // namespace

@@ -15,9 +15,14 @@ struct KeyOptions {
   std::optional<std::string> context;
   std::optional<std::string> w;
   std::optional<std::string> r;
+  std::optional<std::string> at_least;
+  std::optional<std::string> resolve;
+  std::optional<std::string> ttl;
+  std::optional<std::string> write_id;
   bool value_json = false;
   bool blind = false;
   bool overwrite = false;
+  bool if_unchanged = false;
   bool local = false;
 };
 

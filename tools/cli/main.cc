@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include <CLI/CLI.hpp>
+#include <csignal>
 #include <exception>
 #include <iostream>
 #include <string>
@@ -10,8 +11,10 @@
 #include "server/serve.h"
 #include "server/serve_stdin.h"
 #include "tools/bench/bench_command.h"
+#include "tools/cli/completion.h"
 #include "tools/cli/config_file.h"
 #include "tools/cli/key_commands.h"
+#include "tools/cli/listing_commands.h"
 #include "tools/cli/logging.h"
 #include "tools/cli/node_commands.h"
 #include "tools/cli/settings.h"
@@ -36,7 +39,8 @@ A flag wins over a variable, and a variable over the file.
 Examples:
   kindred serve --data-dir /var/lib/kindred --cache-size 1GiB
   kindred serve --node-id n1 --peer-listen 127.0.0.1:7491 \
-                --peers n2=127.0.0.1:7492,n3=127.0.0.1:7493)";
+                --peers n2=127.0.0.1:7492,n3=127.0.0.1:7493
+  kindred serve --node-id n4 --peer-listen 127.0.0.1:7494 --join 127.0.0.1:7491)";
 
 constexpr const char* kStdinExamples = R"(Example:
   echo '{"type":"hlc_tick"}' | kindred stdin)";
@@ -54,6 +58,8 @@ Finding siblings, it shows them and changes nothing.
 Examples:
   kindred put cart milk
   kindred put cart '["milk","eggs"]' --value-json --overwrite
+  kindred put session:42 alice --ttl 30m
+  kindred put owner me --blind --if-unchanged
   kindred put notes - < notes.txt)";
 
 constexpr const char* kDeleteExamples =
@@ -63,6 +69,25 @@ Finding siblings, it shows them and changes nothing.
 Example:
   kindred delete cart)";
 
+constexpr const char* kScanExamples =
+    R"(In a pipe each key is one line: the key, then each value as JSON, with tabs between.
+
+Examples:
+  kindred scan cart:
+  kindred scan --conflicts-only | cut -f1)";
+
+constexpr const char* kWatchExamples =
+    R"(Prints what the key holds, if it was ever written, and again after each change.
+In a pipe each is one line, as for `scan`.
+
+Example:
+  kindred watch cart)";
+
+constexpr const char* kCompletionExamples = R"(Put the example in ~/.bashrc to have it in every shell.
+
+Example:
+  source <(kindred completion bash))";
+
 constexpr const char* kStatusExamples = R"(Example:
   kindred status --server 127.0.0.1:7481,127.0.0.1:7482)";
 
@@ -71,11 +96,15 @@ constexpr const char* kCompareExamples = R"(Prints a_before_b, b_before_a, concu
 Example:
   kindred compare '{"n1":2,"n2":1}' '{"n1":1,"n2":3}')";
 
+constexpr const char* kKeyHelp = "The key; put -- before one that starts with a dash";
+
 // Where CLI11 puts what it parses. Only one command runs, so they share it.
 struct Arguments {
   std::string config_path;
   ClientOptions client;
   KeyOptions key;
+  ScanOptions scan;
+  WatchOptions watch;
   std::string vector_a;
   std::string vector_b;
   int exit_status = kExitOk;
@@ -149,18 +178,22 @@ void AddChangeOptions(CLI::App& command, KeyOptions& options) {
                                      "Replace what this context from `get` covers");
   command.add_flag("--overwrite", options.overwrite, "Replace all that a read finds, siblings too")
       ->excludes(context);
+  command.add_flag("--if-unchanged", options.if_unchanged, "Fail rather than leave a sibling")
+      ->excludes("--overwrite");
   AddOptional(command, "-w", "N|quorum|all", options.w, "Replicas to wait for (default quorum)");
   AddOptional(command, "-r", "N|quorum|all", options.r, "Replicas to read first (default: as -w)");
 }
 
 void AddKeyCommands(CLI::App& app, Arguments& args) {
-  constexpr const char* kKeyHelp = "The key; put -- before one that starts with a dash";
   KeyOptions& options = args.key;
 
   CLI::App* get = AddClientCommand(app, "get", "Read a key", kGetExamples, args.client);
   AddOperand(*get, "KEY", options.key, kKeyHelp);
   AddOptional(*get, "-r", "N|quorum|all", options.r, "Replicas to wait for (default quorum)");
-  get->add_flag("--local", options.local, "Read only that node's own copy")->excludes("-r");
+  AddOptional(*get, "--resolve", "lww", options.resolve, "Show only the newest of the siblings");
+  AddOptional(*get, "--at-least", "VECTOR", options.at_least, "Include the write that had this vc");
+  get->add_flag("--local", options.local, "Read only that node's own copy")
+      ->excludes("-r", "--at-least");
   get->callback([&args] { args.exit_status = RunGet(args.client, args.key); });
 
   CLI::App* put = AddClientCommand(app, "put", "Write a key", kPutExamples, args.client);
@@ -170,12 +203,30 @@ void AddKeyCommands(CLI::App& app, Arguments& args) {
   AddChangeOptions(*put, options);
   put->add_flag("--blind", options.blind, "Replace nothing: write with an empty context")
       ->excludes("--context", "--overwrite");
+  AddOptional(*put, "--ttl", "DURATION", options.ttl, "Count the value as deleted after this long");
+  AddOptional(*put, "--write-id", "ID", options.write_id, "Repeats with this id are one value");
   put->callback([&args] { args.exit_status = RunPut(args.client, args.key); });
 
   CLI::App* erase = AddClientCommand(app, "delete", "Delete a key", kDeleteExamples, args.client);
   AddOperand(*erase, "KEY", options.key, kKeyHelp);
   AddChangeOptions(*erase, options);
   erase->callback([&args] { args.exit_status = RunDelete(args.client, args.key); });
+}
+
+void AddListingCommands(CLI::App& app, Arguments& args) {
+  CLI::App* scan = AddClientCommand(app, "scan", "List keys in order", kScanExamples, args.client);
+  scan->add_option("PREFIX", args.scan.prefix, "Only keys that start with this")->type_name("");
+  AddOptional(*scan, "--after", "KEY", args.scan.after, "Begin at the first key past this one");
+  AddOptional(*scan, "--limit", "N", args.scan.limit, "Stop after this many keys");
+  scan->add_flag("--conflicts-only", args.scan.conflicts_only, "Only keys that have siblings");
+  AddOptional(*scan, "-r", "N|quorum|all", args.scan.r, "Replicas to wait for (default quorum)");
+  scan->callback([&args] { args.exit_status = RunScan(args.client, args.scan); });
+
+  CLI::App* watch = AddClientCommand(app, "watch", "Follow a key", kWatchExamples, args.client);
+  AddOperand(*watch, "KEY", args.watch.key, kKeyHelp);
+  AddOptional(*watch, "--context", "VECTOR", args.watch.context, "Skip what this context covers");
+  AddOptional(*watch, "--count", "N", args.watch.count, "Stop after printing this many times");
+  watch->callback([&args] { args.exit_status = RunWatch(args.client, args.watch); });
 }
 
 void AddNodeCommands(CLI::App& app, Arguments& args) {
@@ -188,6 +239,37 @@ void AddNodeCommands(CLI::App& app, Arguments& args) {
   AddOperand(*compare, "B", args.vector_b, "Another");
   compare->callback(
       [&args] { args.exit_status = RunCompare(args.client, args.vector_a, args.vector_b); });
+}
+
+void ListWords(const CLI::App& command, const std::string& path, std::vector<CommandWords>& all) {
+  CommandWords words{.path = path};
+  for (const CLI::Option* option : command.get_options()) {
+    const std::string placeholder = option->get_expected_max() > 0 ? option->get_type_name() : "";
+    if (option->nonpositional()) {
+      words.flags.push_back({option->get_name(), placeholder});
+    } else if (words.operand.empty()) {
+      words.operand = placeholder.empty() ? option->get_name() : placeholder;
+    }
+  }
+  for (const CLI::App* subcommand : command.get_subcommands({})) {
+    words.subcommands.push_back(subcommand->get_name());
+    ListWords(*subcommand, path + " " + subcommand->get_name(), all);
+  }
+  all.push_back(std::move(words));
+}
+
+void AddCompletionCommand(CLI::App& app) {
+  CLI::App* command = app.add_subcommand("completion", "Print a script that completes commands")
+                          ->footer(kCompletionExamples);
+  const auto print = [&app](const std::string& shell) {
+    if (shell != "bash") throw CLI::ValidationError("SHELL", "there is a script only for bash");
+    std::vector<CommandWords> commands;
+    ListWords(app, app.get_name(), commands);
+    std::cout << BashCompletion(commands);
+  };
+  command->add_option_function<std::string>("SHELL", print, "The shell")
+      ->type_name("bash")
+      ->required();
 }
 
 int ReportParseError(const CLI::App& app, const CLI::ParseError& error) {
@@ -203,13 +285,13 @@ int ReportParseError(const CLI::App& app, const CLI::ParseError& error) {
 }
 
 int Run(int argc, char** argv) {
+  // A command whose reader has gone still finishes, and exits with its own status.
+  std::ignore = std::signal(SIGPIPE, SIG_IGN);
   // A course grader passes no arguments.
   if (argc <= 1 && isatty(STDIN_FILENO) == 0) return RunStdin();
 
   Arguments args;
   if (argc > 0) args.client.program = argv[0];
-  // Not through CLI11, where the variable of a command that is not run would overwrite the flag.
-  args.client.servers = ReadVariable("KINDRED_SERVER").value_or(args.client.servers);
   args.config_path = ReadVariable("KINDRED_CONFIG").value_or("");
   CLI::App app("Kindred: a leaderless key-value store that never silently drops a write.",
                "kindred");
@@ -218,8 +300,10 @@ int Run(int argc, char** argv) {
   app.require_subcommand(0, 1);
   AddServerCommands(app, args);
   AddKeyCommands(app, args);
+  AddListingCommands(app, args);
   AddNodeCommands(app, args);
   bench::AddBenchCommand(app, args.exit_status);
+  AddCompletionCommand(app);
   app.footer(kExamples);  // Last, or the commands would inherit it.
 
   try {
@@ -228,11 +312,7 @@ int Run(int argc, char** argv) {
   } catch (const CLI::ParseError& error) {
     args.exit_status = ReportParseError(app, error);
   }
-  if (!std::cout.flush()) {
-    Complain("cannot write to standard output");
-    return kExitFailed;
-  }
-  return args.exit_status;
+  return FinishOutput(args.exit_status);
 }
 
 }  // namespace

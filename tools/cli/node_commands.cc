@@ -1,18 +1,18 @@
 #include "tools/cli/node_commands.h"
 
-#include <algorithm>
-#include <array>
+#include <unistd.h>
+
 #include <iostream>
 #include <vector>
 
 #include "protocol/json_text.h"
 #include "tools/cli/input.h"
+#include "tools/cli/progress.h"
+#include "tools/cli/table.h"
 #include "tools/cli/terminal.h"
 
 namespace kindred::cli {
 namespace {
-
-using Row = std::array<std::string, 4>;
 
 // A string or number in a reply, fit to print.
 std::string Shown(std::string_view json) {
@@ -40,29 +40,31 @@ std::string NotesOn(std::string_view member, std::string_view own_id) {
   return notes;
 }
 
-std::string FormatTable(const std::vector<Row>& rows) {
-  std::array<size_t, std::tuple_size_v<Row>> widths{};
-  for (const Row& row : rows) {
-    for (size_t i = 0; i < row.size(); ++i) widths[i] = std::max(widths[i], row[i].size());
-  }
-  std::string table;
-  for (const Row& row : rows) {
-    for (size_t i = 0; i < row.size(); ++i) {
-      table += row[i] + std::string(widths[i] - row[i].size() + 2, ' ');
-    }
-    table.erase(table.find_last_not_of(' ') + 1);
-    table += '\n';
-  }
-  return table;
+Cell StateOf(std::string_view member) {
+  const std::string state = Shown(Field(member, "state"));
+  if (state == "up") return {state, Colour::kGreen};
+  return {state, state == "down" ? Colour::kRed : Colour::kYellow};
+}
+
+std::string DescribeChange(std::string_view change, bool with_bar) {
+  const std::string kind = Shown(Field(change, "kind"));
+  const std::string verb = kind == "join"    ? "is joining"
+                           : kind == "leave" ? "is leaving"
+                                             : "is being removed";
+  const uint64_t done = protocol::DecodeJsonCount(Field(change, "done")).value_or(0);
+  const uint64_t total = protocol::DecodeJsonCount(Field(change, "total")).value_or(0);
+  return Shown(Field(change, "node_id")) + " " + verb + ": " +
+         (with_bar ? ProgressBar(done, total) + ", " : "") + std::to_string(done) + " of " +
+         std::to_string(total) + " partition copies moved";
 }
 
 // Sends one request, and prints its reply through `format` unless the user asked for JSON.
 int Ask(const ClientOptions& options, const Request& request,
         std::string (*format)(std::string_view reply)) {
-  Result<Client> client = Client::Create(options);
+  Result<client::BlockingClient> client = Connect(options);
   if (!client) return Fail(kExitWrongCall, client.error());
-  const Result<std::string> reply = client->Call(request);
-  if (!reply) return client->ReportFailure(reply.error());
+  const client::Result<std::string> reply = client->Call(request.Line(), {client::Effect::kNone});
+  if (!reply) return ReportFailure(options, reply.error());
   if (options.json) {
     PrintReply(*reply);
   } else {
@@ -73,43 +75,48 @@ int Ask(const ClientOptions& options, const Request& request,
 
 }  // namespace
 
-std::string FormatStatus(std::string_view reply) {
-  const auto shown = [reply](std::string_view name) { return Shown(Field(reply, name)); };
-  const auto yes_or_no = [reply](std::string_view name) {
-    return IsSet(reply, name) ? "yes" : "no";
-  };
+std::string FormatStatus(std::string_view reply, bool with_bar) {
+  std::vector<Row> summary = {{{"node"}, {Shown(Field(reply, "node_id"))}}};
+  for (const char* name : {"version", "keys", "tombstones", "replicas", "layout"}) {
+    const std::string_view field = Field(reply, name);
+    if (!field.empty()) summary.push_back({{name}, {Shown(field)}});
+  }
+  const Cell yes = {"yes", Colour::kGreen};
+  summary.push_back({{"ready"}, IsSet(reply, "ready") ? yes : Cell{"no", Colour::kRed}});
+  summary.push_back({{"settled"}, IsSet(reply, "settled") ? yes : Cell{"no", Colour::kYellow}});
   std::string missing;
   for (protocol::JsonItems ids(Field(reply, "waiting_for")); ids.Next();) {
     AddItem(Shown(ids.value()), missing);
   }
-  std::vector<Row> summary = {
-      {"node", shown("node_id")},        {"version", shown("version")},
-      {"keys", shown("keys")},           {"tombstones", shown("tombstones")},
-      {"replicas", shown("replicas")},   {"ready", yes_or_no("ready")},
-      {"settled", yes_or_no("settled")},
-  };
-  if (!missing.empty()) summary.push_back({"waiting for", missing});
+  if (!missing.empty()) summary.push_back({{"waiting for"}, {missing}});
+  if (const std::string_view change = Field(reply, "change"); change.starts_with('{')) {
+    summary.push_back({{"change"}, {DescribeChange(change, with_bar)}});
+  }
 
-  std::vector<Row> members = {{"MEMBER", "ADDRESS", "STATE", "NOTES"}};
+  std::vector<Row> members = {Heading({"MEMBER", "ADDRESS", "STATE", "NOTES"})};
   for (protocol::JsonItems items(Field(reply, "members")); items.Next();) {
     const std::string_view member = items.value();
     const std::string address = Shown(Field(member, "address"));
-    members.push_back({Shown(Field(member, "id")), address.empty() ? "-" : address,
-                       Shown(Field(member, "state")), NotesOn(member, Field(reply, "node_id"))});
+    members.push_back({{Shown(Field(member, "id"))},
+                       {address.empty() ? "-" : address},
+                       StateOf(member),
+                       {NotesOn(member, Field(reply, "node_id"))}});
   }
-  return FormatTable(summary) + "\n" + FormatTable(members);
+  return Table().Format(summary) + "\n" + Table().Format(members);
 }
 
 int RunStatus(const ClientOptions& options) {
-  return Ask(options, Request("status"), FormatStatus);
+  return Ask(options, Request("status"),
+             [](std::string_view reply) { return FormatStatus(reply, IsTerminal(STDOUT_FILENO)); });
 }
 
 int RunCompare(const ClientOptions& options, const std::string& a, const std::string& b) {
-  const Result<std::string> vector_a = ParseVectorArgument(a, "A");
+  const Result<client::VectorClock> vector_a = ParseVectorArgument(a, "A");
   if (!vector_a) return Fail(kExitWrongCall, vector_a.error());
-  const Result<std::string> vector_b = ParseVectorArgument(b, "B");
+  const Result<client::VectorClock> vector_b = ParseVectorArgument(b, "B");
   if (!vector_b) return Fail(kExitWrongCall, vector_b.error());
-  return Ask(options, Request("compare").Add("vc_a", *vector_a).Add("vc_b", *vector_b),
+  return Ask(options,
+             Request("compare").Add("vc_a", vector_a->ToJson()).Add("vc_b", vector_b->ToJson()),
              [](std::string_view reply) { return Shown(Field(reply, "relation")) + "\n"; });
 }
 

@@ -146,6 +146,8 @@ constexpr auto kSettings = std::to_array<Setting>({
      [](Text t, ServeOptions& o) { return Store(ParseDialableAddress(t), o.config.advertise); }},
     {"peers", "ID=HOST:PORT,...", "The founding members, by their peer addresses",
      [](Text t, ServeOptions& o) { return Store(ParsePeers(t), o.config.peers); }},
+    {"join", "HOST:PORT", "Join a running cluster, through any member's peer address",
+     [](Text t, ServeOptions& o) { return Store(ParseDialableAddress(t), o.config.join); }},
     {"replicas", "N", "How many nodes keep each key (default 3)",
      [](Text t, ServeOptions& o) {
        return Store(ParseCount(t, 1, kMaxMembers), o.config.replicas);
@@ -168,13 +170,18 @@ std::optional<Error> CheckTogether(const server::Config& config, const GivenSett
     return BadInput(origin("in-memory") + " and " + origin("data-dir") +
                     " exclude each other: give only one");
   }
+  if (config.join && !config.peers.empty()) {
+    return BadInput(origin("join") + " and " + origin("peers") +
+                    " exclude each other: a node either joins a cluster or founds one");
+  }
   const size_t others = config.peers.size() - config.peers.count(config.node_id);
   if (others + 1 > kMaxMembers) {
     return BadInput(origin("peers") + ": a cluster has at most " + std::to_string(kMaxMembers) +
                     " members, and with this node these are " + std::to_string(others + 1));
   }
-  if (!config.peer_listen && (others > 0 || config.advertise)) {
-    return BadInput(origin(others > 0 ? "peers" : "advertise") +
+  if (!config.peer_listen && (others > 0 || config.join || config.advertise)) {
+    const char* const other = config.join ? "join" : "advertise";
+    return BadInput(origin(others > 0 ? "peers" : other) +
                     " needs --peer-listen HOST:PORT, where the other members reach this node");
   }
   return std::nullopt;

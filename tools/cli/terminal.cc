@@ -1,15 +1,25 @@
 #include "tools/cli/terminal.h"
 
+#include <poll.h>
 #include <spdlog/fmt/fmt.h>
+#include <sys/ioctl.h>
 #include <unistd.h>
 
 #include <algorithm>
+#include <cstdlib>
 #include <iostream>
 
 #include "protocol/json_text.h"
 
 namespace kindred::cli {
 namespace {
+
+constexpr size_t kUsualScreenWidth = 80;
+
+std::string_view Variable(const char* name) {
+  const char* text = std::getenv(name);
+  return text == nullptr ? "" : text;
+}
 
 bool IsPrintableAscii(char c) { return c >= ' ' && c <= '~'; }
 
@@ -32,6 +42,22 @@ std::string DollarQuote(std::string_view text) {
 }
 
 }  // namespace
+
+bool IsTerminal(int descriptor) { return isatty(descriptor) != 0; }
+
+bool ObeysEscapes(int descriptor) { return IsTerminal(descriptor) && Variable("TERM") != "dumb"; }
+
+size_t ScreenWidth(int descriptor) {
+  winsize size{};
+  const bool is_known = ioctl(descriptor, TIOCGWINSZ, &size) == 0 && size.ws_col > 0;
+  return is_known ? size.ws_col : kUsualScreenWidth;
+}
+
+std::string Paint(const std::string& text, Colour colour) {
+  static const bool kIsWanted = ObeysEscapes(STDOUT_FILENO) && Variable("NO_COLOR").empty();
+  if (!kIsWanted || colour == Colour::kNone) return text;
+  return fmt::format("\x1b[{}m{}\x1b[0m", static_cast<int>(colour), text);
+}
 
 bool IsUtf8(std::string_view text) {
   return !protocol::ValidateJson(protocol::JsonString(text), 1).has_value();
@@ -72,7 +98,15 @@ std::string ShellQuote(std::string_view text) {
 }
 
 void PrintLine(std::string_view exact, std::string_view printable) {
-  std::cout << (isatty(STDOUT_FILENO) != 0 ? printable : exact) << '\n';
+  std::cout << (IsTerminal(STDOUT_FILENO) ? printable : exact) << '\n';
+}
+
+int FinishOutput(int exit_status) {
+  if (std::cout.flush()) return exit_status;
+  pollfd output{.fd = STDOUT_FILENO};
+  if (poll(&output, 1, 0) == 1 && (output.revents & (POLLERR | POLLHUP)) != 0) return exit_status;
+  Complain("cannot write to standard output");
+  return kExitFailed;
 }
 
 void Complain(std::string_view text) { std::cerr << "kindred: " + Printable(text) + "\n"; }

@@ -1,0 +1,160 @@
+#include "tools/cli/listing_commands.h"
+
+#include <unistd.h>
+
+#include <algorithm>
+#include <array>
+#include <ctime>
+#include <iostream>
+#include <vector>
+
+#include "tools/cli/input.h"
+#include "tools/cli/table.h"
+#include "tools/cli/terminal.h"
+#include "tools/cli/units.h"
+
+namespace kindred::cli {
+namespace {
+
+constexpr uint64_t kPageSize = 1000;
+constexpr uint64_t kEndless = uint64_t{1} << 53;
+
+Result<uint64_t> ParseLimit(const std::optional<std::string>& text, const std::string& flag) {
+  if (!text) return kEndless;
+  Result<uint64_t> limit = ParseCount(*text, 1, kEndless);
+  if (!limit) return BadInput(flag + ": " + limit.error().text);
+  return limit;
+}
+
+// As it is, unless that could be misread: then as a JSON string.
+std::string ShownKey(const std::string& key) {
+  return Printable(key) == key && !key.starts_with('"') ? key : client::Quote(key);
+}
+
+// For a program: the key, then each value, with tabs between. Neither can hold a tab.
+void PrintPlain(const client::Read& read) {
+  std::cout << ShownKey(read.key);
+  for (const client::Sibling& sibling : read.siblings) {
+    std::cout << '\t' << PrintableJson(sibling.value);
+  }
+  std::cout << '\n';
+}
+
+// For a person: a row for each value, the first of them labelled.
+void AddRows(std::string label, const client::Read& read, std::vector<Row>& rows) {
+  const size_t count = read.siblings.size();
+  Row row = {{std::move(label)},
+             {std::to_string(count), count > 1 ? Colour::kYellow : Colour::kNone},
+             {"(no value)", Colour::kFaint}};
+  if (count == 0) rows.push_back(row);
+  for (const client::Sibling& sibling : read.siblings) {
+    row.back() = {PrintableJson(sibling.value)};
+    rows.push_back(std::exchange(row, Row(row.size())));
+  }
+}
+
+std::string TimeOfDay() {
+  const std::time_t now = std::time(nullptr);
+  std::tm local{};
+  std::array<char, sizeof "23:59:59"> text{};
+  std::strftime(text.data(), text.size(), "%T", localtime_r(&now, &local));
+  return text.data();
+}
+
+// Prints reads in the form that suits standard output.
+class Listing {
+ public:
+  // On a terminal, each read's rows begin with `label` of it, under `title`.
+  Listing(std::string title, std::string (*label)(const client::Read&))
+      : title_(std::move(title)), label_(label) {}
+
+  void Print(const std::vector<client::Read>& reads) {
+    if (!is_terminal_) {
+      std::ranges::for_each(reads, PrintPlain);
+    } else if (!reads.empty()) {
+      std::vector<Row> rows;
+      if (!std::exchange(has_heading_, true)) rows = {Heading({title_, "SIBLINGS", "VALUE"})};
+      for (const client::Read& read : reads) AddRows(label_(read), read, rows);
+      std::cout << table_.Format(rows);
+    }
+  }
+
+ private:
+  std::string title_;
+  std::string (*label_)(const client::Read&);
+  bool is_terminal_ = IsTerminal(STDOUT_FILENO);
+  bool has_heading_ = false;
+  Table table_{ScreenWidth(STDOUT_FILENO)};
+};
+
+Result<client::ScanOptions> ParseScan(const ScanOptions& options) {
+  for (const std::optional<Error>& error : {RequireUtf8(options.prefix, "PREFIX"),
+                                            RequireUtf8(options.after.value_or(""), "--after")}) {
+    if (error) return *error;
+  }
+  const Result<client::Quorum> r = ParseQuorum(options.r, "-r");
+  if (!r) return r.error();
+  return client::ScanOptions{.prefix = options.prefix,
+                             .after = options.after,
+                             .conflicts_only = options.conflicts_only,
+                             .r = *r};
+}
+
+}  // namespace
+
+int RunScan(const ClientOptions& client_options, const ScanOptions& options) {
+  Result<client::ScanOptions> scan = ParseScan(options);
+  if (!scan) return Fail(kExitWrongCall, scan.error());
+  const Result<uint64_t> limit = ParseLimit(options.limit, "--limit");
+  if (!limit) return Fail(kExitWrongCall, limit.error());
+  Result<client::BlockingClient> client = Connect(client_options);
+  if (!client) return Fail(kExitWrongCall, client.error());
+
+  Listing listing("KEY", [](const client::Read& read) { return ShownKey(read.key); });
+  uint64_t listed = 0;
+  do {
+    scan->page_size = std::min(*limit - listed, kPageSize);
+    const client::Result<client::Page> page = client->ScanPage(*scan);
+    if (!page) return ReportFailure(client_options, page.error());
+    if (client_options.json) {
+      PrintReply(page->reply);
+    } else {
+      listing.Print(page->items);
+    }
+    listed += page->items.size();
+    scan->after = page->next;
+  } while (std::cout.flush() && scan->after && listed < *limit);
+  if (listed == 0 && !client_options.json && IsTerminal(STDOUT_FILENO)) Complain("no key matches");
+  return kExitOk;
+}
+
+int RunWatch(const ClientOptions& client_options, const WatchOptions& options) {
+  if (const std::optional<Error> error = CheckKey(options.key)) return Fail(kExitWrongCall, *error);
+  const Result<client::VectorClock> context =
+      ParseVectorArgument(options.context.value_or("{}"), "--context");
+  if (!context) return Fail(kExitWrongCall, context.error());
+  const Result<uint64_t> count = ParseLimit(options.count, "--count");
+  if (!count) return Fail(kExitWrongCall, count.error());
+  // It should outlast a restart, but a wrong address should be reported at once.
+  Result<client::BlockingClient> first = Connect(client_options);
+  if (!first) return Fail(kExitWrongCall, first.error());
+  if (const auto pong = first->Call(Request("ping").Line(), {client::Effect::kNone}); !pong) {
+    return ReportFailure(client_options, pong.error());
+  }
+  Result<client::BlockingClient> client = Connect(client_options, client::Options().retry_for);
+
+  Listing listing("TIME", [](const client::Read& /*read*/) { return TimeOfDay(); });
+  uint64_t shown = 0;
+  for (const client::Result<client::Read>& read : client->Watch(options.key, *context)) {
+    if (!read) return ReportFailure(client_options, read.error());
+    if (client_options.json) {
+      PrintReply(read->reply);
+    } else {
+      listing.Print({*read});
+    }
+    if (!std::cout.flush() || ++shown == *count) break;
+  }
+  return kExitOk;
+}
+
+}  // namespace kindred::cli

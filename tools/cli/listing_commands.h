@@ -1,0 +1,30 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "tools/cli/client.h"
+
+// `kindred scan` and `watch`, which print a line for each key or change as it comes. Each returns
+// the exit status, and stops when its output is no longer read.
+namespace kindred::cli {
+
+// As the user wrote them.
+struct ScanOptions {
+  std::string prefix;
+  std::optional<std::string> after;
+  std::optional<std::string> limit;
+  std::optional<std::string> r;
+  bool conflicts_only = false;
+};
+
+struct WatchOptions {
+  std::string key;
+  std::optional<std::string> context;
+  std::optional<std::string> count;
+};
+
+int RunScan(const ClientOptions& client_options, const ScanOptions& options);
+int RunWatch(const ClientOptions& client_options, const WatchOptions& options);
+
+}  // namespace kindred::cli
