@@ -38,9 +38,12 @@ def test_a_flag_turns_off_a_switch_and_the_default_directory_is_used(kindred):
     assert (kindred.folder / "kindred-data/IDENTITY").exists()
 
 
-def test_a_file_saved_on_windows_is_read(kindred):
-    config = write_config(kindred, '\ufeffnode-id = "windows"\r\nin-memory = true\r\n')
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be"])
+def test_a_file_saved_on_windows_is_read(kindred, encoding):
+    content = '\ufeffnode-id = "windows"\r\ndata-dir = "é😀"\r\n'
+    config = write_config(kindred, content.encode(encoding))
     assert kindred.serve_exactly("--config", config).status()["node_id"] == "windows"
+    assert (kindred.folder / "é😀/IDENTITY").exists()
 
 
 @pytest.mark.parametrize(
@@ -49,7 +52,8 @@ def test_a_file_saved_on_windows_is_read(kindred):
         ('\nlisten_on = "x"', ['"listen_on"', "line 2"]),
         ("cache-size = 64MiB", ["line 1", "TOML"]),
         ('sync = "never"', ["sync", "line 1", "always, interval"]),
-        ('node-id = "n1"'.encode("utf-16"), ["UTF-16"]),
+        ('node-id = "n1"'.encode("utf-16-le"), ["UTF-16"]),
+        ('node-id = "n1"'.encode("utf-32"), ["UTF-32"]),
         ("\n# café".encode("latin-1"), ["UTF-8", "line 2"]),
     ],
 )

@@ -15,9 +15,10 @@ namespace {
 constexpr size_t kMaxFileSize = kMiB;
 
 Result<toml::table> ParseToml(std::string_view content, const std::string& path) {
-  if (std::optional<Error> error = RequireUtf8(content, path)) return *error;
+  const Result<std::string> text = DecodeText(content, path);
+  if (!text) return text.error();
   try {
-    return toml::parse(content);
+    return toml::parse(*text);
   } catch (const toml::parse_error& error) {
     return BadInput(path + " line " + std::to_string(error.source().begin.line) +
                     " is not TOML (write key = \"text\"): " + std::string(error.description()));

@@ -8,6 +8,7 @@
 
 #include "core/limits.h"
 #include "protocol/json_text.h"
+#include "protocol/text_decoder.h"
 #include "tools/cli/terminal.h"
 
 namespace kindred::cli {
@@ -51,6 +52,15 @@ Result<std::string> ReadStandardInput(size_t max_size) {
   return ReadAll(stdin, max_size, "standard input");
 }
 
+Result<std::string> DecodeText(std::string_view bytes, const std::string& what) {
+  protocol::TextDecoder decoder;
+  std::string text = decoder.Decode(bytes);
+  text += decoder.Finish();
+  if (text.starts_with(kByteOrderMark)) text.erase(0, kByteOrderMark.size());
+  if (std::optional<Error> error = RequireUtf8(text, what)) return *error;
+  return text;
+}
+
 std::optional<Error> RequireUtf8(std::string_view text, const std::string& what) {
   if (LooksLikeWideText(text)) {
     return BadInput(what + " is not UTF-8 text: it looks like UTF-16, UTF-32 or binary data");
@@ -67,13 +77,13 @@ std::optional<Error> CheckKey(std::string_view key) {
   return RequireUtf8(key, "KEY");
 }
 
-Result<std::string> ParseJsonArgument(std::string_view text, const std::string& what) {
-  if (std::optional<Error> error = RequireUtf8(text, what)) return *error;
-  if (text.starts_with(kByteOrderMark)) text.remove_prefix(kByteOrderMark.size());
-  if (const std::optional<Error> error = protocol::ValidateJson(text, kMaxValueDepth)) {
+Result<std::string> ParseJsonArgument(std::string_view bytes, const std::string& what) {
+  Result<std::string> text = DecodeText(bytes, what);
+  if (!text) return text;
+  if (const std::optional<Error> error = protocol::ValidateJson(*text, kMaxValueDepth)) {
     return BadInput(what + " is not usable JSON: " + error->text);
   }
-  std::string json(protocol::TrimJson(text));
+  std::string json(protocol::TrimJson(*text));
   std::ranges::replace_if(json, [](char c) { return c == '\n' || c == '\r'; }, ' ');
   return json;
 }

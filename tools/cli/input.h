@@ -15,13 +15,16 @@ namespace kindred::cli {
 Result<std::string> ReadFile(const std::string& path, size_t max_size);
 Result<std::string> ReadStandardInput(size_t max_size);
 
+// UTF-8 with no byte-order mark, from that or from UTF-16 with one. Refuses any other encoding.
+Result<std::string> DecodeText(std::string_view bytes, const std::string& what);
+
 // Refuses text in another encoding, and says where it goes wrong.
 std::optional<Error> RequireUtf8(std::string_view text, const std::string& what);
 
 std::optional<Error> CheckKey(std::string_view key);
 
-// One JSON value, fit for a request: with no byte-order mark, and a space for each line break.
-Result<std::string> ParseJsonArgument(std::string_view text, const std::string& what);
+// One JSON value, fit for a request: decoded, and with a space for each line break.
+Result<std::string> ParseJsonArgument(std::string_view bytes, const std::string& what);
 
 // As above, for a version vector.
 Result<client::VectorClock> ParseVectorArgument(std::string_view text, const std::string& what);

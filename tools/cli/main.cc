@@ -28,6 +28,7 @@ constexpr const char* kExamples = R"(Examples:
   kindred put cart milk               write a value
   kindred put cart eggs --blind       write without reading first, which makes a sibling
   kindred get cart                    show both, and the command that resolves them
+  kindred scan                        list every key
   kindred status --server HOST:PORT   show another node and its cluster
 
 `kindred COMMAND --help` describes a command.)";
@@ -83,7 +84,8 @@ In a pipe each is one line, as for `scan`.
 Example:
   kindred watch cart)";
 
-constexpr const char* kCompletionExamples = R"(Put the example in ~/.bashrc to have it in every shell.
+constexpr const char* kCompletionExamples =
+    R"(Put the example in ~/.bashrc to have it in every shell.
 
 Example:
   source <(kindred completion bash))";
