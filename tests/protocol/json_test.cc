@@ -225,7 +225,10 @@ TEST_F(JsonTest, DamagedDocumentsAreJudgedAsBoostJudgesThem) {
       const std::optional<ErrorCode> verdict = Judge(text, 3);
       ASSERT_EQ(CodeOf(ValidateJson(text, 3)), verdict) << testing::PrintToString(text);
       if (!verdict) {
-        ASSERT_EQ(Rebuild(TrimJson(text)), Parse(text)) << text;
+        const json::value ours = Rebuild(TrimJson(text));
+        const json::value theirs = Parse(text);
+        // Boost.JSON makes NaN of 0e999, and NaN equals nothing.
+        ASSERT_TRUE(ours == theirs || serialize(ours) == serialize(theirs)) << text;
       }
       size_t items = 0;
       for (JsonItems walk(text); walk.Next();) ASSERT_LE(++items, text.size());
