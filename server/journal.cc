@@ -7,6 +7,7 @@
 #include <utility>
 #include <vector>
 
+#include "core/limits.h"
 #include "protocol/stored_format.h"
 #include "server/data_directory.h"
 #include "server/rocks_status.h"
@@ -17,6 +18,7 @@ namespace {
 using protocol::JournalEntry;
 
 constexpr std::string_view kExtension = ".log";
+constexpr size_t kMaxRunway = 512 * kKiB;
 
 Error Corrupt(const std::string& what) {
   return {ErrorCode::kInternal,
@@ -111,13 +113,32 @@ rocksdb::Status Journal::StartFile() {
   output_.reset();
   if (!status.ok()) return status;
 
-  std::unique_ptr<rocksdb::WritableFile> output;
-  status = env_.NewWritableFile(PathOf(last_number_ + 1), &output, rocksdb::EnvOptions());
+  const std::string path = PathOf(last_number_ + 1);
+  std::unique_ptr<rocksdb::WritableFile> created;
+  std::unique_ptr<rocksdb::RandomRWFile> output;
+  status = env_.NewWritableFile(path, &created, rocksdb::EnvOptions());
+  if (status.ok()) status = created->Close();
+  if (status.ok()) status = env_.NewRandomRWFile(path, &output, rocksdb::EnvOptions());
   if (status.ok()) status = SyncDirectory(env_, path_);
   if (!status.ok()) return status;
   files_.push_back({++last_number_});
   output_ = std::move(output);
   output_size_ = 0;
+  runway_end_ = 0;
+  return status;
+}
+
+// A sync takes about twice as long if the file has grown, since the file system must commit its own
+// journal too. So small entries are followed by a runway of zeros, which the next ones overwrite.
+// Large ones would lose more by being written twice than they gain.
+rocksdb::Status Journal::Write(std::string_view bytes) {
+  const size_t end = output_size_ + bytes.size();
+  rocksdb::Status status = output_->Write(output_size_, bytes);
+  const size_t runway = std::min(end / 4, kMaxRunway);
+  if (!status.ok() || end <= runway_end_ || bytes.size() > runway / 16) return status;
+  runway_end_ = end + runway;
+  // On a disk that is nearly full the entry may fit, though the runway does not.
+  output_->Write(end, std::string(runway, '\0')).PermitUncheckedError();
   return status;
 }
 
@@ -132,7 +153,7 @@ std::optional<Error> Journal::Append(const Commit& commit) {
   // Without the earlier entries, a file that follows a failed one could leave a gap.
   const std::string_view bytes =
       std::string_view(unsynced_).substr(output_size_ == 0 ? 0 : earlier);
-  rocksdb::Status status = output_->Append(bytes);
+  rocksdb::Status status = Write(bytes);
   if (status.ok() && commit.sync) status = output_->Sync();
   if (status.ok()) {
     output_size_ += bytes.size();

@@ -13,7 +13,7 @@
 
 namespace kindred::server {
 
-// The commits that the database may not have yet, in a row of files that are only appended to.
+// The commits that the database may not have yet, in a row of files that are written in order.
 //
 // RocksDB's own log would copy each commit into a memtable and later into a table file, though the
 // write-back makes both useless, and its recovery cannot tell a torn end from damage.
@@ -46,6 +46,7 @@ class Journal {
   std::string PathOf(uint64_t number) const;
   std::optional<Error> FindFiles();
   rocksdb::Status StartFile();
+  rocksdb::Status Write(std::string_view bytes);
 
   rocksdb::Env& env_;
   std::string path_;
@@ -54,10 +55,11 @@ class Journal {
   std::mutex mutex_;
   std::deque<File> files_;
   uint64_t last_number_ = 0;
-  std::unique_ptr<rocksdb::WritableFile> output_;  // The last file; none after a failure.
+  std::unique_ptr<rocksdb::RandomRWFile> output_;  // The last file; none after a failure.
   size_t output_size_ = 0;
-  std::string
-      unsynced_;  // The entries since the last sync, for the next file to repeat if need be.
+  size_t runway_end_ = 0;
+  // The entries since the last sync, for the next file to repeat if need be.
+  std::string unsynced_;
 };
 
 }  // namespace kindred::server

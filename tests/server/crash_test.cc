@@ -219,6 +219,20 @@ TEST_F(CrashTest, PowerCutAtAnyStepOfRecoveryLosesNothing) {
   cuts.ExpectAllSurvived();
 }
 
+TEST_F(CrashTest, PowerCutWhileTheJournalOverwritesItsRunwayLosesNothing) {
+  FaultyEnv env;
+  StoredNode node(std::move(*OpenDurableStorage(env.root() / "data", "n1", &env)), {});
+  const auto journal = [&env] { return *ReadImage(env.root()).at("data/journal/00000001.log"); };
+  for (int i = 0; i < 1000 && !journal().ends_with('\0'); ++i) client_.Change(node, KeyOf(i % kKeys));
+  const size_t size = journal().size();
+  ASSERT_TRUE(journal().ends_with(std::string(size / 8, '\0')));
+
+  PowerCuts cuts(env, client_);
+  for (int i = 0; i < 100 && journal().size() == size; ++i) client_.Change(node, KeyOf(i % kKeys));
+  EXPECT_GT(journal().size(), size);
+  cuts.ExpectAllSurvived();
+}
+
 TEST_F(CrashTest, WhatARestartShowsSurvivesALaterPowerCut) {
   FaultyEnv env;
   {

@@ -11,6 +11,13 @@ namespace kindred::server {
 namespace fs = std::filesystem;
 using rocksdb::Slice;
 
+namespace {
+
+// The last sector boundary before `end`, or `begin` if none lies between them.
+size_t LastSectorBoundary(size_t begin, size_t end) { return std::max(begin, (end - 1) / 512 * 512); }
+
+}  // namespace
+
 Image ReadImage(const fs::path& root) {
   Image image;
   for (const fs::directory_entry& entry : fs::recursive_directory_iterator(root)) {
@@ -56,18 +63,7 @@ class FaultyEnv::Writer final : public rocksdb::WritableFile {
     return status;
   }
 
-  // As on Linux, the bytes of one that fails can still be read, but no later sync writes them.
-  Status Sync() override {
-    const std::scoped_lock lock(env_.mutex_);
-    Status status = env_.Step("sync", path_, [this] {
-      inode_->synced.resize(inode_->dirty_from);
-      inode_->synced += inode_->written.substr(inode_->dirty_from);
-      return Status::OK();
-    });
-    inode_->dirty_from = inode_->written.size();
-    return status;
-  }
-
+  Status Sync() override { return env_.SyncFile(path_, *inode_); }
   Status Flush() override { return real_->Flush(); }
   Status Close() override { return real_->Close(); }
   uint64_t GetFileSize() override { return real_->GetFileSize(); }
@@ -77,6 +73,40 @@ class FaultyEnv::Writer final : public rocksdb::WritableFile {
   std::string path_;
   std::shared_ptr<Inode> inode_;
   std::unique_ptr<WritableFile> real_;
+};
+
+class FaultyEnv::Overwriter final : public rocksdb::RandomRWFile {
+ public:
+  Overwriter(FaultyEnv& env, std::string path, std::unique_ptr<RandomRWFile> real)
+      : env_(env), path_(std::move(path)), inode_(env.entries_.at(path_)), real_(std::move(real)) {}
+
+  // One that fails has written half; over earlier bytes, only whole sectors of it.
+  Status Write(uint64_t offset, const Slice& data) override {
+    const std::scoped_lock lock(env_.mutex_);
+    Status status = env_.Step("append", path_, [] { return Status::OK(); });
+    std::string& written = inode_->written;
+    size_t end = offset + data.size();
+    if (!status.ok()) end = offset < written.size() ? LastSectorBoundary(offset, end) : (offset + end) / 2;
+    const Slice part(data.data(), end - offset);
+    if (offset < written.size()) inode_->overwritten_to = end;
+    written.replace(offset, part.size(), part.ToStringView());
+    inode_->dirty_from = std::min<size_t>(inode_->dirty_from, offset);
+    Check(real_->Write(offset, part).ok(), "a test can write its files");
+    return status;
+  }
+
+  Status Read(uint64_t offset, size_t size, Slice* result, char* scratch) const override {
+    return real_->Read(offset, size, result, scratch);
+  }
+  Status Sync() override { return env_.SyncFile(path_, *inode_); }
+  Status Flush() override { return real_->Flush(); }
+  Status Close() override { return real_->Close(); }
+
+ private:
+  FaultyEnv& env_;
+  std::string path_;
+  std::shared_ptr<Inode> inode_;
+  std::unique_ptr<RandomRWFile> real_;
 };
 
 class FaultyEnv::Reader final : public rocksdb::RandomAccessFile {
@@ -143,11 +173,29 @@ Image FaultyEnv::ImageAfter(Cut cut) const {
     std::optional<std::string>& bytes = image[name];
     if (!inode) continue;
     const size_t synced = inode->synced.size();
+    if (cut != Cut::kLosesAll && inode->dirty_from < synced) {
+      const size_t from = inode->dirty_from;
+      const size_t to = cut == Cut::kTears ? LastSectorBoundary(from, inode->overwritten_to) : inode->written.size();
+      bytes = std::string(inode->synced).replace(from, to - from, inode->written, from, to - from);
+      continue;
+    }
     const size_t unsynced = inode->written.size() - synced;
     const size_t kept = cut == Cut::kTears ? unsynced / 2 : unsynced;
     bytes = inode->synced + inode->written.substr(synced, cut == Cut::kLosesAll ? 0 : kept);
   }
   return image;
+}
+
+// As on Linux, the bytes of one that fails can still be read, but no later sync writes them.
+rocksdb::Status FaultyEnv::SyncFile(const std::string& path, Inode& inode) {
+  const std::scoped_lock lock(mutex_);
+  Status status = Step("sync", path, [&inode] {
+    inode.synced.resize(inode.dirty_from);
+    inode.synced += inode.written.substr(inode.dirty_from);
+    return Status::OK();
+  });
+  inode.dirty_from = inode.written.size();
+  return status;
 }
 
 rocksdb::Status FaultyEnv::Step(std::string_view call, const std::string& path,
@@ -176,6 +224,16 @@ rocksdb::Status FaultyEnv::ReopenWritableFile(const std::string& path,
   return Step("reopen", path, [&] {
     Status status = target()->ReopenWritableFile(path, file, options);
     if (status.ok()) *file = std::make_unique<Writer>(*this, path, std::move(*file));
+    return status;
+  });
+}
+
+rocksdb::Status FaultyEnv::NewRandomRWFile(const std::string& path,
+                                           std::unique_ptr<rocksdb::RandomRWFile>* file,
+                                           const rocksdb::EnvOptions& options) {
+  return Step("reopen", path, [&] {
+    Status status = target()->NewRandomRWFile(path, file, options);
+    if (status.ok()) *file = std::make_unique<Overwriter>(*this, path, std::move(*file));
     return status;
   });
 }

@@ -58,6 +58,8 @@ class FaultyEnv final : public rocksdb::EnvWrapper {
                          const rocksdb::EnvOptions& options) override;
   Status ReopenWritableFile(const std::string& path, std::unique_ptr<rocksdb::WritableFile>* file,
                             const rocksdb::EnvOptions& options) override;
+  Status NewRandomRWFile(const std::string& path, std::unique_ptr<rocksdb::RandomRWFile>* file,
+                         const rocksdb::EnvOptions& options) override;
   Status NewRandomAccessFile(const std::string& path,
                              std::unique_ptr<rocksdb::RandomAccessFile>* file,
                              const rocksdb::EnvOptions& options) override;
@@ -72,6 +74,7 @@ class FaultyEnv final : public rocksdb::EnvWrapper {
 
  private:
   class Writer;
+  class Overwriter;
   class Reader;
   class Folder;
 
@@ -79,10 +82,12 @@ class FaultyEnv final : public rocksdb::EnvWrapper {
     std::string written;
     std::string synced;
     size_t dirty_from = 0;
+    size_t overwritten_to = 0;  // The end of the last write in place.
   };
   // By absolute path. A directory has no Inode.
   using Entries = std::map<std::filesystem::path, std::shared_ptr<Inode>>;
 
+  Status SyncFile(const std::string& path, Inode& inode);
   // Runs the hook and then, if it lets the call through, `perform`.
   Status Step(std::string_view call, const std::string& path,
               const std::function<Status()>& perform);
