@@ -13,6 +13,13 @@ set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_CXX_EXTENSIONS OFF)
 
+# Most of the time to compile or lint a file goes to Boost's headers, so each target is one unit. That
+# also lets the compiler inline across its files. Names local to a file must be unique in its target.
+if(PROJECT_IS_TOP_LEVEL)
+  option(CMAKE_UNITY_BUILD "Compile each target as one unit; OFF rebuilds less after an edit" ON)
+  set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
+endif()
+
 find_package(Boost 1.81 REQUIRED COMPONENTS json)
 find_package(CLI11 REQUIRED)
 find_package(PkgConfig REQUIRED)
@@ -21,11 +28,14 @@ find_package(Threads REQUIRED)
 find_package(spdlog REQUIRED)
 find_package(tomlplusplus REQUIRED)
 pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET libxxhash)
+pkg_check_modules(jemalloc REQUIRED IMPORTED_TARGET jemalloc)
 
 # What every target of ours is compiled with.
 add_library(kindred_options INTERFACE)
 target_include_directories(kindred_options INTERFACE ${PROJECT_SOURCE_DIR})
-target_compile_definitions(kindred_options INTERFACE KINDRED_VERSION="${PROJECT_VERSION}")
+target_compile_definitions(kindred_options INTERFACE KINDRED_VERSION="${PROJECT_VERSION}"
+  # Keys are short, so the call into the shared library would cost as much as their hash.
+  XXH_INLINE_ALL)
 target_compile_options(kindred_options INTERFACE
   -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wno-sign-conversion
   # Designated initialisers leave fields out on purpose.
@@ -44,6 +54,12 @@ add_subdirectory(protocol)
 add_subdirectory(server)
 add_subdirectory(clients/cpp)
 add_subdirectory(tools)
+# Records are freed on other threads than made them, which glibc's allocator is slow at. Sanitizers
+# bring their own.
+if(NOT KINDRED_SANITIZE)
+  target_sources(kindred PRIVATE server/allocator.cc)
+  target_link_libraries(kindred PRIVATE PkgConfig::jemalloc)
+endif()
 
 if(KINDRED_BUILD_TESTS)
   enable_testing()

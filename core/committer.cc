@@ -5,7 +5,7 @@
 namespace kindred {
 namespace {
 
-constexpr Duration kRetryPause{500};
+constexpr Duration kDiskRetryPause{500};
 constexpr Duration kSyncInterval{500};
 // How far memory may pass the cache's size while a write-back catches up.
 constexpr size_t kWriteBackSlack = 64 * kMiB;
@@ -121,7 +121,7 @@ void Committer::Append() {
 void Committer::OnAppended(std::optional<Error> error) {
   SetFault(append_fault_, std::move(error));
   if (append_fault_) {
-    retry_append_at_ = env_.now.steady + kRetryPause;
+    retry_append_at_ = env_.now.steady + kDiskRetryPause;
     // A failed sync may have dropped earlier, unsynced commits too.
     if (!env_.options.sync_always) RequestWriteBack();
     for (const Waiter& waiter : std::exchange(appending_waiters_, {})) waiter(false);
@@ -143,7 +143,7 @@ void Committer::Store() {
 void Committer::OnStored(std::optional<Error> error) {
   SetFault(store_fault_, std::move(error));
   if (store_fault_) {
-    retry_store_at_ = env_.now.steady + kRetryPause;
+    retry_store_at_ = env_.now.steady + kDiskRetryPause;
     return;
   }
   ++env_.counters.write_backs;

@@ -10,7 +10,7 @@
 namespace kindred::protocol {
 namespace {
 
-constexpr size_t kHeaderSize = sizeof(uint32_t) + sizeof(uint64_t);
+constexpr size_t kFrameHeaderSize = sizeof(uint32_t) + sizeof(uint64_t);
 // A stranger gets no further than the first frame, the greeting.
 constexpr size_t kMaxFirstFrameSize = 64 * kKiB;
 // Each side of a split can fill a key to its limit, and the merge must still travel.
@@ -33,13 +33,13 @@ std::optional<Error> CheckPreamble(std::string_view preamble) {
 
 void AppendPeerFrame(const PeerBatch& batch, std::string& out) {
   const size_t start = out.size();
-  out.resize(start + kHeaderSize);
+  out.resize(start + kFrameHeaderSize);
   Encode(batch, out);
-  const std::string_view payload = std::string_view(out).substr(start + kHeaderSize);
+  const std::string_view payload = std::string_view(out).substr(start + kFrameHeaderSize);
   std::string header;
   AppendWord(static_cast<uint32_t>(payload.size()), header);
   AppendWord(Hash(payload), header);
-  out.replace(start, kHeaderSize, header);
+  out.replace(start, kFrameHeaderSize, header);
 }
 
 std::span<char> PeerReader::Space() {
@@ -78,7 +78,7 @@ Result<std::optional<PeerBatch>> PeerReader::Next() {
   ByteReader fields(payload);
   std::optional<PeerBatch> batch = Decoded<PeerBatch>(fields);
   if (!fields.finished()) return Broken("it sent a malformed batch");
-  begin_ += kHeaderSize + size;
+  begin_ += kFrameHeaderSize + size;
   ++frames_;
   return batch;
 }

@@ -76,7 +76,7 @@ Result<OpenedStorage> OpenStorage(const Config& config) {
                                           "; pass --peer-listen, so that they can reach this node"};
 }
 
-int Refuse(const Error& error) {
+int RefuseToStart(const Error& error) {
   spdlog::critical("{}", error.text);
   return 1;
 }
@@ -95,15 +95,15 @@ int Serve(const Config& config) {
 
   // The ports first, so that a mistake in them leaves the directory alone.
   Result<Acceptor> clients = Listen(port_strand, config.listen, "--listen", config.insecure);
-  if (!clients) return Refuse(clients.error());
+  if (!clients) return RefuseToStart(clients.error());
   std::optional<Acceptor> peers;
   if (config.peer_listen) {
     auto opened = Listen(node_strand, *config.peer_listen, "--peer-listen", config.insecure);
-    if (!opened) return Refuse(opened.error());
+    if (!opened) return RefuseToStart(opened.error());
     peers = std::move(*opened);
   }
   Result<OpenedStorage> storage = OpenStorage(config);
-  if (!storage) return Refuse(storage.error());
+  if (!storage) return RefuseToStart(storage.error());
 
   std::atomic<int> exit_status = 1;
   PeerNetwork network;

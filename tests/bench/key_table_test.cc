@@ -6,7 +6,7 @@ namespace kindred::bench {
 namespace {
 
 constexpr uint32_t kKey = 1;
-constexpr Request kWrite{kKey, Action::kWrite};
+constexpr Request kSomeWrite{kKey, Action::kWrite};
 
 Reply Success(std::string_view context, uint64_t siblings = 1) {
   return {.outcome = Outcome::kOk, .context = context, .siblings = siblings};
@@ -39,7 +39,7 @@ TEST(KeyTableTest, AKeyTakesOnlySoManyWritersAtOnce) {
   EXPECT_TRUE(table.Start(kKey));
   EXPECT_FALSE(table.Start(kKey));
   EXPECT_TRUE(table.Start(0));
-  table.Finish(kWrite, Success("{}"));
+  table.Finish(kSomeWrite, Success("{}"));
   EXPECT_TRUE(table.Start(kKey));
 }
 
