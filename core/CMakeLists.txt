@@ -1,26 +1,33 @@
 # No I/O, no clock, no threads: events in, effects out.
 add_library(kindred_core STATIC
+  agreement.cc
   anti_entropy.cc
+  applicant.cc
   clocks.cc
   committer.cc
   coordinator.cc
   disk.cc
   expiry_clock.cc
   forwarder.cc
+  handshake.cc
   identity.cc
   lanes.cc
   layout.cc
+  layout_changes.cc
   links.cc
   local_scan.cc
+  membership.cc
   names.cc
   node.cc
   peer_message.cc
   purger.cc
   reaper.cc
+  rebalance.cc
   record.cc
   record_cache.cc
   replica.cc
   scanner.cc
+  shedder.cc
   siblings.cc
   store.cc
   subscriptions.cc

@@ -22,29 +22,52 @@ AntiEntropy::AntiEntropy(Environment& env, Store& store, Identity& identity, Lin
       store_(store),
       identity_(identity),
       links_(links),
-      pulls_(env.layout().members.size()),
+      pulls_(kMaxMembers),
       next_pull_(pulls_.size()) {}
 
 void AntiEntropy::OnLinkUp(Member member) {
+  pulled_.Remove(member);  // It may have come back with another disk.
   next_pull_[member] = env_.now.steady;
   if (!pulls_[member].active) Begin(member);
+}
+
+void AntiEntropy::OnLayoutChanged() {
+  copied_.reset();
+  partitions_pulled_.clear();
+  Tick();
 }
 
 void AntiEntropy::Tick() {
   for (const Member member : links_.up()) {
     const Pull& pull = pulls_[member];
-    const bool is_due = env_.now.steady >= next_pull_[member] || pull.lapses != identity_.lapses();
+    const bool is_due = env_.now.steady >= next_pull_[member] || pull.era != CurrentEra();
     if (!pull.active && is_due) Begin(member);
   }
 }
 
-std::vector<Partition> AntiEntropy::SharedWith(Member member) const {
-  std::vector<Partition> shared;
-  for (Partition partition = 0; partition < kPartitions; ++partition) {
-    const MemberSet replicas = env_.layout().placement[partition];
-    if (replicas.Has(member) && replicas.Has(env_.self)) shared.push_back(partition);
+// A replica that is still being filled has nothing that the others lack.
+const std::vector<Partition>& AntiEntropy::PartitionsPulled(Member by, Member from) {
+  const Layout& layout = env_.layout();
+  const auto [entry, is_new] = partitions_pulled_.try_emplace({by, from});
+  std::vector<Partition>& partitions = entry->second;
+  for (Partition partition = 0; is_new && partition < kPartitions; ++partition) {
+    const MemberSet keepers = layout.KeepersOf(partition);
+    const MemberSet sources =
+        layout.phase == Phase::kCopying ? layout.placement[partition] : keepers;
+    if (keepers.Has(by) && sources.Has(from)) partitions.push_back(partition);
   }
-  return shared;
+  return partitions;
+}
+
+uint64_t AntiEntropy::CountCopied() const {
+  const Layout& layout = env_.layout();
+  uint64_t count = 0;
+  for (Partition partition = 0; layout.phase == Phase::kCopying && partition < kPartitions;
+       ++partition) {
+    const MemberSet gaining = layout.shadow[partition] - layout.placement[partition];
+    if (gaining.Has(env_.self) && copied_[partition]) ++count;
+  }
+  return count;
 }
 
 template <typename Expected>
@@ -57,16 +80,15 @@ void AntiEntropy::Ask(Member member, Call call, auto handle) {
 }
 
 void AntiEntropy::Begin(Member member) {
-  pulls_[member] = {.active = true, .lapses = identity_.lapses()};
-  Ask<Digests>(member, CompareRoots{}, [this, member](const Digests& roots) {
-    const std::vector<Partition> shared = SharedWith(member);
-    if (roots.digests.size() != shared.size()) return false;
-    // Pulls from different members start at different places, so that each fetches its own part.
-    const size_t start = member * shared.size() / pulls_.size();
-    for (size_t step = 0; step < shared.size(); ++step) {
-      const size_t i = (start + step) % shared.size();
+  pulls_[member] = {.active = true, .era = CurrentEra()};
+  Ask<Digests>(member, CompareRoots{env_.layout().number}, [this, member](const Digests& roots) {
+    const std::vector<Partition>& shared = PartitionsPulled(env_.self, member);
+    if (pulls_[member].era != CurrentEra() || roots.digests.size() != shared.size()) return false;
+    for (size_t i = 0; i < shared.size(); ++i) {
       if (roots.digests[i] != 0 && roots.digests[i] != store_.tree().root(shared[i])) {
         pulls_[member].partitions.push_back(shared[i]);
+      } else {
+        copied_.set(shared[i]);
       }
     }
     return true;
@@ -81,34 +103,65 @@ void AntiEntropy::Settle(Member member, bool succeeded) {
 
 void AntiEntropy::Step(Member member) {
   Pull& pull = pulls_[member];
-  if (pull.failed || !links_.up().Has(member)) {
-    pull = {.lapses = pull.lapses};
-    next_pull_[member] = env_.now.steady + kRetryPause;
-  } else if (!pull.wanted.empty()) {
+  pull.failed |= !links_.up().Has(member) || pull.era != CurrentEra();
+  if (!pull.failed && !pull.wanted.empty()) {
     FetchWanted(member);
-  } else if (!pull.listing.buckets.empty()) {
+    return;
+  }
+  if (!pull.failed && !pull.listing.buckets.empty()) {
     ListBuckets(member);
-  } else if (!pull.partitions.empty()) {
-    CompareBuckets(member);
+    return;
+  }
+  const bool had_claims = !pull.claimed.empty();
+  ReleaseClaims(pull);
+  if (pull.failed) {
+    pull = {.era = pull.era};
+    next_pull_[member] = env_.now.steady + kRetryPause;
+  } else if (pull.partitions.empty()) {
+    Finish(member);
   } else {
-    pull.active = false;
-    next_pull_[member] = env_.now.steady + kPullInterval;
-    if (pull.lapses == identity_.lapses() && identity_.behind().Has(member)) {
-      identity_.OnCaughtUp(member);
-      links_.Announce();
-    }
+    CompareBuckets(member);
+  }
+  if (had_claims) ResumeBlocked();
+}
+
+void AntiEntropy::ReleaseClaims(Pull& pull) {
+  for (const Partition partition : std::exchange(pull.claimed, {})) {
+    claimed_.reset(partition);
+    if (!pull.failed) copied_.set(partition);
   }
 }
 
+void AntiEntropy::ResumeBlocked() {
+  for (Member member = 0; member < kMaxMembers; ++member) {
+    if (pulls_[member].active && pulls_[member].pending == 0) Step(member);
+  }
+}
+
+void AntiEntropy::Finish(Member member) {
+  pulls_[member].active = false;
+  next_pull_[member] = env_.now.steady + kPullInterval;
+  if (std::exchange(pulled_in_, CurrentEra()) != CurrentEra()) pulled_ = {};
+  pulled_.Add(member);
+  if (identity_.behind().Has(member)) {
+    identity_.OnCaughtUp(member);
+    links_.Announce();
+  }
+}
+
+// With every partition claimed by others, the pull rests until ResumeBlocked.
 void AntiEntropy::CompareBuckets(Member member) {
-  std::deque<Partition>& left = pulls_[member].partitions;
-  const auto end = left.begin() + std::min<ptrdiff_t>(std::ssize(left), kPartitionsPerStep);
-  std::vector<Partition> partitions(left.begin(), end);
-  left.erase(left.begin(), end);
-  std::ranges::sort(partitions);
+  std::vector<Partition>& partitions = pulls_[member].claimed;
+  std::erase_if(pulls_[member].partitions, [&](Partition partition) {
+    if (partitions.size() == kPartitionsPerStep || claimed_[partition]) return false;
+    claimed_.set(partition);
+    partitions.push_back(partition);
+    return true;
+  });
+  if (partitions.empty()) return;
 
   Ask<Digests>(
-      member, CompareLeaves{partitions}, [this, member, partitions](const Digests& leaves) {
+      member, CompareLeaves{partitions}, [this, member, &partitions](const Digests& leaves) {
         if (leaves.digests.size() != partitions.size() * kBucketsPerPartition) return false;
         for (size_t i = 0; i < leaves.digests.size(); ++i) {
           const auto bucket =
@@ -141,10 +194,10 @@ void AntiEntropy::ListBuckets(Member member) {
 }
 
 void AntiEntropy::FetchWanted(Member member) {
-  std::deque<KeySummary>& wanted = pulls_[member].wanted;
-  for (size_t bytes = 0; !wanted.empty() && bytes < kBytesPerStep; wanted.pop_front()) {
-    bytes += wanted.front().size;
-    FetchRecord call{std::move(wanted.front().key), wanted.front().digest};
+  std::vector<KeySummary>& wanted = pulls_[member].wanted;
+  for (size_t bytes = 0; !wanted.empty() && bytes < kBytesPerStep; wanted.pop_back()) {
+    bytes += wanted.back().size;
+    FetchRecord call{std::move(wanted.back().key), wanted.back().digest};
     Ask<Fetched>(member, std::move(call), [this, member](const Fetched& fetched) {
       if (fetched.record) Absorb(member, *fetched.record);
       return true;
@@ -155,7 +208,7 @@ void AntiEntropy::FetchWanted(Member member) {
 void AntiEntropy::Absorb(Member member, const Record& theirs) {
   ++pulls_[member].pending;
   store_.Load(HashedKey(theirs.key()), [this, member, theirs](const Result<Held>& held) {
-    if (!held || store_.committer().fault()) {
+    if (!held || store_.committer().fault() || pulls_[member].era != CurrentEra()) {
       Settle(member, false);
       return;
     }
@@ -166,12 +219,20 @@ void AntiEntropy::Absorb(Member member, const Record& theirs) {
   });
 }
 
-void AntiEntropy::OnCall(Member from, Caller caller, const CompareRoots& /*call*/) {
-  Digests roots;
-  for (const Partition partition : SharedWith(from)) {
-    roots.digests.push_back(store_.tree().root(partition));
-  }
-  links_.Respond(caller, std::move(roots));
+// Once the layout is durable, the index shows every write that this node took under earlier ones,
+// and no crash can make it take another.
+void AntiEntropy::OnCall(Member from, Caller caller, const CompareRoots& call) {
+  store_.committer().WhenDurable(identity_.adopted_in(), [this, from, caller, call](bool durable) {
+    if (!durable || call.layout != env_.layout().number) {
+      links_.Respond(caller, Failure{"its layout is another, or not stored yet"});
+      return;
+    }
+    Digests roots;
+    for (const Partition partition : PartitionsPulled(from, env_.self)) {
+      roots.digests.push_back(store_.tree().root(partition));
+    }
+    links_.Respond(caller, std::move(roots));
+  });
 }
 
 void AntiEntropy::OnCall(Caller caller, const CompareLeaves& call) {

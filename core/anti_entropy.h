@@ -1,6 +1,7 @@
 #pragma once
 
-#include <deque>
+#include <bitset>
+#include <map>
 #include <string>
 #include <vector>
 
@@ -14,13 +15,22 @@ namespace kindred {
 // buckets, then to keys, and fetches the records that differ, so its cost follows the difference.
 //
 // A pull has one small step under way at a time, and so takes turns with clients. One that runs to
-// its end has brought over all that the member held when it began, which is what catches a node up.
+// its end has brought over all that the member held when it began, which is what catches a node up,
+// and what moves partitions when members change.
 class AntiEntropy {
  public:
   AntiEntropy(Environment& env, Store& store, Identity& identity, Links& links);
 
   void OnLinkUp(Member member);
+  void OnLayoutChanged();
   void Tick();
+
+  // Whether a pull from each member has run to its end under the present layout.
+  bool has_pulled_from_all() const {
+    return (env_.peers() - (pulled_in_ == CurrentEra() ? pulled_ : MemberSet())).empty();
+  }
+  // Of the partitions that are moving to this node, those that it has pulled from some member.
+  uint64_t CountCopied() const;
 
   // The side that is pulled from.
   void OnCall(Member from, Caller caller, const CompareRoots& call);
@@ -28,18 +38,31 @@ class AntiEntropy {
   void OnCall(Caller caller, const ListKeys& call);
 
  private:
+  // A pull counts only if the node has neither changed its layout nor fallen behind since it began.
+  struct Era {
+    uint64_t layout = 0;
+    uint64_t lapses = 0;
+
+    bool operator==(const Era&) const = default;
+  };
+
   // What is left to do, from the coarsest to the finest.
   struct Pull {
     bool active = false;
     bool failed = false;
-    uint64_t lapses = 0;  // Identity::lapses() when it began.
-    size_t pending = 0;   // Answers and loads that the current step waits for.
-    std::deque<Partition> partitions;
+    Era era;
+    size_t pending = 0;  // Answers and loads that the current step waits for.
+    std::vector<Partition> partitions;
+    std::vector<Partition> claimed;
     ListKeys listing;
-    std::deque<KeySummary> wanted;  // With this node's digest, not the member's.
+    std::vector<KeySummary> wanted;  // With this node's digest, not the member's.
   };
 
-  std::vector<Partition> SharedWith(Member member) const;
+  Era CurrentEra() const { return {env_.layout().number, identity_.lapses()}; }
+  const std::vector<Partition>& PartitionsPulled(Member by, Member from);
+  void ReleaseClaims(Pull& pull);
+  void ResumeBlocked();
+  void Finish(Member member);
   void Begin(Member member);
   // Sends a call that is part of the current step. `handle` gets the answer if it is an `Expected`.
   template <typename Expected>
@@ -59,6 +82,12 @@ class AntiEntropy {
   Links& links_;
   std::vector<Pull> pulls_;  // By member.
   std::vector<SteadyTime> next_pull_;
+  // One pull at a time works on a partition, so that no record is fetched from two members.
+  std::bitset<kPartitions> claimed_;
+  std::bitset<kPartitions> copied_;
+  std::map<std::pair<Member, Member>, std::vector<Partition>> partitions_pulled_;  // Remembered.
+  MemberSet pulled_;
+  Era pulled_in_;
 };
 
 }  // namespace kindred

@@ -10,13 +10,14 @@
 namespace kindred {
 
 Coordinator::Coordinator(Environment& env, Store& store, Clocks& clocks, Identity& identity,
-                         Links& links, const ExpiryClock& expiry)
+                         Links& links, const ExpiryClock& expiry, Reroute reroute)
     : env_(env),
       store_(store),
       clocks_(clocks),
       identity_(identity),
       links_(links),
-      expiry_(expiry) {}
+      expiry_(expiry),
+      reroute_(std::move(reroute)) {}
 
 MemberSet Coordinator::VotersAmong(MemberSet replicas) const {
   MemberSet voters;
@@ -91,19 +92,26 @@ void Coordinator::ResumePaused() {
 Tally Coordinator::NewTally(const Operation& operation) const {
   if (KeyOptionsOf(operation.exchange->request)->local) return {MemberSet::Of(env_.self), 1};
   const MemberSet replicas = env_.ReplicasOf(operation.key);
-  return operation.is_write() ? NewWriteTally(replicas, operation.needed)
-                              : NewReadTally(replicas, operation.needed);
-}
-
-Tally Coordinator::NewWriteTally(MemberSet replicas, size_t needed) const {
-  Tally tally(replicas, needed);
-  const MemberSet down = replicas - links_.up() - MemberSet::Of(env_.self);
-  for (const Member member : down) tally.Excuse(member, links_.ExplainDown(member));
+  if (!operation.is_write()) return NewReadTally(replicas, operation.needed);
+  Tally tally(replicas, operation.needed);
+  if (const Partition partition = operation.key.partition(); env_.layout().IsMoving(partition)) {
+    const MemberSet shadow = env_.layout().shadow[partition];
+    tally.AlsoNeed(shadow,
+                   CountAmong(KeyOptionsOf(operation.exchange->request)->quorum, shadow.size()));
+  }
+  ExcuseThoseDown(tally);
   return tally;
 }
 
+void Coordinator::ExcuseThoseDown(Tally& tally) const {
+  for (const Member member : tally.undecided() - links_.up() - MemberSet::Of(env_.self)) {
+    tally.Excuse(member, links_.ExplainDown(member));
+  }
+}
+
 Tally Coordinator::NewReadTally(MemberSet replicas, size_t needed) const {
-  Tally tally = NewWriteTally(replicas, needed);
+  Tally tally(replicas, needed);
+  ExcuseThoseDown(tally);
   for (const Member member : tally.undecided() - VotersAmong(replicas)) {
     const MemberSet behind = member == env_.self ? identity_.behind() : links_.BehindOf(member);
     tally.Excuse(member, "has yet to catch up from " + env_.layout().Describe(behind & replicas));
@@ -112,6 +120,15 @@ Tally Coordinator::NewReadTally(MemberSet replicas, size_t needed) const {
 }
 
 bool Coordinator::Start(Id id, Operation& operation, const Held& held) {
+  if (!env_.ReplicasOf(operation.key).Has(env_.self) &&
+      !KeyOptionsOf(operation.exchange->request)->local) {
+    ++env_.counters.reroutes;
+    Exchange& exchange = *operation.exchange;
+    const HashedKey key = operation.key;
+    operations_.Remove(id);
+    reroute_(exchange, key);
+    return true;
+  }
   operation.tally = NewTally(operation);
   if (!operation.tally.reachable()) {
     if (identity_.is_starting()) {
@@ -159,7 +176,7 @@ bool Coordinator::StartWrite(Id id, Operation& operation, const Held& held) {
     return false;
   }
 
-  const std::string base = env_.is_alone() && WritesAsSender(write, held.record)
+  const std::string base = env_.has_always_been_alone() && WritesAsSender(write, held.record)
                                ? write.sender
                                : BaseName(env_.options.id, *incarnation, operation.key);
   const Writer writer{base, env_.state.progress->floor, AfterTick(clocks_.hlc(), env_.now.wall),
@@ -235,7 +252,8 @@ void Coordinator::StartSurvey(Id id, Operation& operation, const Held& held, Sur
 
 void Coordinator::OnSurveyed(Id id, const std::string& key, const Result<Record>& found) {
   store_.Load(HashedKey(key), [this, id, key, found](const Result<Held>& held) {
-    if (operations_.Find(id) != nullptr) {
+    if (const Operation* operation = operations_.Find(id);
+        operation != nullptr && operation->surveyed) {
       if (!held || !found) {
         Fail(id, held ? found.error() : held.error());
       } else if (store_.committer().fault()) {
@@ -266,9 +284,7 @@ void Coordinator::OnDurable(Id id, bool durable) {
 
 void Coordinator::AskPeers(Id id, Operation& operation) {
   Tally& tally = operation.tally;
-  for (const Member member : tally.undecided() - links_.up()) {
-    tally.Excuse(member, links_.ExplainDown(member));
-  }
+  ExcuseThoseDown(tally);
   // A member that lags is left to anti-entropy, unless the quorum needs it.
   const MemberSet lagging = tally.undecided() & links_.congested();
   if (!lagging.empty() && tally.IsReachableWithout(lagging)) {
@@ -278,7 +294,8 @@ void Coordinator::AskPeers(Id id, Operation& operation) {
   MemberSet asked = tally.undecided();
   // It may have come up while the write was being synced.
   if (operation.is_write()) {
-    asked = asked | ((env_.ReplicasOf(operation.key) & links_.up()) - links_.congested());
+    asked = asked | ((env_.layout().KeepersOf(operation.key.partition()) & links_.up()) -
+                     links_.congested());
   }
   for (const Member member : asked) {
     Call call = operation.is_write()
@@ -312,11 +329,13 @@ void Coordinator::OnAnswer(Id id, Member member, Answer& answer) {
 // holds after merging it: never an older state, which could outlive a purge.
 void Coordinator::Repair(Member source, const Record& theirs) {
   store_.Load(HashedKey(theirs.key()), [this, source, theirs](const Result<Held>& held) {
-    if (!held || store_.committer().fault()) return;
     const HashedKey key(theirs.key());
+    const MemberSet keepers = env_.layout().KeepersOf(key.partition());
+    if (!held || store_.committer().fault() || !keepers.Has(env_.self) || !keepers.Has(source))
+      return;
     const Held merged = store_.Absorb(key, *held, theirs);
     MemberSet stale;
-    if (merged.record.digest() != held->record.digest()) stale = env_.ReplicasOf(key);
+    if (merged.record.digest() != held->record.digest()) stale = keepers;
     stale.Add(source);
     if (merged.record.digest() == theirs.digest()) stale.Remove(source);
     ++env_.counters.read_repairs;
@@ -333,7 +352,7 @@ bool Coordinator::FallsShort(const Operation& operation) const {
   const auto* read = std::get_if<ReadRequest>(&operation.exchange->request);
   // If every replica has answered, whatever is missing was purged.
   return read != nullptr && read->at_least.size() > 0 &&
-         !(env_.ReplicasOf(operation.key) - operation.tally.answered()).empty() &&
+         !(operation.tally.replicas() - operation.tally.answered()).empty() &&
          !ContextOf(operation.record.versions()).Covers(read->at_least);
 }
 
@@ -369,6 +388,39 @@ void Coordinator::Fail(Id id, Error error) {
   Exchange& exchange = *operation.exchange;
   operations_.Remove(id);
   exchange.Finish(std::move(error));
+}
+
+// A read goes on among the replicas that it began with: writes reach those until every member has
+// moved its reads. A write starts its count anew, with the votes that it has.
+void Coordinator::OnLayoutChanged(MemberSet stayed) {
+  for (const Id id : operations_.Select([](const Operation&) { return true; })) {
+    Operation& operation = *operations_.Find(id);
+    operation.needed =
+        CountAmong(KeyOptionsOf(operation.exchange->request)->quorum, env_.layout().copies());
+    operation.surveyed = false;
+    if (!operation.is_write() || !operation.record) continue;
+    const MemberSet stored = operation.tally.answered() & stayed;
+    operation.tally = NewTally(operation);
+    for (const Member member : stored) operation.tally.Count(member);
+    ReplicateAgain(id, operation.key);
+  }
+}
+
+// With what the key holds now: the write itself may have been deleted and purged since.
+void Coordinator::ReplicateAgain(Id id, const HashedKey& key) {
+  if (!env_.Keeps(key)) {
+    Fail(id, {ErrorCode::kTimedOut, "the key has moved to other nodes"});
+    return;
+  }
+  store_.Load(key, [this, id](const Result<Held>& held) {
+    Operation* operation = operations_.Find(id);
+    if (operation == nullptr) return;
+    if (held) {
+      Replicate(id, *operation, *held, Record());
+    } else {
+      Fail(id, {ErrorCode::kInternal, held.error().text});
+    }
+  });
 }
 
 void Coordinator::Tick() {

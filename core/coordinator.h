@@ -1,6 +1,7 @@
 #pragma once
 
 #include <deque>
+#include <functional>
 #include <map>
 #include <string>
 #include <vector>
@@ -22,8 +23,11 @@ namespace kindred {
 // back, and whoever acknowledged a write can always get it again from its coordinator.
 class Coordinator {
  public:
+  // Takes over a request whose key moved away before it could begin.
+  using Reroute = std::function<void(Exchange&, const HashedKey&)>;
+
   Coordinator(Environment& env, Store& store, Clocks& clocks, Identity& identity, Links& links,
-              const ExpiryClock& expiry);
+              const ExpiryClock& expiry, Reroute reroute);
 
   // Requires a request that has KeyOptions, for `key`.
   void Submit(Exchange& exchange, const HashedKey& key);
@@ -34,6 +38,8 @@ class Coordinator {
   Tally NewReadTally(MemberSet replicas, size_t needed) const;
   bool idle() const { return operations_.empty(); }
 
+  // `stayed` are the other members that have kept their places.
+  void OnLayoutChanged(MemberSet stayed);
   void Tick();
   void Flush();
 
@@ -69,7 +75,8 @@ class Coordinator {
 
   // Gathering votes.
   Tally NewTally(const Operation& operation) const;
-  Tally NewWriteTally(MemberSet replicas, size_t needed) const;
+  void ExcuseThoseDown(Tally& tally) const;
+  void ReplicateAgain(Id id, const HashedKey& key);
   void OnDurable(Id id, bool durable);
   void AskPeers(Id id, Operation& operation);
   void OnAnswer(Id id, Member member, Answer& answer);
@@ -86,6 +93,7 @@ class Coordinator {
   Identity& identity_;
   Links& links_;
   const ExpiryClock& expiry_;
+  Reroute reroute_;
 
   Slab<Operation> operations_;
   std::map<std::string, std::deque<Id>, std::less<>> queues_;

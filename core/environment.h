@@ -45,6 +45,10 @@ struct Counters {
   uint64_t rollbacks_noticed = 0;
   uint64_t incarnations_kept = 0;
   uint64_t clocks_not_adopted = 0;
+  uint64_t layouts_adopted = 0;
+  uint64_t reroutes = 0;
+  uint64_t strays_dropped = 0;
+  uint64_t strays_handed_over = 0;
 };
 
 // Where the core tells the operator things.
@@ -62,9 +66,11 @@ class Reporter {
 // What all parts of one node share.
 struct Environment {
   const Layout& layout() const { return *state.layout; }
-  MemberSet peers() const { return layout().everyone() - MemberSet::Of(self); }
-  bool is_alone() const { return layout().members.size() == 1; }
+  MemberSet peers() const { return layout().active() - MemberSet::Of(self); }
+  bool is_alone() const { return layout().everyone() == MemberSet::Of(self); }
+  bool has_always_been_alone() const { return is_alone() && layout().number == 1; }
   MemberSet ReplicasOf(const HashedKey& key) const { return layout().placement[key.partition()]; }
+  bool Keeps(const HashedKey& key) const { return layout().KeepersOf(key.partition()).Has(self); }
 
   NodeOptions options;
   Reporter& reporter;

@@ -61,10 +61,16 @@ std::optional<Member> Forwarder::ChooseTarget(Partition partition) const {
 void Forwarder::Send(Id id) {
   Forward& forward = *forwards_.Find(id);
   const Request& request = forward.exchange->request;
+  if (env_.layout().placement[forward.partition].Has(env_.self)) {  // It has moved here.
+    Exchange& exchange = *forward.exchange;
+    forwards_.Remove(id);
+    coordinator_.Submit(exchange, HashedKey(KeyOptionsOf(request)->key));
+    return;
+  }
   forward.target = ChooseTarget(forward.partition);
   if (!forward.target) {
     const MemberSet replicas = env_.layout().placement[forward.partition];
-    Tally tally(replicas, *CountOf(KeyOptionsOf(request)->quorum, replicas.size()));
+    Tally tally(replicas, CountAmong(KeyOptionsOf(request)->quorum, replicas.size()));
     for (const Member member : replicas) tally.Excuse(member, links_.ExplainDown(member));
     Finish(id, Error{ErrorCode::kUnavailable, tally.Explain(env_.layout(), "")});
     return;
@@ -95,7 +101,8 @@ void Forwarder::OnAnswer(Id id, Member from, Answer& answer) {
   } else if (is_read && !links_.up().Has(from)) {
     Send(id);
   } else {
-    Finish(id, Error{ErrorCode::kTimedOut, "the replica " + env_.layout().members[from] +
+    Finish(id, Error{ErrorCode::kTimedOut, "the replica " +
+                                               env_.layout().Describe(MemberSet::Of(from)) +
                                                " took the request but " + links_.ExplainDown(from) +
                                                "; a write may still take effect"});
   }
@@ -114,7 +121,8 @@ void Forwarder::Tick() {
   for (const Id id : forwards_.Select(is_late)) {
     const std::optional<Member> target = forwards_.Find(id)->target;
     Finish(id, Error{ErrorCode::kTimedOut,
-                     target ? "timed out: the replica " + env_.layout().members[*target] +
+                     target ? "timed out: the replica " +
+                                  env_.layout().Describe(MemberSet::Of(*target)) +
                                   " did not answer in time; a write may still take effect"
                             : "timed out: no replica has been reached since this node started"});
   }
@@ -134,7 +142,7 @@ void Forwarder::OnForwarded(Caller caller, Request request) {
   if (env_.ReplicasOf(key).Has(env_.self)) {
     coordinator_.Submit(guest, key);
   } else {
-    guest.Finish(Error{ErrorCode::kUnavailable, env_.options.id + " is no replica of this key"});
+    Submit(guest, key);  // The caller's layout was older.
   }
 }
 

@@ -20,6 +20,7 @@ class Forwarder : private Exchange::Listener {
   void Submit(Exchange& exchange, const HashedKey& key);
   void OnForwarded(Caller caller, Request request);
 
+  bool has_guests() const { return !guests_.empty(); }
   bool idle() const { return forwards_.empty(); }
   void Tick();
 

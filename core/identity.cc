@@ -1,6 +1,7 @@
 #include "core/identity.h"
 
 #include <algorithm>
+#include <bitset>
 #include <utility>
 
 #include "core/check.h"
@@ -10,20 +11,31 @@ namespace {
 
 constexpr Duration kWaitForPeers{1000};
 constexpr size_t kMaxRuns = 256;
+constexpr const char* kStartAfresh =
+    "Move it aside and start the node again with an empty one, and --join or the founders' "
+    "--peers: it will copy its data from the other members";
 
-bool IsComplete(const std::vector<uint64_t>& disks) { return std::ranges::count(disks, 0) == 0; }
+bool IsComplete(const std::vector<uint64_t>& disks) {
+  return !disks.empty() && std::ranges::count(disks, 0) == 0;
+}
 
 // Founders that were wiped while the cluster formed may be known by different disks, so one disk
 // in common is enough. A node that has not met every founder cannot tell.
 bool AreOtherClusters(const std::vector<uint64_t>& a, const std::vector<uint64_t>& b) {
-  return IsComplete(a) && IsComplete(b) && std::ranges::equal(a, b, std::not_equal_to());
+  return IsComplete(a) && IsComplete(b) && std::ranges::find_first_of(a, b) == a.end();
 }
 
 bool IsWildcard(const std::string& address) {
   return address.starts_with("0.0.0.0:") || address.starts_with("[::]:");
 }
 
-Error Refuse(std::string reason) { return {ErrorCode::kUnavailable, std::move(reason)}; }
+std::bitset<kPartitions> KeptBy(Member member, const Layout& layout) {
+  std::bitset<kPartitions> kept;
+  for (Partition partition = 0; partition < kPartitions; ++partition) {
+    kept[partition] = layout.KeepersOf(partition).Has(member);
+  }
+  return kept;
+}
 
 }  // namespace
 
@@ -34,29 +46,34 @@ Identity::Identity(Environment& env, Committer& committer)
   Check(self.has_value(), "storage opens only this node's directory");
   env_.self = *self;
   AdoptOptions();
+  for (const Member member : env_.peers()) {
+    RememberStrays(member, (*env_.state.acquaintances)[member].strays);
+  }
   BeginRun();
 }
 
 void Identity::Found() {
-  std::vector<std::string> ids{env_.options.id};
-  for (const auto& [id, address] : env_.options.peers) ids.push_back(id);
-  const size_t size = ids.size();
-  env_.state.layout.Edit() = Layout::Found(std::move(ids), env_.options.replicas);
-  env_.self = *env_.layout().Find(env_.options.id);
+  const NodeOptions& options = env_.options;
+  std::vector<std::string> ids{options.id};
+  for (const auto& [id, address] : options.peers) ids.push_back(id);
+  env_.state.layout.Edit() = options.join.empty() ? Layout::Found(std::move(ids), options.replicas)
+                                                  : Layout::Outside(options.id, options.replicas);
+  env_.self = *env_.layout().Find(options.id);
+  const size_t size = env_.layout().members.size();
   env_.state.acquaintances.Edit().resize(size);
 
   // An empty node cannot tell whether it is new or was wiped.
   Lineage& lineage = env_.state.lineage.Edit();
   lineage.disk = env_.random() | 1;
-  lineage.founding_disks.resize(size);
-  lineage.founding_disks[env_.self] = lineage.disk;
+  lineage.founding_disks.assign(size, 0);
+  if (options.join.empty()) lineage.founding_disks[env_.self] = lineage.disk;
   lineage.unmet = env_.peers();
   FallBehind();
 }
 
 void Identity::AdoptOptions() {
   std::vector<Acquaintance>& acquaintances = env_.state.acquaintances.Edit();
-  acquaintances[env_.self].address = env_.options.address;
+  acquaintances[env_.self] = {env_.options.address, env_.options.address};
   for (const auto& [id, address] : env_.options.peers) {
     if (const std::optional<Member> member = env_.layout().Find(id)) {
       acquaintances[*member].address = address;
@@ -65,7 +82,10 @@ void Identity::AdoptOptions() {
                          env_.layout().Describe(env_.layout().everyone()));
     }
   }
-  if (!env_.is_alone() && env_.options.replicas != env_.layout().replicas) {
+  if (env_.options.replicas == env_.layout().replicas) return;
+  if (env_.layout().members.size() == 1) {
+    env_.state.layout.Edit().replicas = env_.options.replicas;
+  } else {
     env_.reporter.Warn("ignoring --replicas: the cluster was founded with " +
                        std::to_string(env_.layout().replicas));
   }
@@ -98,8 +118,9 @@ void Identity::TakeNewIncarnation() {
 
 void Identity::FallBehind() {
   MemberSet sharers;
-  for (const MemberSet replicas : env_.layout().placement) {
-    if (replicas.Has(env_.self)) sharers = sharers | replicas;
+  for (Partition partition = 0; partition < kPartitions; ++partition) {
+    const MemberSet keepers = env_.layout().KeepersOf(partition);
+    if (keepers.Has(env_.self)) sharers = sharers | keepers;
   }
   Lineage& lineage = env_.state.lineage.Edit();
   lineage.behind = (sharers & env_.peers()) | lineage.unmet;
@@ -120,14 +141,22 @@ std::optional<uint64_t> Identity::Incarnation() {
   return env_.state.lineage->incarnation;
 }
 
+// Greeting
+
+Roster Identity::MakeRoster() const {
+  Roster roster{.layout = env_.layout(), .founding_disks = env_.state.lineage->founding_disks};
+  for (const Acquaintance& member : *env_.state.acquaintances) {
+    roster.addresses.push_back(member.advertised.empty() ? member.address : member.advertised);
+  }
+  return roster;
+}
+
 Hello Identity::MakeHello(Member to) const {
   Hello hello{.from = env_.options.id,
               .to = env_.layout().members[to],
               .address = env_.options.address,
-              .run = position().run,
-              .replicas = env_.layout().replicas,
-              .members = env_.layout().members,
-              .founding_disks = env_.state.lineage->founding_disks,
+              .position = position(),
+              .roster = MakeRoster(),
               .last_seen = (*env_.state.acquaintances)[to].last_seen};
   for (const Acquaintance& member : *env_.state.acquaintances) {
     hello.last_purge.push_back(member.last_purge);
@@ -135,29 +164,47 @@ Hello Identity::MakeHello(Member to) const {
   return hello;
 }
 
-Result<Member> Identity::Recognise(const Hello& hello) const {
-  const Layout& layout = env_.layout();
+bool Identity::IsOtherCluster(const Roster& roster) const {
+  return AreOtherClusters(roster.founding_disks, env_.state.lineage->founding_disks);
+}
+
+// A first node that was wiped starts as a cluster of one again. Until it stores a key, its old
+// cluster may claim it.
+bool Identity::is_blank() const {
+  const Progress& progress = *env_.state.progress;
+  return env_.layout().number == 1 && env_.is_alone() &&
+         progress.keys + progress.tombstones + progress.floor == 0;
+}
+
+// It has had no word from a whole cluster, so it holds nothing but the writes that it took itself.
+bool Identity::is_new() const {
+  return !IsComplete(env_.state.lineage->founding_disks) || is_blank();
+}
+
+std::optional<Refusal> Identity::Screen(const Hello& hello) const {
+  const Layout& ours = env_.layout();
+  const Layout& theirs = hello.roster.layout;
   const std::string& id = env_.options.id;
   if (hello.to != id) {
-    return Refuse("the address given for " + hello.to + " leads to " + id + "; correct --peers");
+    return Refusal{"the address given for " + hello.to + " leads to " + id + "; correct --peers"};
   }
-  const std::optional<Member> member = layout.Find(hello.from);
-  if (!member || *member == env_.self || hello.members != layout.members) {
-    return Refuse(id + " was founded with the members " + layout.Describe(layout.everyone()) +
-                  ", and " + hello.from + " with others; give every founder the same --peers");
+  if (!theirs.IsSound() || !theirs.Find(hello.from) || !theirs.Find(id) || hello.from == id ||
+      hello.last_purge.size() != theirs.members.size()) {
+    return Refusal{"the greeting is malformed"};
   }
-  if (hello.replicas != layout.replicas) {
-    return Refuse(id + " was founded with --replicas " + std::to_string(layout.replicas) +
-                  ", and " + hello.from + " with " + std::to_string(hello.replicas));
+  if (ours.number == 0) return Refusal{id + " is still waiting to join"};
+  if (ours.number == 1 && theirs.number == 1 && theirs.members != ours.members) {
+    return Refusal{id + " was founded with the members " + ours.Describe(ours.everyone()) +
+                   ", and " + hello.from + " with others; give every founder the same --peers"};
   }
-  if (hello.founding_disks.size() != layout.members.size() ||
-      hello.last_purge.size() != layout.members.size()) {
-    return Refuse("the greeting is malformed");
+  if (theirs.replicas != ours.replicas) {
+    return Refusal{id + " was founded with --replicas " + std::to_string(ours.replicas) + ", and " +
+                   hello.from + " with " + std::to_string(theirs.replicas)};
   }
-  if (AreOtherClusters(hello.founding_disks, env_.state.lineage->founding_disks)) {
-    return Refuse(id + " and " + hello.from + " belong to different clusters with the same ids");
+  if (IsOtherCluster(hello.roster) && !is_blank()) {
+    return Refusal{id + " and " + hello.from + " belong to different clusters with the same ids"};
   }
-  return *member;
+  return std::nullopt;
 }
 
 bool Identity::HasBeenAt(const Position& position) {
@@ -176,15 +223,15 @@ bool Identity::HasBeenAt(const Position& position) {
 }
 
 std::optional<CommitNumber> Identity::Meet(Member member, const Hello& hello) {
-  if (!HasBeenAt(hello.last_purge[env_.self])) {
-    env_.reporter.Halt(
-        "this data directory was put back to before a purge that " + hello.from +
-        " remembers, so it could bring deleted keys back. Move it aside and start the node again "
-        "with an empty one: it will copy its data from the other members");
+  // One that is further behind has lost its own memories, and may mean an earlier node of this id.
+  const bool remembers = hello.roster.layout.number + 1 >= env_.layout().number;
+  if (remembers && !HasBeenAt(hello.last_purge[*hello.roster.layout.Find(hello.to)])) {
+    env_.reporter.Halt("this data directory was put back to before a purge that " + hello.from +
+                       " remembers, so it could bring deleted keys back. " + kStartAfresh);
     return std::nullopt;
   }
   const bool is_first_meeting = env_.state.lineage->unmet.Has(member);
-  const bool forgot = !HasBeenAt(hello.last_seen);
+  const bool forgot = remembers && !HasBeenAt(hello.last_seen);
   if (forgot) {
     ++env_.counters.rollbacks_noticed;
     env_.reporter.Warn(hello.from + " remembers more of this node than its data directory holds; " +
@@ -203,15 +250,25 @@ std::optional<CommitNumber> Identity::Meet(Member member, const Hello& hello) {
 // A wiped node takes over what the others remember, so that the cluster does not forget with it.
 bool Identity::AdoptMemories(const Hello& hello) {
   bool learned = false;
+  const std::vector<uint64_t>& their_disks = hello.roster.founding_disks;
   if (!IsComplete(env_.state.lineage->founding_disks)) {
     std::vector<uint64_t>& disks = env_.state.lineage.Edit().founding_disks;
-    const bool take_all = IsComplete(hello.founding_disks);
-    for (size_t i = 0; i < disks.size(); ++i) {
-      if (take_all || disks[i] == 0) disks[i] = hello.founding_disks[i];
+    if (IsComplete(their_disks)) disks = their_disks;
+    for (size_t i = 0; i < std::min(disks.size(), their_disks.size()); ++i) {
+      if (disks[i] == 0) disks[i] = their_disks[i];
     }
     learned = true;
   }
   std::vector<Acquaintance>& acquaintances = env_.state.acquaintances.Edit();
+  if (!IsWildcard(hello.address)) {
+    Acquaintance& sender = acquaintances[*env_.layout().Find(hello.from)];
+    // An address in --peers wins, until the member shows that it has moved.
+    const bool has_moved = !sender.advertised.empty() && sender.advertised != hello.address;
+    if (has_moved || !env_.options.peers.contains(hello.from)) sender.address = hello.address;
+    learned |= std::exchange(sender.advertised, hello.address) != hello.address;
+  }
+  if (hello.roster.layout.members != env_.layout().members) return learned;
+  LearnAddresses(hello.roster);
   for (const Member member : env_.peers()) {
     Position& ours = acquaintances[member].last_purge;
     const Position& theirs = hello.last_purge[member];
@@ -221,10 +278,115 @@ bool Identity::AdoptMemories(const Hello& hello) {
       learned = true;
     }
   }
-  if (!env_.options.peers.contains(hello.from) && !IsWildcard(hello.address)) {
-    acquaintances[*env_.layout().Find(hello.from)].address = hello.address;
-  }
   return learned;
+}
+
+void Identity::LearnAddresses(const Roster& roster) {
+  for (const Member member : env_.peers()) {
+    if (!(*env_.state.acquaintances)[member].address.empty()) continue;
+    std::string& address = env_.state.acquaintances.Edit()[member].address;
+    const auto given = env_.options.peers.find(env_.layout().members[member]);
+    if (given != env_.options.peers.end()) {
+      address = given->second;
+    } else if (member < roster.addresses.size() && !IsWildcard(roster.addresses[member])) {
+      address = roster.addresses[member];
+    }
+  }
+}
+
+// Layouts
+
+// No layout takes effect before this node has stored its proposal, and none brings a partition back
+// before its strays are gone. A directory that shows otherwise was put back.
+std::optional<std::string> Identity::CheckFitFor(const Layout& next) const {
+  if (is_new()) return std::nullopt;
+  const Layout& last = env_.layout();
+  const Member self = *next.Find(env_.options.id);
+  const bool missed_a_loss = last.number + 1 < next.number && last.number < next.renewed_in[self];
+  const bool regains_strays = env_.state.lineage->strays == Strays::kConfirmed &&
+                              (KeptBy(self, next) & ~KeptBy(env_.self, last)).any();
+  if (!missed_a_loss && !regains_strays) return std::nullopt;
+  return std::string(
+             "this data directory is from before a change of members in which the node gave up "
+             "keys, so it could bring deleted ones back. ") +
+         kStartAfresh;
+}
+
+MemberSet Identity::Adopt(const Roster& roster) {
+  const bool was_new = is_new();
+  const Layout last = std::exchange(env_.state.layout.Edit(), roster.layout);
+  const Layout& layout = env_.layout();
+  const Member last_self = std::exchange(env_.self, *layout.Find(env_.options.id));
+  const bool has_skipped = last.number + 1 < layout.number;
+  env_.state.proposal.Edit().reset();
+  ++env_.counters.layouts_adopted;
+
+  MemberSet stayed;
+  for (const Member member : last.active() & env_.peers()) {
+    if (last_self == env_.self && last.members[member] == layout.members[member])
+      stayed.Add(member);
+  }
+  std::vector<Acquaintance>& acquaintances = env_.state.acquaintances.Edit();
+  acquaintances.resize(layout.members.size());
+  for (Member member = 0; member < acquaintances.size(); ++member) {
+    if (!stayed.Has(member) && !layout.removed.Has(member)) acquaintances[member] = {};
+  }
+  acquaintances[env_.self] = {env_.options.address, env_.options.address};
+  LearnAddresses(roster);
+  unvouched_ = unvouched_ & stayed;
+  with_unconfirmed_strays_ = with_unconfirmed_strays_ & stayed;
+
+  Lineage& lineage = env_.state.lineage.Edit();
+  lineage.unmet = lineage.unmet & stayed;
+  lineage.behind = lineage.behind & stayed;
+  if (was_new) {
+    lineage.unmet = lineage.unmet | (env_.peers() - stayed);
+    std::vector<uint64_t>& disks = lineage.founding_disks;
+    if (!roster.founding_disks.empty()) disks = roster.founding_disks;
+    // A founder leaves a gap if it comes with --join, or is removed before it was ever met.
+    for (size_t founder = 0; founder < disks.size(); ++founder) {
+      if (disks[founder] == 0 && (founder == env_.self || layout.number > 1))
+        disks[founder] = lineage.disk;
+    }
+  }
+  if (was_new || has_skipped) FallBehind();
+
+  const std::bitset<kPartitions> kept = KeptBy(last_self, last);
+  const std::bitset<kPartitions> keeps = KeptBy(env_.self, layout);
+  if (was_new && has_skipped && env_.state.progress->keys + env_.state.progress->tombstones > 0) {
+    lineage.strays = Strays::kUnconfirmed;
+  } else if ((kept & ~keeps).any() && lineage.strays == Strays::kNone) {
+    lineage.strays = Strays::kConfirmed;
+  }
+  // With a partition, the node forgets which counters it issued there.
+  if (has_skipped || (kept & ~keeps).any()) TakeNewIncarnation();
+  adopted_in_ = committer_.Sync();
+  return stayed;
+}
+
+bool Identity::is_handing_over() const {
+  return env_.layout().phase == Phase::kDraining && env_.layout().leaving.Has(env_.self);
+}
+
+void Identity::MarkLeft() {
+  env_.state.lineage.Edit().has_left = true;
+  committer_.Sync();
+}
+
+bool Identity::MayPurge(Partition partition) const {
+  const Layout& layout = env_.layout();
+  const MemberSet replicas = layout.placement[partition];
+  return replicas.Has(env_.self) && (replicas & behind()).empty() && !layout.IsMoving(partition) &&
+         with_unconfirmed_strays_.empty() && env_.state.lineage->strays != Strays::kUnconfirmed;
+}
+
+// Remembering
+
+void Identity::RememberStrays(Member member, Strays strays) {
+  with_unconfirmed_strays_.Remove(member);
+  if (strays == Strays::kUnconfirmed) with_unconfirmed_strays_.Add(member);
+  if ((*env_.state.acquaintances)[member].strays == strays) return;
+  env_.state.acquaintances.Edit()[member].strays = strays;
 }
 
 Position Identity::position() const {

@@ -5,7 +5,7 @@
 
 #include "core/committer.h"
 #include "core/environment.h"
-#include "core/peer_message.h"
+#include "core/greeting.h"
 
 namespace kindred {
 
@@ -17,7 +17,7 @@ namespace kindred {
 // something takes a new incarnation, and is behind until it has pulled from its peers.
 class Identity {
  public:
-  // Founds the cluster on a new disk, and begins a run.
+  // Founds the cluster on a new disk, unless it is to join one, and begins a run.
   Identity(Environment& env, Committer& committer);
 
   // This run is on disk, so the node may speak of it.
@@ -30,25 +30,44 @@ class Identity {
   // the last one.
   std::optional<uint64_t> Incarnation();
 
+  Roster MakeRoster() const;
   Hello MakeHello(Member to) const;
-  // The member that sent `hello`, or why it is refused.
-  Result<Member> Recognise(const Hello& hello) const;
+  // Why the sender of `hello` cannot be of this cluster.
+  std::optional<Refusal> Screen(const Hello& hello) const;
+  bool IsOtherCluster(const Roster& roster) const;
   // Acts on what the member remembers. Returns the commit that must be durable before the member
   // hears this node's position, which replaces that memory. Nothing if the node had to halt.
   std::optional<CommitNumber> Meet(Member member, const Hello& hello);
 
+  // Why this directory must not serve under `next`, which has a place for the node.
+  std::optional<std::string> CheckFitFor(const Layout& next) const;
+  // Returns the other members that have kept their places.
+  MemberSet Adopt(const Roster& roster);
+  // The commit that holds the layout, and all that the node did under earlier ones.
+  CommitNumber adopted_in() const { return adopted_in_; }
+  // Whether being left out of the next layout is the end that the node was working toward.
+  bool is_handing_over() const;
+  void MarkLeft();
+
   Position position() const;
   void Remember(Member member, const Position& position);
+  void RememberStrays(Member member, Strays strays);
   void RememberPurge(Member member, CommitNumber as_of);
   // The member has this run on disk, and would notice if the node forgot it.
   void OnVouched(Member member) { unvouched_.Remove(member); }
 
   MemberSet behind() const { return env_.state.lineage->behind; }
-  // Whether this node's copy of the partition counts toward `r`.
+  // Whether this node's copy of the partition counts toward `r`. An old replica's still does for
+  // the reads that began before they moved over.
   bool CanVote(Partition partition) const {
-    const MemberSet replicas = env_.layout().placement[partition];
-    return replicas.Has(env_.self) && (behind() & replicas).empty();
+    const Layout& layout = env_.layout();
+    const MemberSet keepers = layout.KeepersOf(partition);
+    const MemberSet voters =
+        layout.phase == Phase::kDraining ? keepers : layout.placement[partition];
+    return voters.Has(env_.self) && (behind() & keepers).empty();
   }
+  // Whether every copy of the partition's keys is on its replicas, and stays there.
+  bool MayPurge(Partition partition) const;
   // Grows each time that the node finds it is behind; a pull from before then does not count.
   uint64_t lapses() const { return lapses_; }
   void OnCaughtUp(Member member);
@@ -59,17 +78,22 @@ class Identity {
   void BeginRun();
   void TakeNewIncarnation();
   void FallBehind();
+  bool is_blank() const;
+  bool is_new() const;
   bool HasBeenAt(const Position& position);
   bool AdoptMemories(const Hello& hello);
+  void LearnAddresses(const Roster& roster);
 
   Environment& env_;
   Committer& committer_;
   SteadyTime started_at_;
   CommitNumber first_commit_ = 0;
   CommitNumber verdict_commit_ = 0;
+  CommitNumber adopted_in_ = 0;
   bool incarnation_chosen_ = false;
   MemberSet unvouched_;
   uint64_t lapses_ = 0;
+  MemberSet with_unconfirmed_strays_;
 };
 
 }  // namespace kindred

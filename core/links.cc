@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "core/check.h"
+#include "core/layout_changes.h"
 
 namespace kindred {
 namespace {
@@ -19,10 +20,7 @@ constexpr size_t kCongestedWeight = 8 * kMiB;
 // Reached only when quorums keep needing a member that does not answer.
 constexpr size_t kMaxUnansweredWeight = 256 * kMiB;
 
-const Signal* SignalIn(const PeerMessage& message) {
-  const auto* boxed = std::get_if<Boxed<Signal>>(&message);
-  return boxed == nullptr ? nullptr : boxed->get();
-}
+constexpr const char* kDeparted = "it is no member any more";
 
 }  // namespace
 
@@ -34,7 +32,7 @@ Links::Links(Environment& env, Network& network, Committer& committer, Clocks& c
       clocks_(clocks),
       identity_(identity),
       listener_(listener),
-      links_(env.layout().members.size()) {}
+      links_(kMaxMembers) {}
 
 MemberStatus Links::StatusOf(Member member) const {
   const Link& link = links_[member];
@@ -43,6 +41,7 @@ MemberStatus Links::StatusOf(Member member) const {
           .address = (*env_.state.acquaintances)[member].address,
           .up = up,
           .catching_up = !link.behind.empty(),
+          .has_strays = link.standing.strays != Strays::kNone,
           .clock_offset = up ? link.clock_offset : std::nullopt,
           .clock_ahead = up && link.clock_ahead,
           .reason = up ? "" : link.why_down};
@@ -65,7 +64,15 @@ void Links::Dial(Member member) {
   const ConnectionId id = Open(member);
   links_[member].dialling = id;
   network_.Dial(id, (*env_.state.acquaintances)[member].address);
-  SendSignal(id, identity_.MakeHello(member));
+  Greet(id, member);
+}
+
+void Links::Knock(const std::string& address, Application application) {
+  if (stopped_) return;
+  const ConnectionId id = Open(std::nullopt);
+  connections_.at(id).is_knock = true;
+  network_.Dial(id, address);
+  SendSignal(id, std::move(application));
 }
 
 void Links::OnClosed(ConnectionId id, const std::string& reason) { End(id, reason); }
@@ -74,13 +81,14 @@ void Links::End(ConnectionId id, const std::string& reason) {
   const auto connection = connections_.extract(id);
   if (connection.empty()) return;
   network_.Close(id);
+  if (connection.mapped().is_knock) listener_.OnKnockAnswered(Refusal{reason});
   if (!connection.mapped().member) return;
   const Member member = *connection.mapped().member;
   Link& link = links_[member];
 
   if (link.dialling == id) link.dialling = 0;
   if (link.session.connection != id && link.session.connection != 0) return;
-  if (!stopped_ && (up_.Has(member) || link.why_down != reason)) {
+  if (!stopped_ && reason != kDeparted && (up_.Has(member) || link.why_down != reason)) {
     env_.reporter.Warn(env_.layout().members[member] + " is down: " + reason);
   }
   link.why_down = reason;
@@ -114,6 +122,11 @@ void Links::Stop() {
   while (!connections_.empty()) End(connections_.begin()->first, "this node is stopping");
 }
 
+void Links::Halt(const std::string& text) {
+  env_.reporter.Halt(text);
+  Stop();
+}
+
 void Links::Tick() {
   if (stopped_ || !identity_.started()) return;
   std::vector<ConnectionId> silent;
@@ -129,107 +142,19 @@ void Links::Tick() {
     } else if (link.session.has_spoken && env_.now.steady >= link.session.next_heartbeat) {
       SendHeartbeat(member);
     } else if (link.session.connection == 0 && link.dialling == 0 &&
-               env_.now.steady >= link.next_dial) {
+               env_.now.steady >= link.next_dial &&
+               !(*env_.state.acquaintances)[member].address.empty()) {
       Dial(member);
     }
   }
-}
-
-// The handshake: a Hello each way, then a heartbeat each way. No call is sent before the other
-// side has shown that it chose this connection too.
-
-void Links::OnGreeting(ConnectionId id, const PeerBatch& batch) {
-  const Signal* signal = batch.messages.size() == 1 ? SignalIn(batch.messages.front()) : nullptr;
-  if (stopped_ || !identity_.started()) {
-    End(id, "this node is not serving");
-  } else if (const auto* hello = std::get_if<Hello>(signal)) {
-    OnHello(id, *hello);
-  } else if (const auto* refusal = std::get_if<Refusal>(signal)) {
-    End(id, "refused: " + refusal->reason);
-  } else {
-    End(id, "it did not greet");
-  }
-}
-
-void Links::OnHello(ConnectionId id, const Hello& hello) {
-  Connection& connection = connections_.at(id);
-  const Result<Member> recognised = identity_.Recognise(hello);
-  if (connection.dialled && !(recognised && *recognised == connection.member)) {
-    End(id, recognised ? "its address leads to " + hello.from : recognised.error().text);
-    return;
-  }
-  if (!recognised) {
-    const std::string& reason = recognised.error().text;
-    if (std::exchange(last_refusal_, reason) != reason) env_.reporter.Warn("refused: " + reason);
-    // The dialler closes once it has read this.
-    connection.refused = true;
-    SendSignal(id, Refusal{reason});
-    return;
-  }
-
-  const Member member = *recognised;
-  Link& link = links_[member];
-  if (link.session.connection != 0) {
-    const bool replace = ShouldReplace(member, id, hello);
-    End(replace ? link.session.connection : id, "it connected anew");
-    if (!replace) return;
-  }
-  if (!connection.dialled) SendSignal(id, identity_.MakeHello(member));
-  if (link.dialling == id) link.dialling = 0;
-  connection.member = member;
-  link.session = {.connection = id, .run = hello.run};
-
-  const std::optional<CommitNumber> verdict = identity_.Meet(member, hello);
-  if (!verdict) {
-    Stop();
-    return;
-  }
-  Announce();
-  committer_.WhenDurable(*verdict, [this, member, id](bool durable) {
-    if (!durable || links_[member].session.connection != id) return;
-    SendHeartbeat(member);
-    BringUpIfGreeted(member);
-  });
-}
-
-// When both dial at once, both keep the connection that the lower member dialled.
-bool Links::ShouldReplace(Member member, ConnectionId id, const Hello& hello) const {
-  if (hello.run != links_[member].session.run) return true;
-  return !up_.Has(member) && connections_.at(id).dialled == (env_.self < member);
-}
-
-void Links::OnHeartbeat(Member member, const Heartbeat& heartbeat) {
-  Link& link = links_[member];
-  link.behind = heartbeat.behind & env_.layout().everyone();
-  link.clock_offset = heartbeat.wall - env_.now.wall;
-  if (heartbeat.remembered_run == identity_.position().run) identity_.OnVouched(member);
-  if (std::exchange(link.session.has_heard, true)) return;
-
-  const ConnectionId id = link.session.connection;
-  committer_.WhenDurable(committer_.Sync(), [this, member, id](bool durable) {
-    Session& session = links_[member].session;
-    if (!durable || session.connection != id) return;
-    session.remembered_run = session.run;
-    if (session.has_spoken) SendHeartbeat(member);
-  });
-  BringUpIfGreeted(member);
-}
-
-void Links::BringUpIfGreeted(Member member) {
-  Link& link = links_[member];
-  if (!link.session.has_spoken || !link.session.has_heard) return;
-  up_.Add(member);
-  link.dial_pause = {};
-  env_.reporter.Inform(env_.layout().members[member] + " is up");
-  listener_.OnLinkUp(member);
 }
 
 void Links::SendHeartbeat(Member member) {
   Session& session = links_[member].session;
   session.has_spoken = true;
   session.next_heartbeat = env_.now.steady + kHeartbeatInterval;
-  session.outbox.emplace_back(std::make_shared<const Signal>(
-      Heartbeat{env_.now.wall, identity_.behind(), session.remembered_run}));
+  session.outbox.emplace_back(std::make_shared<const Signal>(Heartbeat{
+      env_.now.wall, identity_.behind(), session.remembered_run, listener_.GetStanding()}));
 }
 
 void Links::Announce() {
@@ -238,6 +163,76 @@ void Links::Announce() {
 
 void Links::SendSignal(ConnectionId id, Signal signal) {
   Transmit(id, {std::make_shared<const Signal>(std::move(signal))});
+}
+
+// Layouts
+
+// While the node holds a proposal, it must not learn of a rival one from a member that it drops.
+bool Links::ListensTo(std::optional<Member> member) const {
+  const std::optional<Proposal>& held = *env_.state.proposal;
+  return !held || (member && VotersOn(env_.layout(), held->layout).Has(*member));
+}
+
+void Links::OnRoster(Member member, const Roster& roster) {
+  if (roster.layout.number <= env_.layout().number) return;
+  if (roster.layout.IsSound() && ListensTo(member)) {
+    Adopt(roster);
+  } else {
+    End(links_[member].session.connection, "its layout is not the one being agreed on");
+  }
+}
+
+void Links::Adopt(const Roster& roster) {
+  const std::optional<Member> self = roster.layout.Find(env_.options.id);
+  if (!self || roster.layout.removed.Has(*self)) {
+    Depart();
+    return;
+  }
+  if (const std::optional<std::string> why_not = identity_.CheckFitFor(roster.layout)) {
+    Halt(*why_not);
+    return;
+  }
+  const MemberSet stayed = identity_.Adopt(roster);
+  const Layout& layout = env_.layout();
+  env_.reporter.Inform("layout " + std::to_string(layout.number) + ": " +
+                       (layout.phase == Phase::kStable
+                            ? "the members are " + layout.Describe(layout.everyone())
+                            : DescribeChange(layout)));
+
+  up_ = up_ & stayed;
+  const auto news = std::make_shared<const Signal>(identity_.MakeRoster());
+  for (const Member member : stayed) {
+    Link& link = links_[member];
+    link.behind = link.behind & (stayed | MemberSet::Of(env_.self));
+    link.standing.partitions_copied = 0;
+    if (link.session.connection != 0) link.session.outbox.emplace_back(news);
+  }
+  Announce();
+  // First, so that no request fails for want of a member that it no longer needs.
+  listener_.OnLayoutChanged(stayed);
+
+  std::vector<ConnectionId> departed;
+  for (const auto& [id, connection] : connections_) {
+    if (connection.member && !stayed.Has(*connection.member)) departed.push_back(id);
+  }
+  for (const ConnectionId id : departed) End(id, kDeparted);
+  for (Member member = 0; member < kMaxMembers; ++member) {
+    if (!stayed.Has(member)) links_[member] = {};
+    if (layout.removed.Has(member)) links_[member].why_down = "it was removed";
+  }
+}
+
+void Links::Depart() {
+  if (stopped_) return;
+  if (!identity_.is_handing_over()) {
+    Halt(env_.options.id +
+         " is not a member of the cluster: it left, was removed, or its joining was given up. To "
+         "add it anew, start it with an empty data directory and --join");
+    return;
+  }
+  identity_.MarkLeft();
+  Stop();
+  listener_.OnLeft();
 }
 
 // Receiving
@@ -270,6 +265,8 @@ void Links::OnBatch(ConnectionId id, PeerBatch batch) {
     if (links_[member].session.connection != id) return;
     if (const auto* heartbeat = std::get_if<Heartbeat>(SignalIn(message))) {
       OnHeartbeat(member, *heartbeat);
+    } else if (const auto* roster = std::get_if<Roster>(SignalIn(message))) {
+      OnRoster(member, *roster);
     } else if (!up_.Has(member) || SignalIn(message) != nullptr) {
       End(id, "it broke the handshake");
     } else if (auto* call = std::get_if<NumberedCall>(&message)) {
@@ -330,7 +327,8 @@ void Links::Respond(Caller caller, Answer answer) {
 }
 
 void Links::Flush() {
-  for (Link& link : links_) {
+  for (const Member member : env_.peers()) {
+    Link& link = links_[member];
     std::vector<PeerMessage>& outbox = link.session.outbox;
     for (auto begin = outbox.begin(), end = begin; begin != outbox.end(); begin = end) {
       for (size_t weight = 0; end != outbox.end() && weight < kMaxBatchWeight; ++end) {

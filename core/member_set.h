@@ -40,7 +40,12 @@ class MemberSet {
   bool operator==(const MemberSet&) const = default;
 
   bool empty() const { return bits_ == 0; }
-  size_t size() const { return static_cast<size_t>(std::popcount(bits_)); }
+  // Sets are small, and std::popcount is a library call unless the build targets a newer processor.
+  size_t size() const {
+    size_t count = 0;
+    for (uint64_t left = bits_; left != 0; left &= left - 1) ++count;
+    return count;
+  }
   uint64_t bits() const { return bits_; }
   Iterator begin() const { return Iterator(bits_); }
   static Iterator end() { return Iterator(0); }

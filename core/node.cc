@@ -24,7 +24,9 @@ Node::Node(NodeOptions options, Host host, Recovered recovered, Now now, uint64_
       identity_(env_, store_.committer()),
       links_(env_, host.network, store_.committer(), clocks_, identity_, *this),
       expiry_(env_, identity_, links_),
-      coordinator_(env_, store_, clocks_, identity_, links_, expiry_),
+      coordinator_(
+          env_, store_, clocks_, identity_, links_, expiry_,
+          [this](Exchange& exchange, const HashedKey& key) { forwarder_.Submit(exchange, key); }),
       forwarder_(env_, identity_, links_, coordinator_),
       replica_(env_, store_, identity_, links_),
       anti_entropy_(env_, store_, identity_, links_),
@@ -32,9 +34,13 @@ Node::Node(NodeOptions options, Host host, Recovered recovered, Now now, uint64_
       reaper_(env_, store_, links_, expiry_),
       scanner_(env_, store_, identity_, links_, coordinator_, expiry_),
       watcher_(env_, store_, links_, expiry_,
-               [this](Exchange& read, const HashedKey& key) { SubmitOne(read, key); }) {}
+               [this](Exchange& read, const HashedKey& key) { SubmitOne(read, key); }),
+      shedder_(env_, store_, links_),
+      membership_(env_, store_.committer(), identity_, links_, anti_entropy_, forwarder_, shedder_),
+      applicant_(env_, identity_, links_) {}
 
 void Node::Flush() {
+  if (!stopping_) membership_.Flush();
   store_.committer().Flush();  // Makes room for the writes that wait for it.
   coordinator_.Flush();
   watcher_.Flush();
@@ -54,11 +60,15 @@ void Node::Tick() {
   anti_entropy_.Tick();
   purger_.Tick();
   reaper_.Tick();
+  shedder_.Tick();
+  membership_.Tick();
+  applicant_.Tick();
 }
 
 Duration Node::TickInterval() const {
   const bool is_busy = !coordinator_.idle() || !forwarder_.idle() || !scanner_.idle() ||
-                       watcher_.IsDueWithin(kIdleTickInterval) || identity_.is_starting();
+                       !membership_.idle() || watcher_.IsDueWithin(kIdleTickInterval) ||
+                       identity_.is_starting();
   return is_busy ? kBusyTickInterval : kIdleTickInterval;
 }
 
@@ -83,16 +93,10 @@ void Node::Submit(std::span<Exchange* const> exchanges) {
 
 void Node::SubmitOne(Exchange& exchange, const HashedKey& key) {
   const Request& request = exchange.request;
-  if (const std::optional<KeyOptions> options = KeyOptionsOf(request)) {
-    if (options->local || env_.ReplicasOf(key).Has(env_.self)) {
-      coordinator_.Submit(exchange, key);
-    } else {
-      forwarder_.Submit(exchange, key);
-    }
-  } else if (std::holds_alternative<ScanRequest>(request)) {
-    scanner_.Submit(exchange);
-  } else if (std::holds_alternative<WatchRequest>(request)) {
-    watcher_.Submit(exchange);
+  if (!key.text.empty() || std::holds_alternative<ScanRequest>(request) ||
+      std::holds_alternative<WatchRequest>(request) ||
+      std::holds_alternative<ChangeRequest>(request)) {
+    SubmitToCluster(exchange, key);
   } else if (const auto* compare = std::get_if<CompareRequest>(&request)) {
     exchange.Finish(Compare(compare->a, compare->b));
   } else if (std::holds_alternative<PingRequest>(request)) {
@@ -101,6 +105,27 @@ void Node::SubmitOne(Exchange& exchange, const HashedKey& key) {
     exchange.Finish(GetStatus());
   } else {
     SubmitClockRequest(exchange);
+  }
+}
+
+void Node::SubmitToCluster(Exchange& exchange, const HashedKey& key) {
+  const Request& request = exchange.request;
+  if (env_.layout().number == 0) {
+    exchange.Finish(Error{ErrorCode::kUnavailable, "this node is waiting to join through " +
+                                                       env_.options.join + ": " +
+                                                       applicant_.why_waiting()});
+  } else if (!key.text.empty()) {
+    if (env_.ReplicasOf(key).Has(env_.self) || KeyOptionsOf(request)->local) {
+      coordinator_.Submit(exchange, key);
+    } else {
+      forwarder_.Submit(exchange, key);
+    }
+  } else if (std::holds_alternative<ScanRequest>(request)) {
+    scanner_.Submit(exchange);
+  } else if (std::holds_alternative<WatchRequest>(request)) {
+    watcher_.Submit(exchange);
+  } else {
+    membership_.Submit(exchange);
   }
 }
 
@@ -157,26 +182,53 @@ Reply Node::Initialise(const InitRequest& init) {
   return Initialised{init.node_id};
 }
 
-Status Node::GetStatus() const {
-  const Layout& layout = env_.layout();
-  const auto has_quorum = [this](MemberSet replicas) {
+bool Node::IsReady() const {
+  const auto can_read = [this](MemberSet replicas) {
     return coordinator_.VotersAmong(replicas).size() >= MajorityOf(replicas.size());
   };
+  const auto can_write = [this](MemberSet replicas) {
+    return (replicas & (links_.up() | MemberSet::Of(env_.self))).size() >=
+           MajorityOf(replicas.size());
+  };
+  return !disk_fault() && std::ranges::all_of(env_.layout().placement, can_read) &&
+         std::ranges::all_of(env_.layout().shadow, can_write);
+}
+
+Status Node::GetStatus() const {
+  const Layout& layout = env_.layout();
   Status status{.node_id = env_.options.id,
-                .ready = !disk_fault() && std::ranges::all_of(layout.placement, has_quorum),
+                .ready = IsReady(),
+                .settled = layout.number != 0 && layout.phase == Phase::kStable,
                 .keys = env_.state.progress->keys,
                 .tombstones = env_.state.progress->tombstones,
-                .replicas = layout.copies()};
-  for (const Member member : identity_.behind())
+                .replicas = layout.copies(),
+                .layout = layout.number,
+                .change = membership_.GetChange()};
+  for (const Member member : identity_.behind()) {
     status.waiting_for.push_back(layout.members[member]);
-  for (const Member member : layout.everyone()) status.members.push_back(links_.StatusOf(member));
-  status.members[env_.self] = {.id = env_.options.id,
-                               .address = env_.options.address,
-                               .up = true,
-                               .catching_up = !identity_.behind().empty(),
-                               .clock_offset = Duration(0)};
-  status.settled = std::ranges::none_of(status.members, &MemberStatus::catching_up);
+  }
+  const MemberStatus own{.id = env_.options.id,
+                         .address = env_.options.address,
+                         .up = true,
+                         .catching_up = !identity_.behind().empty(),
+                         .has_strays = env_.state.lineage->strays != Strays::kNone,
+                         .clock_offset = Duration(0)};
+  for (const Member member : layout.everyone()) {
+    MemberStatus& entry =
+        status.members.emplace_back(member == env_.self ? own : links_.StatusOf(member));
+    entry.joining = layout.joining.Has(member) || layout.number == 0;
+    entry.leaving = (layout.leaving | layout.removed).Has(member);
+    status.settled = status.settled && !entry.catching_up && !entry.has_strays;
+  }
   return status;
+}
+
+void Node::OnLayoutChanged(MemberSet stayed) {
+  coordinator_.OnLayoutChanged(stayed);
+  scanner_.OnLayoutChanged();
+  watcher_.OnLayoutChanged();
+  anti_entropy_.OnLayoutChanged();
+  membership_.OnLayoutChanged();
 }
 
 void Node::OnBatch(ConnectionId id, PeerBatch batch) {
@@ -198,7 +250,7 @@ void Node::OnLinkUp(Member member) {
 
 void Node::OnCall(Member from, Caller caller, Call& call) {
   const auto dispatch = Overloaded{
-      [&](const StoreRecord& body) { replica_.OnCall(caller, body); },
+      [&](const StoreRecord& body) { replica_.OnCall(from, caller, body); },
       [&](const FetchRecord& body) { replica_.OnCall(caller, body); },
       [&](const CompareRoots& body) { anti_entropy_.OnCall(from, caller, body); },
       [&](const CompareLeaves& body) { anti_entropy_.OnCall(caller, body); },
@@ -206,6 +258,7 @@ void Node::OnCall(Member from, Caller caller, Call& call) {
       [&](const ConfirmDelete& body) { purger_.OnCall(caller, body); },
       [&](const ConfirmPurge& body) { purger_.OnCall(caller, body); },
       [&](const ReadExpiryClock& body) { reaper_.OnCall(caller, body); },
+      [&](const Boxed<Proposal>& proposal) { membership_.OnCall(from, caller, *proposal); },
       [&](const Boxed<KeyRange>& range) { scanner_.OnCall(caller, *range); },
       [&](const Subscribe& body) { watcher_.subscriptions().OnCall(from, caller, body); },
       [&](const Unsubscribe& body) { watcher_.subscriptions().OnCall(from, caller, body); },

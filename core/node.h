@@ -5,12 +5,15 @@
 #include <string>
 
 #include "core/anti_entropy.h"
+#include "core/applicant.h"
 #include "core/coordinator.h"
 #include "core/forwarder.h"
+#include "core/membership.h"
 #include "core/purger.h"
 #include "core/reaper.h"
 #include "core/replica.h"
 #include "core/scanner.h"
+#include "core/shedder.h"
 #include "core/watcher.h"
 
 namespace kindred {
@@ -53,6 +56,10 @@ class Node : private Links::Listener {
   void OnBatch(ConnectionId id, PeerBatch batch);
   void OnClosed(ConnectionId id, const std::string& reason) { links_.OnClosed(id, reason); }
 
+  // Answers the requests that wait for a change of members, since the host is about to stop.
+  void Interrupt() { membership_.Interrupt(); }
+  // The node has handed over its data, and the host should stop it.
+  bool has_left() const { return env_.state.lineage->has_left; }
   // Ends the links and writes everything back. Requires that nothing is submitted after it.
   void Stop();
   bool stopping() const { return stopping_; }
@@ -60,10 +67,13 @@ class Node : private Links::Listener {
   const std::optional<Error>& disk_fault() const { return store_.committer().fault(); }
 
   Status GetStatus() const;
+  const Layout& layout() const { return env_.layout(); }
   const Counters& counters() const { return env_.counters; }
 
  private:
   void SubmitOne(Exchange& exchange, const HashedKey& key);
+  void SubmitToCluster(Exchange& exchange, const HashedKey& key);
+  bool IsReady() const;
   void SubmitClockRequest(Exchange& exchange);
   // Applies a clock request, and returns the reply that must wait for the disk.
   Reply ApplyClockRequest(const Request& request);
@@ -71,6 +81,16 @@ class Node : private Links::Listener {
 
   void OnCall(Member from, Caller caller, Call& call) override;
   void OnLinkUp(Member member) override;
+  Standing GetStanding() const override { return membership_.GetStanding(); }
+  void OnStanding(Member member, const Standing& standing) override {
+    membership_.OnStanding(member, standing);
+  }
+  void OnLayoutChanged(MemberSet stayed) override;
+  void OnLeft() override { membership_.OnLeft(); }
+  Signal OnApplication(const Application& application) override {
+    return membership_.OnApplication(application);
+  }
+  void OnKnockAnswered(const Signal& answer) override { applicant_.OnAnswer(answer); }
 
   Environment env_;
   Store store_;
@@ -86,6 +106,9 @@ class Node : private Links::Listener {
   Reaper reaper_;
   Scanner scanner_;
   Watcher watcher_;
+  Shedder shedder_;
+  Membership membership_;
+  Applicant applicant_;
 
   std::vector<HashedKey> keys_;  // Of the batch being submitted.
   bool stopping_ = false;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -37,22 +38,42 @@ struct Run {
   CommitNumber began_after = 0;
 };
 
+// Whether a node may hold keys of partitions that it does not keep.
+enum class Strays : uint8_t {
+  kNone,
+  kConfirmed,    // Their replicas have pulled them.
+  kUnconfirmed,  // They were written here under a layout that was out of date.
+};
+
 struct Lineage {
   uint64_t disk = 0;
   uint64_t incarnation = 0;
   bool stopped_cleanly = false;
   std::vector<Run> runs;                 // The latest ones, oldest first.
   std::vector<uint64_t> earlier_disks;   // The wiped directories that this one replaced.
-  std::vector<uint64_t> founding_disks;  // By member; they tell clusters with equal ids apart.
+  std::vector<uint64_t> founding_disks;  // By founder; they tell clusters with equal ids apart.
   MemberSet unmet;                       // Not met since this directory was created.
   MemberSet behind;                      // May hold writes that this node once had.
+  Strays strays = Strays::kNone;
+  bool has_left = false;
 };
 
 // What a node remembers of a member, so that it can tell it what it has forgotten.
 struct Acquaintance {
-  std::string address;
+  std::string address;     // Where this node dials it.
+  std::string advertised;  // What it gave as its address itself.
   Position last_seen;
   Position last_purge;  // Where the member was when it last agreed to a purge.
+  Strays strays = Strays::kNone;
+};
+
+// The next layout, while the members are agreeing on it.
+struct Proposal {
+  uint64_t id = 0;
+  Member proposer = 0;
+  bool is_advance = false;  // To the next phase of a change, which each voter must be ready for.
+  bool is_decided = false;  // Only ever at the proposer.
+  Layout layout;
 };
 
 // A part of the state that knows whether it has changed since it was last committed.
@@ -87,6 +108,7 @@ struct NodeState {
   Tracked<Lineage> lineage;
   Tracked<Layout> layout;
   Tracked<std::vector<Acquaintance>> acquaintances;  // By member.
+  Tracked<std::optional<Proposal>> proposal;
 };
 
 // Calls `visit` with the same part of each state, part by part.
@@ -96,6 +118,7 @@ void ForEachPart(auto visit, auto&... states) {
   visit(states.lineage...);
   visit(states.layout...);
   visit(states.acquaintances...);
+  visit(states.proposal...);
 }
 
 }  // namespace kindred

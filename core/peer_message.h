@@ -7,37 +7,13 @@
 #include <variant>
 #include <vector>
 
+#include "core/greeting.h"
 #include "core/node_state.h"
 #include "core/request.h"
 
 // What members say to each other. Messages travel field by field in the order given here, and a
 // variant by the index of its alternative, so a change to either is a new peer protocol version.
 namespace kindred {
-
-// The first message each way on a connection, the dialler's first.
-struct Hello {
-  std::string from;
-  std::string to;
-  std::string address;
-  uint64_t run = 0;
-  uint64_t replicas = 0;
-  std::vector<std::string> members;
-  std::vector<uint64_t> founding_disks;
-  Position last_seen;                // Of the receiver.
-  std::vector<Position> last_purge;  // Of each member.
-};
-
-// Ends a handshake.
-struct Refusal {
-  std::string reason;
-};
-
-// The first one brings a link up.
-struct Heartbeat {
-  WallTime wall;
-  MemberSet behind;             // The sender's Lineage::behind.
-  uint64_t remembered_run = 0;  // The receiver's run, once the sender has it on disk.
-};
 
 // Calls. Each gets one answer, or a Failure.
 
@@ -48,7 +24,8 @@ struct FetchRecord {  // Answered by Fetched.
   std::string key;
   uint64_t known_digest = 0;
 };
-struct CompareRoots {  // Answered by Digests: of the partitions that both keep, in order.
+struct CompareRoots {  // Answered by Digests: of the partitions that the caller pulls, in order.
+  uint64_t layout = 0;
 };
 struct CompareLeaves {  // Answered by Digests: of the partitions' buckets, in order.
   std::vector<Partition> partitions;
@@ -76,6 +53,7 @@ struct Unsubscribe {  // Answered by Done.
 struct KeyChanged {  // Answered by Done.
   std::string key;
 };
+// A Proposal is a call, answered by Agreed once it is stored.
 // A KeyRange is a call too, answered by Scanned. So are a ReadRequest, WriteRequest and
 // MergeRequest, answered by a Record, Written, Merged or Error.
 
@@ -114,13 +92,12 @@ struct Scanned {
 template <typename T>
 using Boxed = std::shared_ptr<const T>;
 
-using Call =
-    std::variant<StoreRecord, FetchRecord, CompareRoots, CompareLeaves, ListKeys, ConfirmDelete,
-                 ConfirmPurge, Boxed<ReadRequest>, Boxed<WriteRequest>, Boxed<MergeRequest>,
-                 Boxed<KeyRange>, ReadExpiryClock, Subscribe, Unsubscribe, KeyChanged>;
+using Call = std::variant<StoreRecord, FetchRecord, CompareRoots, CompareLeaves, ListKeys,
+                          ConfirmDelete, ConfirmPurge, Boxed<ReadRequest>, Boxed<WriteRequest>,
+                          Boxed<MergeRequest>, Boxed<KeyRange>, ReadExpiryClock, Subscribe,
+                          Unsubscribe, KeyChanged, Boxed<Proposal>>;
 using Answer = std::variant<Failure, Stored, Fetched, Digests, KeyList, Agreed, Record,
                             Boxed<Written>, Error, Merged, Boxed<Scanned>, WallTime, Done>;
-using Signal = std::variant<Hello, Refusal, Heartbeat>;
 
 // Ties an answer to its call, within one connection.
 using CallId = uint32_t;
@@ -145,6 +122,12 @@ struct PeerBatch {
 
 // Roughly how much memory a message holds on to.
 size_t WeightOf(const PeerMessage& message);
+
+// Null if it is none.
+inline const Signal* SignalIn(const PeerMessage& message) {
+  const auto* boxed = std::get_if<Boxed<Signal>>(&message);
+  return boxed == nullptr ? nullptr : boxed->get();
+}
 
 // Whether the message may carry a write from one node to another.
 bool CarriesKeyData(const PeerMessage& message);

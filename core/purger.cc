@@ -23,20 +23,22 @@ Purger::Purger(Environment& env, Store& store, Identity& identity, Links& links)
       confirming_{.prefix = index::kUnconfirmedPrefix, .left_some = true},
       purging_{.prefix = index::kConfirmedPrefix} {}
 
-bool Purger::CanReachAll(MemberSet replicas) const {
-  return (replicas - links_.up() - MemberSet::Of(env_.self)).empty() &&
-         (replicas & identity_.behind()).empty();
+bool Purger::CanPurge(Partition partition) const {
+  const MemberSet others = env_.layout().placement[partition] - MemberSet::Of(env_.self);
+  return (others - links_.up()).empty() && identity_.MayPurge(partition);
 }
 
 // Sweeping
 
 void Purger::Tick() {
-  const auto may_begin = [this](const Sweep& sweep) {
-    const auto is_whole = [this](MemberSet replicas) {
-      return replicas.Has(env_.self) && CanReachAll(replicas);
-    };
-    return !sweep.active && env_.now.steady >= sweep.not_before && !store_.committer().fault() &&
-           std::ranges::any_of(env_.layout().placement, is_whole);
+  const auto may_begin = [this](Sweep& sweep) {
+    if (sweep.active || env_.now.steady < sweep.not_before || store_.committer().fault())
+      return false;
+    for (Partition partition = 0; partition < kPartitions; ++partition) {
+      if (CanPurge(partition)) return true;
+    }
+    sweep.not_before = env_.now.steady + kMinSweepPause;
+    return false;
   };
   if ((confirming_.left_some || store_.last_delete() > confirmed_through_) &&
       may_begin(confirming_)) {
@@ -113,19 +115,22 @@ void Purger::Poll(const std::string& key, const Call& call,
     Agreements agreements;
   };
   const MemberSet replicas = env_.ReplicasOf(HashedKey(key));
-  if (!CanReachAll(replicas)) {
+  if (!CanPurge(HashedKey(key).partition())) {
     polled(nullptr, {});
     return;
   }
   const MemberSet others = replicas - MemberSet::Of(env_.self);
   const auto votes = std::make_shared<Votes>(others.size());
-  const auto decide = [this, key, others, votes, losses = links_.losses(), polled] {
-    store_.Load(HashedKey(key), [this, others, votes, losses, polled](const Result<Held>& held) {
-      // A member whose link ended may have come back with an older disk.
-      const bool agreed = votes->agreements.size() == others.size() && losses == links_.losses();
-      polled(agreed && held && !store_.committer().fault() ? &held->record : nullptr,
-             votes->agreements);
-    });
+  const auto decide = [this, key, others, votes, losses = links_.losses(),
+                       layout = env_.layout().number, polled] {
+    store_.Load(HashedKey(key),
+                [this, others, votes, losses, layout, polled](const Result<Held>& held) {
+                  // A member whose link ended may have come back with an older disk.
+                  const bool agreed = votes->agreements.size() == others.size() &&
+                                      losses == links_.losses() && layout == env_.layout().number;
+                  polled(agreed && held && !store_.committer().fault() ? &held->record : nullptr,
+                         votes->agreements);
+                });
   };
   if (others.empty()) decide();
   for (const Member member : others) {
@@ -139,8 +144,8 @@ void Purger::Poll(const std::string& key, const Call& call,
 }
 
 void Purger::Confirm(const std::string& key, const Finished& finished) {
-  if (!CanReachAll(env_.ReplicasOf(HashedKey(key)))) {
-    finished(false);
+  if (!CanPurge(HashedKey(key).partition())) {
+    finished(!env_.Keeps(HashedKey(key)));
     return;
   }
   store_.Load(HashedKey(key), [this, key, finished](const Result<Held>& held) {
@@ -169,8 +174,8 @@ void Purger::Confirm(const std::string& key, const Finished& finished) {
 }
 
 void Purger::Purge(const std::string& key, uint64_t digest, const Finished& finished) {
-  if (!CanReachAll(env_.ReplicasOf(HashedKey(key)))) {
-    finished(false);
+  if (!CanPurge(HashedKey(key).partition())) {
+    finished(!env_.Keeps(HashedKey(key)));
     return;
   }
   store_.Load(HashedKey(key), [this, key, digest, finished](const Result<Held>& held) {
@@ -207,10 +212,10 @@ void Purger::OnCall(Caller caller, const ConfirmDelete& call) {
 
 void Purger::OnCall(Caller caller, const ConfirmPurge& call) {
   store_.Load(HashedKey(call.key), [this, caller, call](const Result<Held>& held) {
-    const bool caught_up = (identity_.behind() & env_.ReplicasOf(HashedKey(call.key))).empty();
+    const bool may_purge = identity_.MayPurge(HashedKey(call.key).partition());
     const bool is_same = held && held->record.digest() == call.digest;
     const bool is_gone = held && held->record.presence() == Presence::kAbsent;
-    AnswerWhenSynced(caller, caught_up && (is_same || is_gone));
+    AnswerWhenSynced(caller, may_purge && (is_same || is_gone));
     // Going now too leaves little time in which anti-entropy could hand the tombstones back.
     if (is_same && held->record.presence() == Presence::kDeleted) {
       Purge(call.key, call.digest, [](bool /*dealt_with*/) {});

@@ -56,7 +56,7 @@ class Purger {
   // ended meanwhile, and otherwise nothing.
   void Poll(const std::string& key, const Call& call,
             std::function<void(const Record*, const Agreements&)> polled);
-  bool CanReachAll(MemberSet replicas) const;
+  bool CanPurge(Partition partition) const;
   void AnswerWhenSynced(Caller caller, bool agrees);
 
   Environment& env_;

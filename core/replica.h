@@ -12,11 +12,12 @@ class Replica {
   Replica(Environment& env, Store& store, Identity& identity, Links& links)
       : env_(env), store_(store), identity_(identity), links_(links) {}
 
-  void OnCall(Caller caller, const StoreRecord& call);
+  void OnCall(Member from, Caller caller, const StoreRecord& call);
   void OnCall(Caller caller, const FetchRecord& call);
 
  private:
-  void Absorb(Caller caller, const HashedKey& key, const Held& held, const Record& theirs);
+  void Absorb(Member from, Caller caller, const HashedKey& key, const Held& held,
+              const Record& theirs);
 
   Environment& env_;
   Store& store_;

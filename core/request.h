@@ -112,10 +112,19 @@ struct WatchRequest {
   Duration timeout{0};
 };
 
+// Changes who the members are.
+struct ChangeRequest {
+  enum class Kind : uint8_t { kLeave, kRemove, kAbort };
+
+  Kind kind = Kind::kAbort;
+  std::vector<std::string> node_ids;  // One that leaves, or all that are removed.
+  bool wait = false;                  // For the end of the change, not only its beginning.
+};
+
 using Request = std::variant<PingRequest, StatusRequest, InitRequest, VectorTickRequest,
                              VectorGetRequest, VectorReceiveRequest, CompareRequest, HlcTickRequest,
                              HlcGetRequest, HlcReceiveRequest, ReadRequest, WriteRequest,
-                             MergeRequest, ScanRequest, WatchRequest>;
+                             MergeRequest, ScanRequest, WatchRequest, ChangeRequest>;
 
 // What the requests that a replica of their key carries out have in common.
 struct KeyOptions {
@@ -175,10 +184,20 @@ struct MemberStatus {
   std::string id;
   std::string address;
   bool up = false;
+  bool joining = false;
+  bool leaving = false;  // Or being removed.
   bool catching_up = false;
+  bool has_strays = false;               // Keys that it has yet to drop.
   std::optional<Duration> clock_offset;  // How far its wall clock is ahead of this node's.
   bool clock_ahead = false;              // So far that its time is not adopted.
   std::string reason;                    // Why it is down.
+};
+
+struct ChangeStatus {
+  std::string kind;
+  std::string node_id;
+  uint64_t done = 0;  // Of the copies of partitions that move.
+  uint64_t total = 0;
 };
 
 struct Status {
@@ -188,6 +207,8 @@ struct Status {
   uint64_t keys = 0;
   uint64_t tombstones = 0;
   size_t replicas = 0;
+  uint64_t layout = 0;
+  std::optional<ChangeStatus> change;
   std::vector<std::string> waiting_for;
   std::vector<MemberStatus> members;
 };

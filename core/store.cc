@@ -98,6 +98,7 @@ void Store::Count(Presence before, Presence after) {
 }
 
 Held Store::Absorb(const HashedKey& key, const Held& held, const Record& theirs) {
+  if (!env_.Keeps(key)) return held;
   if (theirs.presence() == Presence::kDeleted && WasJustPurged(theirs.digest())) return held;
   Record merged = Merge(held.record, theirs);
   if (merged.digest() == held.record.digest()) return held;

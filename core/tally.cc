@@ -10,7 +10,13 @@ Result<size_t> CountOf(Quorum quorum, size_t copies) {
                                           " replicas: the cluster keeps " + std::to_string(copies)};
 }
 
+size_t CountAmong(Quorum quorum, size_t copies) {
+  const Result<size_t> count = CountOf(quorum, copies);
+  return count ? *count : copies;
+}
+
 void Tally::Excuse(Member member, std::string why) {
+  if (!undecided().Has(member)) return;
   excused_.Add(member);
   excuses_.emplace_back(member, std::move(why));
 }
@@ -18,9 +24,14 @@ void Tally::Excuse(Member member, std::string why) {
 std::string Tally::Explain(const Layout& layout, const std::string& silence) const {
   std::string text =
       "needed " + std::to_string(needed_) + " of the replicas " + layout.Describe(replicas_);
+  if (!shadow_.empty()) {
+    text += " and, while the key moves, " + std::to_string(shadow_needed_) + " of " +
+            layout.Describe(shadow_);
+  }
   if (!answered_.empty()) text += "; " + layout.Describe(answered_) + " answered";
   if (!undecided().empty()) text += "; " + layout.Describe(undecided()) + " " + silence;
-  for (const auto& [member, why] : excuses_) text += "; " + layout.members[member] + " " + why;
+  for (const auto& [member, why] : excuses_)
+    text += "; " + layout.Describe(MemberSet::Of(member)) + " " + why;
   return text;
 }
 

@@ -47,6 +47,7 @@ enum class Field : uint8_t {
   kVcB,
   kRemotePt,
   kRemoteLc,
+  kWait,
 };
 
 // In the order of Field, the most used first.
@@ -55,7 +56,7 @@ inline constexpr auto kFieldNames = std::to_array<std::string_view>(
      "r",      "timeout_ms", "ttl_ms",      "overwrite", "if_unchanged",   "resolve",  "at_least",
      "local",  "prefix",     "after",       "limit",     "conflicts_only", "vc",       "lane",
      "hlc",    "expires_at", "past_limits", "src",       "body",           "node_id",  "node_ids",
-     "vector", "vc_a",       "vc_b",        "remote_pt", "remote_lc"});
+     "vector", "vc_a",       "vc_b",        "remote_pt", "remote_lc",      "wait"});
 
 // A bit for each Field.
 using FieldSet = uint64_t;

@@ -210,6 +210,8 @@ struct FieldWriter {
     json.Member("keys").Number(status.keys);
     json.Member("tombstones").Number(status.tombstones);
     json.Member("replicas").Number(status.replicas);
+    json.Member("layout").Number(status.layout);
+    if (status.change) WriteChange(*status.change);
     json.Member("waiting_for").Open("[");
     for (const std::string& id : status.waiting_for) json.Element().Text(id);
     json.Close("]");
@@ -218,11 +220,23 @@ struct FieldWriter {
     json.Close("]");
   }
 
+  void WriteChange(const ChangeStatus& change) const {
+    json.Member("change").Open("{");
+    json.Member("kind").Text(change.kind);
+    json.Member("node_id").Text(change.node_id);
+    json.Member("done").Number(change.done);
+    json.Member("total").Number(change.total);
+    json.Close("}");
+  }
+
   void WriteMember(const MemberStatus& member) const {
     json.Element().Open("{");
     json.Member("id").Text(member.id);
     json.Member("address").Text(member.address);
-    json.Member("state").Text(member.up ? "up" : "down");
+    const char* state = member.up ? "up" : "down";
+    if (member.joining) state = "joining";
+    if (member.leaving) state = "leaving";
+    json.Member("state").Text(state);
     json.Member("catching_up").Flag(member.catching_up);
     if (member.clock_offset) json.Member("clock_offset_ms").Number(member.clock_offset->count());
     json.Member("clock_ahead").Flag(member.clock_ahead);

@@ -173,6 +173,20 @@ void ParseWatch(Input input, Request& request) {
   watch.timeout = input.fields.Timeout(kTimeoutMs, kDefaultWatchTimeout);
 }
 
+void ParseLeave(Input input, Request& request) {
+  request = ChangeRequest{
+      ChangeRequest::Kind::kLeave, {input.fields.Name(kNodeId)}, input.fields.Flag(kWait)};
+}
+
+void ParseRemove(Input input, Request& request) {
+  Fields& fields = input.fields;
+  ChangeRequest remove{.kind = ChangeRequest::Kind::kRemove, .wait = fields.Flag(kWait)};
+  if (fields.Has(kNodeIds)) remove.node_ids = fields.Names(kNodeIds);
+  if (fields.Has(kNodeId) || remove.node_ids.empty())
+    remove.node_ids.push_back(fields.Name(kNodeId));
+  request = std::move(remove);
+}
+
 struct RequestType {
   std::string_view name;
   FieldSet fields;
@@ -202,6 +216,9 @@ constexpr auto kRequestTypes = std::to_array<RequestType>({
     {"hlc_get", 0, ParseEmpty<HlcGetRequest>},
     {"ping", 0, ParseEmpty<PingRequest>},
     {"status", 0, ParseEmpty<StatusRequest>},
+    {"cluster_leave", SetOf({kNodeId, kWait}), ParseLeave},
+    {"cluster_remove", SetOf({kNodeId, kNodeIds, kWait}), ParseRemove},
+    {"cluster_abort", 0, ParseEmpty<ChangeRequest>},
 });
 
 Error UnknownType(std::string_view name) {

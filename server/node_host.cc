@@ -50,6 +50,7 @@ void NodeHost::Flush() {
   flush_scheduled_ = false;
   if (halted_) return;
   node_.Flush();
+  if (node_.has_left() && on_left_) std::exchange(on_left_, {})();
   if (node_.stopped()) {
     halted_ = true;
     on_stopped_(true);
@@ -81,6 +82,10 @@ void NodeHost::Stop() {
     stopping_ = true;
     Turn([](Node& node) { node.Stop(); });
   });
+}
+
+void NodeHost::Interrupt() {
+  asio::post(strand_, [this] { Turn([](Node& node) { node.Interrupt(); }); });
 }
 
 void NodeHost::Inform(const std::string& text) { spdlog::info("{}", Printable(text)); }

@@ -21,9 +21,15 @@ class NodeHost final : private Reporter {
 
   const Strand& strand() const { return strand_; }
 
-  // These two may be called on any thread. Until the first, no timeout or background work runs.
+  // These three may be called on any thread. Until the first, no timeout or background work runs.
   void StartTicking();
   void Stop();
+  // See Node::Interrupt.
+  void Interrupt();
+
+  // `on_left` runs on the strand, once the node has left its cluster. Must come before it first
+  // runs.
+  void OnLeft(std::function<void()> on_left) { on_left_ = std::move(on_left); }
 
   // Runs `event(node)` as part of a turn. Requires the strand.
   void Turn(auto&& event) {
@@ -47,6 +53,7 @@ class NodeHost final : private Reporter {
   Timer tick_timer_;
   Duration tick_delay_{0};  // 0 while not ticking.
   OnStopped on_stopped_;
+  std::function<void()> on_left_;
   bool flush_scheduled_ = false;
   bool stopping_ = false;
   bool halted_ = false;

@@ -68,9 +68,15 @@ NodeOptions ToNodeOptions(const Config& config, const protocol::Address& listeni
 Result<OpenedStorage> OpenStorage(const Config& config) {
   if (config.in_memory) return OpenedStorage{std::make_unique<MemoryStorage>()};
   Result<OpenedStorage> opened = OpenDurableStorage(config.data_dir, config.node_id);
-  if (!opened || config.peer_listen) return opened;
+  if (!opened) return opened;
+  if (opened->recovered.state.lineage->has_left) {
+    return Error{ErrorCode::kMalformed,
+                 config.node_id +
+                     " has left its cluster and is not a member any more. To add it "
+                     "anew, start it with an empty data directory and --join"};
+  }
   const Layout& layout = *opened->recovered.state.layout;
-  if (layout.members.size() <= 1) return opened;
+  if (config.peer_listen || layout.everyone().size() <= 1) return opened;
   return Error{ErrorCode::kMalformed, "the data directory belongs to a cluster of " +
                                           layout.Describe(layout.everyone()) +
                                           "; pass --peer-listen, so that they can reach this node"};
@@ -119,9 +125,16 @@ int Serve(const Config& config) {
   network.Start(host, std::move(peers));
   host.StartTicking();
   ClientPort port(std::move(*clients), host, config);
-  signals.async_wait([&](const SystemError& /*cancelled*/, int /*signal*/) {
-    spdlog::info("stopping");
+  bool is_stopping = false;
+  const auto stop = [&](const char* why) {
+    if (std::exchange(is_stopping, true)) return;
+    spdlog::info(why);
+    host.Interrupt();
     port.Close([&host] { host.Stop(); });
+  };
+  signals.async_wait([&](const SystemError& /*cancelled*/, int /*signal*/) { stop("stopping"); });
+  host.OnLeft([&] {
+    asio::post(port_strand, [&] { stop("stopping: this node has handed over its data and left"); });
   });
 
   {

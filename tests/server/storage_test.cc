@@ -192,7 +192,8 @@ TEST(DataDirectoryTest, Format1OpensWhole) {
 
   const std::map<std::string, Values> expected{{"stored", {R"({"price": 19.99})"}},
                                                {"siblings", {"1", "2", "3"}},
-                                               {"deleted", {}},
+                                               {"labelled", {"1"}},
+{"deleted", {}},
                                                {"journalled", {R"("é")"}}};
   const std::vector<std::string> names = *node.storage().List({{"b"}, "", 100});
   HashTree tree;
@@ -202,7 +203,12 @@ TEST(DataDirectoryTest, Format1OpensWhole) {
     tree.Update(HashedKey(key).bucket(), node.Read(key).digest());
   }
   EXPECT_TRUE(tree == stored_tree);
-  EXPECT_EQ(node.node().GetStatus().keys, 3);
+  const Record labelled = node.Read("labelled");
+  EXPECT_EQ(labelled.packed_versions().front().labels().write_id, "id");
+  EXPECT_TRUE(labelled.first_deadline() > WallTime(Duration(4'000'000'000'000)));
+  EXPECT_TRUE(labelled.first_deadline() != kNever);
+  EXPECT_TRUE(node.node().layout() == Layout::Found({"n1"}, 3));
+  EXPECT_EQ(node.node().GetStatus().keys, 4);
   EXPECT_EQ(node.node().GetStatus().tombstones, 1);
   EXPECT_TRUE(std::get<NodeVector>(node.Run(VectorGetRequest{})) ==
               (NodeVector{{"far", 7}, {"n1", 2}}));

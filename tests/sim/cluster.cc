@@ -18,34 +18,56 @@ bool IsSettled(const Machine& machine) {
 
 }  // namespace
 
-std::deque<Machine> Cluster::MakeMachines(World& world, size_t size, const NodeOptions& options) {
-  Check(size <= 9, "the ids sort in the order of the machines");
+std::deque<Machine> Cluster::MakeMachines(World& world, size_t founders, size_t spares,
+                                          const NodeOptions& options) {
+  Check(founders + spares <= 9, "the ids sort in the order of the machines");
   std::deque<Machine> machines;
-  for (size_t i = 0; i < size; ++i) {
+  for (size_t i = 0; i < founders + spares; ++i) {
     NodeOptions& own = machines.emplace_back(world, options).options();
     own.id = own.address = IdOf(i);
-    for (size_t peer = 0; peer < size; ++peer) {
+    for (size_t peer = 0; i < founders && peer < founders; ++peer) {
       if (peer != i) own.peers[IdOf(peer)] = IdOf(peer);
     }
   }
   return machines;
 }
 
-Cluster::Cluster(World& world, size_t size, const NodeOptions& options)
-    : world_(world), machines_(MakeMachines(world, size, options)), network_(world, machines_) {
+Cluster::Cluster(World& world, size_t founders, const NodeOptions& options, size_t spares)
+    : world_(world),
+      machines_(MakeMachines(world, founders, spares, options)),
+      network_(world, machines_) {
   std::vector<std::string> ids;
-  for (const Machine& machine : machines_) ids.push_back(machine.id());
-  layout_ = Layout::Found(ids, options.replicas);
+  while (ids.size() < founders) ids.push_back(IdOf(ids.size()));
+  first_layout_ = Layout::Found(ids, options.replicas);
+}
+
+const Layout& Cluster::layout() const {
+  const Layout* latest = &first_layout_;
+  for (const Machine& machine : machines_) {
+    if (machine.layout().number > latest->number) latest = &machine.layout();
+  }
+  return *latest;
+}
+
+MemberSet Cluster::MachinesOf(MemberSet places) const {
+  MemberSet found;
+  for (const Member place : places)
+    found.Add(static_cast<Member>(layout().members[place][1] - '1'));
+  return found;
 }
 
 MemberSet Cluster::ReplicasOf(const std::string& key) const {
-  return layout_.placement[HashedKey(key).partition()];
+  return MachinesOf(layout().placement[HashedKey(key).partition()]);
 }
 
 void Cluster::Split(MemberSet side) {
-  world_.Log([&] { return "the network cuts off " + layout_.Describe(side); });
+  world_.Log([&] {
+    std::string line = "the network cuts off";
+    for (const Member machine : side) line += " " + IdOf(machine);
+    return line;
+  });
   for (const Member inside : side) {
-    for (const Member outside : layout_.everyone() - side) {
+    for (const Member outside : machines() - side) {
       network_.Cut(inside, outside);
       network_.Cut(outside, inside);
     }
@@ -53,12 +75,16 @@ void Cluster::Split(MemberSet side) {
 }
 
 bool Cluster::Settle(Duration limit) {
-  for (size_t i = 0; i < size(); ++i) {
-    if (machines_[i].node() == nullptr) Boot(i);
+  for (const Member machine : members()) {
+    if (machines_[machine].node() == nullptr) Boot(machine);
   }
   for (const Duration end = world_.now() + limit; world_.now() < end;) {
     world_.RunFor(Duration(100));
-    if (std::ranges::all_of(machines_, IsSettled)) return true;
+    MemberSet unsettled = members();
+    for (const Member machine : members()) {
+      if (IsSettled(machines_[machine])) unsettled.Remove(machine);
+    }
+    if (unsettled.empty()) return true;
   }
   return false;
 }

@@ -12,12 +12,18 @@ namespace kindred::sim {
 // They are off at first.
 class Cluster {
  public:
-  // `options` is for every node; the ids and addresses are filled in.
-  Cluster(World& world, size_t size, const NodeOptions& options);
+  // `options` is for every node; the ids and addresses are filled in. The first machines are
+  // the founders, and the `spares` come after them.
+  Cluster(World& world, size_t founders, const NodeOptions& options, size_t spares = 0);
 
   size_t size() const { return machines_.size(); }
   Machine& operator[](size_t machine) { return machines_[machine]; }
   SimulatedNetwork& network() { return network_; }
+  // The latest that any node has had.
+  const Layout& layout() const;
+  // These three are sets of machines, whose places in the layout may be others.
+  MemberSet machines() const { return MemberSet::FromBits((uint64_t{1} << size()) - 1); }
+  MemberSet members() const { return MachinesOf(layout().active()); }
   MemberSet ReplicasOf(const std::string& key) const;
 
   void Boot(size_t machine) { machines_[machine].Boot(network_.PortOf(machine)); }
@@ -26,21 +32,26 @@ class Cluster {
 
   // The calls below let time pass.
 
-  // Boots what is off. Returns whether all then see each other and have caught up within `limit`.
+  // Boots the members that are off. Returns whether all then see each other and have caught up
+  // within `limit`.
   bool Settle(Duration limit = std::chrono::seconds(10));
   void Stop(size_t machine);
   Reply Ask(size_t machine, Request request);
 
  private:
-  static std::deque<Machine> MakeMachines(World& world, size_t size, const NodeOptions& options);
+  static std::deque<Machine> MakeMachines(World& world, size_t founders, size_t spares,
+                                          const NodeOptions& options);
+  MemberSet MachinesOf(MemberSet places) const;
 
   World& world_;
   std::deque<Machine> machines_;
   SimulatedNetwork network_;
-  Layout layout_;
+  Layout first_layout_;
 };
 
-inline Quorum Replicas(size_t count) { return {Quorum::Kind::kCount, static_cast<uint32_t>(count)}; }
+inline Quorum Replicas(size_t count) {
+  return {Quorum::Kind::kCount, static_cast<uint32_t>(count)};
+}
 
 // A read's values, in sorted order.
 std::vector<std::string> ValuesOf(const Record& record);

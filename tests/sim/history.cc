@@ -4,6 +4,7 @@
 #include <boost/pfr/core.hpp>
 #include <utility>
 
+#include "tests/sim/operator.h"
 #include "tests/sim/workload.h"
 
 namespace kindred::sim {
@@ -12,13 +13,14 @@ namespace {
 using std::chrono::seconds;
 
 constexpr Duration kTimeToConverge = seconds(10);
+constexpr Duration kTimeToFinishChanges = seconds(60);
 constexpr Duration kTimeToPurge = seconds(10);
 
 // In the order of Counters.
-constexpr auto kCounterNames =
-    std::to_array({"loads", "write-backs", "storage faults", "forwards", "surveys", "read repairs",
-                   "pulled records", "purges", "links lost", "rollbacks noticed",
-                   "incarnations kept", "clocks not adopted"});
+constexpr auto kCounterNames = std::to_array(
+    {"loads", "write-backs", "storage faults", "forwards", "surveys", "read repairs",
+     "pulled records", "purges", "links lost", "rollbacks noticed", "incarnations kept",
+     "clocks not adopted", "layouts adopted", "reroutes", "strays dropped", "strays handed over"});
 static_assert(kCounterNames.size() == boost::pfr::tuple_size_v<Counters>);
 
 NodeOptions RandomOptions(World& world) {
@@ -38,13 +40,21 @@ size_t RandomSize(World& world) {
   return world.OneIn(2) ? 3 : 1 + world.Below(5);
 }
 
+Cluster RandomCluster(World& world, const NodeOptions& options, Members members) {
+  if (members == Members::kFixed) return {world, RandomSize(world), options};
+  const size_t founders = 1 + world.Below(5);
+  return {world, founders, options, /*spares=*/1 + world.Below(founders < 3 ? 3 : 2)};
+}
+
 class History {
  public:
-  explicit History(World& world)
+  History(World& world, Members members)
       : world_(world),
+        changes_members_(members == Members::kChanging),
         options_(RandomOptions(world)),
-        cluster_(world, RandomSize(world), options_),
-        oracle_(cluster_.ReplicasOf("").size()),
+        cluster_(RandomCluster(world, options_, members)),
+        operator_(world, cluster_, reached_),
+        oracle_(std::min(options_.replicas, cluster_.size())),
         workload_(world, cluster_, oracle_, 1 + world.Below(4)),
         snapshots_(cluster_.size()),
         furthest_offsets_(cluster_.size()) {}
@@ -59,6 +69,7 @@ class History {
     for (size_t rounds = 2 + world_.Below(2); rounds > 0; --rounds) {
       MakeTrouble();
       Heal();
+      if (changes_members_) FinishChanges();
       CheckConvergence();
       if (world_.OneIn(2)) DeleteAndCheckPurge();
     }
@@ -78,11 +89,14 @@ class History {
 
  private:
   void MakeTrouble() {
-    may_lose_disk_ = cluster_.ReplicasOf("").size() > 1 && options_.sync_always;
+    const bool may_shrink_to_one = changes_members_ && world_.OneIn(4);
+    may_lose_disk_ = options_.sync_always && !may_shrink_to_one;
     cluster_.network().MisbehaveOneIn(world_.OneIn(2) ? 0 : 20 + world_.Below(200));
     const size_t fault_chances = 4 + world_.Below(12);
     for (size_t steps = 20 + world_.Below(60); steps > 0; --steps) {
       if (world_.OneIn(fault_chances)) InjectFault();
+      if (changes_members_ && world_.OneIn(10)) operator_.OrderChange(may_shrink_to_one ? 1 : 2);
+      if (condemned_ && world_.OneIn(5)) operator_.OrderRemoval(MemberSet::Of(*condemned_));
       workload_.SendRandomRequest();
       world_.RunFor(world_.OneIn(12) ? world_.Between(100, 3500) : world_.Between(0, 12));
     }
@@ -141,7 +155,8 @@ class History {
         snapshots_[victim].push_back(machine.disk().image());
         break;
       default:
-        if (std::exchange(may_lose_disk_, false)) note(LoseDisk(victim));
+        if (cluster_.layout().copies() == 1 || !std::exchange(may_lose_disk_, false)) break;
+        note(changes_members_ && world_.OneIn(2) ? Condemn(victim) : LoseDisk(victim));
     }
   }
 
@@ -153,6 +168,21 @@ class History {
     workload_.ExcuseStaleReads(true);
   }
 
+  // The operator takes it for dead, though it may only be cut off and still take writes.
+  std::string Condemn(size_t victim) {
+    condemned_ = victim;
+    is_buried_ = world_.OneIn(2);
+    if (is_buried_) {
+      Crash(victim);
+      TellOracleOfLoss(victim);
+      return "deaths";
+    }
+    cluster_.Split(MemberSet::Of(*condemned_));
+    workload_.ExcuseStaleReads(true);
+    lost_at_heal_ = victim;
+    return "false deaths";
+  }
+
   // One in a round: past that, the guarantees promise little.
   std::string LoseDisk(size_t victim) {
     Crash(victim);
@@ -160,19 +190,27 @@ class History {
     const bool rolls_back = !snapshots.empty() && !world_.OneIn(3);
     cluster_[victim].disk().image() =
         rolls_back ? snapshots[world_.Below(snapshots.size())] : DiskImage();
-    TellOracleOfLoss(victim);
+    // Under a layout from its past, a node can take writes that it will not be allowed to keep.
+    if (rolls_back && changes_members_) {
+      lost_at_heal_ = victim;
+    } else {
+      TellOracleOfLoss(victim);
+    }
+    forgetful_ = victim;
     workload_.ForgetClocksOf(victim);
     if (rolls_back) {
       rolled_back_ = victim;
       workload_.ExcuseStaleReads(true);
     }
+    // Cut off, a wiped founder takes writes under the first layout.
+    if (changes_members_ && !rolls_back && world_.OneIn(2)) cluster_.Split(MemberSet::Of(static_cast<Member>(victim)));
     BootLater(victim);
     return rolls_back ? "rollbacks" : "wipes";
   }
 
   void TellOracleOfLoss(size_t victim) {
     oracle_.OnDiskLost([&](const std::string& key) {
-      return cluster_.ReplicasOf(key).Has(static_cast<Member>(victim));
+      return changes_members_ || cluster_.ReplicasOf(key).Has(static_cast<Member>(victim));
     });
   }
 
@@ -187,7 +225,12 @@ class History {
 
   // A node that refuses to serve is wiped, as its message tells the operator to.
   void BootUnlessRefused(size_t machine) {
-    if (cluster_[machine].was_halted()) {
+    if (!operator_.Wants(machine) || (is_buried_ && condemned_ == machine) || Retire(machine))
+      return;
+    // A word from the node's last run that is long on its way looks like a second node of its id.
+    const bool is_refused =
+        cluster_[machine].was_halted() && !cluster_[machine].halted_for("is running");
+    if (is_refused || cluster_[machine].has_left()) {
       if (rolled_back_ != machine) throw Violation(cluster_[machine].id() + " halted for no cause");
       ++reached_["refusals after a rollback"];
       cluster_[machine].disk().image() = {};
@@ -195,7 +238,45 @@ class History {
       workload_.ForgetClocksOf(machine);
       rolled_back_.reset();
     }
+    if (changes_members_) operator_.Prepare(machine);
     cluster_.Boot(machine);
+  }
+
+  bool Retire(size_t machine) {
+    if (!operator_.RetireIfDeparted(machine)) return false;
+    ++reached_[cluster_[machine].has_left() ? "departures" : "dismissals"];
+    if (forgetful_ == machine && !cluster_[machine].has_left()) TellOracleOfLoss(machine);
+    workload_.ForgetClocksOf(machine);
+    return true;
+  }
+
+  void FinishChanges() {
+    if (lost_at_heal_) TellOracleOfLoss(*std::exchange(lost_at_heal_, std::nullopt));
+    condemned_.reset();
+    is_buried_ = false;
+    const Duration end = world_.now() + kTimeToFinishChanges;
+    for (int second = 1; !operator_.IsFinished() || !AllHaveJoined(); ++second) {
+      if (world_.now() >= end) throw Violation("a change of members has not ended in time");
+      for (size_t i = 0; i < cluster_.size(); ++i) {
+        // The member that it was told to join through may have gone.
+        const Node* node = cluster_[i].node();
+        if (node != nullptr && node->layout().number == 0 && second % 3 == 0) cluster_[i].Crash();
+        if (cluster_[i].node() == nullptr) {
+          BootUnlessRefused(i);
+        } else {
+          Retire(i);
+        }
+      }
+      world_.RunFor(seconds(1));
+    }
+  }
+
+  bool AllHaveJoined() {
+    for (const Member machine : cluster_.members()) {
+      const Node* node = cluster_[machine].node();
+      if (node == nullptr || node->layout().number != cluster_.layout().number) return false;
+    }
+    return true;
   }
 
   void Heal() {
@@ -219,7 +300,7 @@ class History {
 
   void CheckConvergence() {
     world_.RunFor(kTimeToConverge);
-    for (size_t i = 0; i < cluster_.size(); ++i) {
+    for (const Member i : cluster_.members()) {
       if (cluster_[i].node() != nullptr) continue;
       BootUnlessRefused(i);
       world_.RunFor(kTimeToConverge);
@@ -227,8 +308,12 @@ class History {
     if (!cluster_.Settle(Duration(1))) throw Violation("the cluster has not settled in time");
     for (const std::string& key : workload_.keys()) {
       std::optional<std::vector<Oracle::WriteId>> agreed;
-      for (const Member replica : cluster_.ReplicasOf(key)) {
+      for (const Member replica : cluster_.members()) {
         const Reply reply = cluster_.Ask(replica, ReadRequest{.key = key, .local = true});
+        if (!cluster_.ReplicasOf(key).Has(replica)) {
+          if (std::get<Record>(reply).presence() == Presence::kAbsent) continue;
+          throw Violation(cluster_[replica].id() + " holds " + key + ", and is no replica of it");
+        }
         const std::vector<Oracle::WriteId> values = Workload::WritesIn(std::get<Record>(reply));
         if (agreed.value_or(values) != values)
           throw Violation("the replicas of " + key + " differ");
@@ -237,6 +322,7 @@ class History {
       oracle_.OnConverged(key, *agreed);
     }
     rolled_back_.reset();
+    forgetful_.reset();
     workload_.ExcuseStaleReads(false);
   }
 
@@ -244,7 +330,7 @@ class History {
     for (const std::string& key : workload_.keys()) workload_.SendDelete(key);
     AwaitClients();
     const auto is_purged = [this] {
-      for (size_t i = 0; i < cluster_.size(); ++i) {
+      for (const Member i : cluster_.members()) {
         if (cluster_[i].node()->GetStatus().tombstones > 0) return false;
       }
       return true;
@@ -257,22 +343,29 @@ class History {
   }
 
   World& world_;
+  bool changes_members_;
   NodeOptions options_;
+  std::map<std::string, uint64_t> reached_;
   Cluster cluster_;
+  Operator operator_;
   Oracle oracle_;
   Workload workload_;
   std::vector<std::vector<DiskImage>> snapshots_;
   std::vector<Duration> furthest_offsets_;
   bool may_lose_disk_ = false;
+  // What has become of the one disk that may be lost in a round.
+  std::optional<size_t> forgetful_;  // Wiped or rolled back.
   std::optional<size_t> rolled_back_;
-  std::map<std::string, uint64_t> reached_;
+  std::optional<size_t> lost_at_heal_;
+  std::optional<Member> condemned_;
+  bool is_buried_ = false;
 };
 
 }  // namespace
 
-Outcome RunHistory(uint64_t seed, bool keep_log) {
+Outcome RunHistory(uint64_t seed, Members members, bool keep_log) {
   World world(seed, keep_log);
-  History history(world);
+  History history(world, members);
   Outcome outcome;
   try {
     history.Run();

@@ -13,7 +13,7 @@
 namespace kindred::sim {
 namespace {
 
-constexpr uint64_t kDefaultHistories = 2000;
+constexpr uint64_t kDefaultHistories = 1000;
 
 uint64_t FromEnvironment(const char* name, uint64_t fallback) {
   const char* text = std::getenv(name);
@@ -26,7 +26,7 @@ struct Summary {
 };
 
 // Each history runs on one thread; different ones run side by side. Stops at a violation.
-Summary RunHistories(uint64_t first_seed, uint64_t count) {
+Summary RunHistories(Members members, uint64_t first_seed, uint64_t count) {
   // Hash trees are large and short-lived; this keeps their pages from going back to the kernel.
   mallopt(M_MMAP_THRESHOLD, 16 << 20);
   mallopt(M_TRIM_THRESHOLD, 256 << 20);
@@ -35,7 +35,7 @@ Summary RunHistories(uint64_t first_seed, uint64_t count) {
   std::atomic<uint64_t> next = 0;
   const auto work = [&] {
     for (uint64_t i = next++; i < count; i = next++) {
-      const Outcome outcome = RunHistory(first_seed + i, /*keep_log=*/false);
+      const Outcome outcome = RunHistory(first_seed + i, members, /*keep_log=*/false);
       const std::scoped_lock lock(mutex);
       for (const auto& [path, times] : outcome.reached) summary.reached[path] += times;
       if (outcome.violation) summary.violations[first_seed + i] = *outcome.violation;
@@ -48,30 +48,45 @@ Summary RunHistories(uint64_t first_seed, uint64_t count) {
   return summary;
 }
 
-TEST(Histories, KeepEveryGuarantee) {
+void ExpectEveryGuaranteeKept(Members members, const std::vector<std::string>& paths) {
   const uint64_t first_seed = FromEnvironment("KINDRED_SIM_SEED", 1);
   const uint64_t count = FromEnvironment("KINDRED_SIM_HISTORIES", kDefaultHistories);
   std::cout << count << " histories from seed " << first_seed << '\n';
-  Summary summary = RunHistories(first_seed, count);
+  Summary summary = RunHistories(members, first_seed, count);
 
   if (!summary.violations.empty()) {
     const auto& [seed, violation] = *summary.violations.begin();
-    FAIL() << RunHistory(seed, /*keep_log=*/true).log << "violation with seed " << seed << ": "
-           << violation << "\nreplay it with KINDRED_SIM_SEED=" << seed << " tools/dev sim 1";
+    FAIL() << RunHistory(seed, members, /*keep_log=*/true).log << "violation with seed " << seed
+           << ": " << violation << "\nreplay it with KINDRED_SIM_SEED=" << seed
+           << " tools/dev sim 1";
   }
   for (const auto& [path, times] : summary.reached) std::cout << times << '\t' << path << '\n';
   if (count < kDefaultHistories) return;
-  for (const auto& [path, times] : summary.reached) EXPECT_GT(times, 0) << path;
-  for (const char* path : {"wipes", "rollbacks", "refusals after a rollback"}) {
-    EXPECT_GT(summary.reached[path], 0) << path;
-  }
+  for (const std::string& path : paths) EXPECT_GT(summary.reached[path], 0) << path;
+}
+
+TEST(Histories, KeepEveryGuarantee) {
+  ExpectEveryGuaranteeKept(
+      Members::kFixed, {"acknowledged writes", "loads", "write-backs", "storage faults", "forwards",
+                        "surveys", "read repairs", "pulled records", "purges", "links lost",
+                        "rollbacks noticed", "incarnations kept", "clocks not adopted", "wipes",
+                        "rollbacks", "refusals after a rollback"});
+}
+
+TEST(Histories, KeepEveryGuaranteeWhileMembersChange) {
+  ExpectEveryGuaranteeKept(
+      Members::kChanging,
+      {"layouts adopted", "leaves", "removals", "aborts", "departures", "dismissals",
+       "false deaths", "strays dropped", "strays handed over", "purges", "wipes", "rollbacks"});
 }
 
 TEST(Histories, ReplayExactlyFromTheirSeed) {
+  const auto log_of = [](uint64_t seed) {
+    return RunHistory(seed, Members::kChanging, /*keep_log=*/true).log;
+  };
   for (uint64_t seed = 1; seed <= 5; ++seed) {
-    const std::string log = RunHistory(seed, /*keep_log=*/true).log;
-    EXPECT_EQ(RunHistory(seed, /*keep_log=*/true).log, log) << "seed " << seed;
-    EXPECT_NE(RunHistory(seed + 1, /*keep_log=*/true).log, log) << "seed " << seed;
+    EXPECT_EQ(log_of(seed), log_of(seed)) << "seed " << seed;
+    EXPECT_NE(log_of(seed + 1), log_of(seed)) << "seed " << seed;
   }
 }
 

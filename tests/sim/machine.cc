@@ -28,7 +28,7 @@ Now Machine::ReadClocks() const {
 
 void Machine::Boot(Network& network) {
   Inform("boots");
-  was_halted_ = stopping_ = flush_scheduled_ = false;
+  was_halted_ = has_left_ = stopping_ = flush_scheduled_ = false;
   frozen_until_ = {};
   node_ = std::make_unique<Node>(options_, Host{disk_, network, *this}, disk_.Recover(),
                                  ReadClocks(), world_.Random());
@@ -75,6 +75,8 @@ void Machine::Post(Duration delay, std::function<void(Node&)> event) {
 void Machine::Flush() {
   flush_scheduled_ = false;
   if (!was_halted_) node_->Flush();
+  if (node_->layout().number > layout_.number) layout_ = node_->layout();
+  if (node_->has_left() && !std::exchange(has_left_, true)) StopCleanly();
   if (was_halted_ || node_->stopped()) {
     TurnOff();
   } else if (node_->TickInterval() < tick_delay_) {
@@ -86,6 +88,7 @@ void Machine::ScheduleTick(Duration delay) {
   tick_delay_ = delay;
   Post(delay, [this, tick = ++tick_](Node& node) {
     if (tick != tick_) return;
+    if (stopping_) node.Interrupt();
     if (stopping_ && pending_.empty() && !node.stopping()) node.Stop();
     node.Tick();
     ScheduleTick(node.TickInterval());
@@ -121,6 +124,7 @@ void Machine::Inform(const std::string& text) {
 void Machine::Halt(const std::string& text) {
   Inform(text);
   was_halted_ = true;
+  last_words_ = text;
 }
 
 }  // namespace kindred::sim

@@ -23,7 +23,14 @@ class Machine final : private Reporter, private Exchange::Listener {
   const Node* node() const { return node_.get(); }
   // Changes whenever the node ends or the power is cut.
   uint64_t boot() const { return boot_; }
+  // These three are of the last run.
   bool was_halted() const { return was_halted_; }
+  bool halted_for(std::string_view reason) const {
+    return was_halted_ && last_words_.find(reason) != std::string::npos;
+  }
+  bool has_left() const { return has_left_; }
+  // The latest that the node has had, in any run.
+  const Layout& layout() const { return layout_; }
   // Of every run so far.
   std::vector<Counters> counters() const;
 
@@ -69,6 +76,9 @@ class Machine final : private Reporter, private Exchange::Listener {
   bool flush_scheduled_ = false;
   bool stopping_ = false;
   bool was_halted_ = false;
+  bool has_left_ = false;
+  std::string last_words_;
+  Layout layout_;
 };
 
 }  // namespace kindred::sim

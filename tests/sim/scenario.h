@@ -21,7 +21,8 @@ class Scenario : public testing::Test {
   static constexpr Duration kGrace = std::chrono::seconds(30);
   static constexpr uint64_t kSeed = 1;
 
-  explicit Scenario(size_t size = 3) : cluster(world, size, {.tombstone_grace = kGrace}) {}
+  explicit Scenario(size_t founders = 3, size_t spares = 0)
+      : cluster(world, founders, {.tombstone_grace = kGrace}, spares) {}
 
   void SetUp() override { ASSERT_TRUE(cluster.Settle()); }
   void TearDown() override {

@@ -1,0 +1,45 @@
+#pragma once
+
+#include <map>
+#include <string>
+
+#include "tests/sim/cluster.h"
+
+namespace kindred::sim {
+
+// Someone who adds, retires and removes nodes at the worst moments, and who does what a node's last
+// message says. It learns the members from the nodes, as from `kindred status`.
+class Operator {
+ public:
+  Operator(World& world, Cluster& cluster, std::map<std::string, uint64_t>& reached);
+
+  // Starts a spare machine with --join, has a member leave, or gives up the change under way.
+  // `least` members are to stay.
+  void OrderChange(size_t least);
+  void OrderRemoval(MemberSet machines);
+
+  // Whether the machine is a member, or is meant to become one.
+  bool Wants(size_t machine) const { return wanted_.Has(static_cast<Member>(machine)); }
+  // Whether the machine's last run ended because it was no member any more. If so, it is a spare.
+  bool RetireIfDeparted(size_t machine);
+  // Gives a machine that may have an empty disk the flags to come back with.
+  void Prepare(size_t machine);
+
+  // Whether no order or change is under way, and exactly the wanted machines are members.
+  bool IsFinished();
+  bool idle() const { return orders_ == 0; }
+
+ private:
+  size_t AnyOf(MemberSet machines);
+  bool IsStranded(size_t machine);
+  void Send(ChangeRequest request);
+
+  World& world_;
+  Cluster& cluster_;
+  std::map<std::string, uint64_t>& reached_;
+  MemberSet wanted_;
+  MemberSet asked_to_leave_;
+  size_t orders_ = 0;
+};
+
+}  // namespace kindred::sim
