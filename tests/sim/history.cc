@@ -83,6 +83,7 @@ class History {
         });
       }
     }
+    for (const auto& [path, times] : workload_.reached()) reached_[path] += times;
     reached_["acknowledged writes"] = workload_.acknowledged();
     return reached_;
   }
