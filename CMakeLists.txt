@@ -63,5 +63,6 @@ endif()
 
 if(KINDRED_BUILD_TESTS)
   enable_testing()
+  add_subdirectory(examples)
   add_subdirectory(tests)
 endif()

@@ -21,7 +21,10 @@ endfunction()
 
 kindred_add_tests(bench kindred_bench)
 kindred_add_tests(cli kindred_cli)
+kindred_add_tests(client kindred_client kindred_options)
 kindred_add_tests(core kindred_core)
 kindred_add_tests(protocol kindred_protocol Boost::json)
 kindred_add_tests(server kindred_server)
 kindred_add_tests(sim kindred_core)
+
+add_subdirectory(blackbox)

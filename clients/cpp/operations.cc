@@ -130,8 +130,11 @@ void NextOfWatch(Job& job, const std::shared_ptr<WatchState>& watch,
       done(std::move(read));
       return;
     }
-    // A value that expired between two rounds is no change to the node.
-    if (Field(*reply, "changed") != "true" && read->siblings.size() >= watch->value_count) {
+    // A value that expired between two rounds is no change to the node. A reply that merely lags
+    // has an older context, and a purged key has none.
+    const bool has_expired = read->siblings.size() < watch->value_count &&
+                             (read->context.Covers(watch->seen) || read->context == VectorClock());
+    if (Field(*reply, "changed") != "true" && !has_expired) {
       NextOfWatch(job, watch, done);
       return;
     }

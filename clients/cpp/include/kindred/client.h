@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "kindred/detail/initiate.h"
+#include "kindred/detail/named.h"
 #include "kindred/types.h"
 
 namespace kindred::client {
@@ -48,7 +49,8 @@ class Client {
   // Reads the key, merges its siblings, calls `change` once, and writes what that gives with the
   // read's context. Both functions run on the client's strand. Completes with Result<Updated>.
   template <typename Token = Await>
-  auto Update(std::string key, Change change, UpdateOptions options = {}, Token&& token = {}) {
+  auto Update(std::string key, detail::Named<Change> change,
+              detail::Named<UpdateOptions> options = {}, Token&& token = {}) {
     return detail::Initiate(dispatcher_,
                             detail::Update(std::move(key), std::move(change), std::move(options)),
                             std::forward<Token>(token));
@@ -56,14 +58,15 @@ class Client {
 
   // Completes with Result<Read>. A missing key is no error.
   template <typename Token = Await>
-  auto Get(std::string key, ReadOptions options = {}, Token&& token = {}) {
+  auto Get(std::string key, detail::Named<ReadOptions> options = {}, Token&& token = {}) {
     return detail::Initiate(dispatcher_, detail::Get(std::move(key), std::move(options)),
                             std::forward<Token>(token));
   }
 
   // Completes with Result<Written>.
   template <typename Token = Await>
-  auto Put(std::string key, std::string value, WriteOptions options = {}, Token&& token = {}) {
+  auto Put(std::string key, std::string value, detail::Named<WriteOptions> options = {},
+           Token&& token = {}) {
     return detail::Initiate(dispatcher_,
                             detail::Write(std::move(key), std::move(value), std::move(options)),
                             std::forward<Token>(token));
@@ -71,7 +74,7 @@ class Client {
 
   // Needs a context or `overwrite`. Completes with Result<Written>.
   template <typename Token = Await>
-  auto Delete(std::string key, WriteOptions options, Token&& token = {}) {
+  auto Delete(std::string key, detail::Named<WriteOptions> options, Token&& token = {}) {
     return detail::Initiate(dispatcher_,
                             detail::Write(std::move(key), std::nullopt, std::move(options)),
                             std::forward<Token>(token));
@@ -90,7 +93,7 @@ class Client {
 
   // Completes with Result<Page>.
   template <typename Token = Await>
-  auto ScanPage(ScanOptions options = {}, Token&& token = {}) {
+  auto ScanPage(detail::Named<ScanOptions> options = {}, Token&& token = {}) {
     return detail::Initiate(dispatcher_, detail::ScanPage(std::move(options)),
                             std::forward<Token>(token));
   }
