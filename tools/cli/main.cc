@@ -19,6 +19,7 @@
 #include "tools/cli/node_commands.h"
 #include "tools/cli/settings.h"
 #include "tools/cli/terminal.h"
+#include "tools/ops/commands.h"
 
 namespace kindred::cli {
 namespace {
@@ -100,6 +101,46 @@ Example:
 
 constexpr const char* kKeyHelp = "The key; put -- before one that starts with a dash";
 
+constexpr const char* kBackupExamples =
+    R"(It holds every write that was acknowledged at quorum before it began.
+
+Examples:
+  kindred backup monday.jsonl
+  kindred backup - | gzip > monday.jsonl.gz)";
+
+constexpr const char* kRestoreExamples =
+    R"(It never undoes a later write. To go back in time, restore into an empty cluster.
+
+Examples:
+  kindred restore monday.jsonl
+  gzip -dc monday.jsonl.gz | kindred restore -)";
+
+constexpr const char* kImportExamples =
+    R"(It replaces nothing: a key that has another value keeps both, as siblings.
+Running it twice adds nothing.
+
+Example:
+  echo '{"key":"cart","value":["milk"]}' | kindred import -)";
+
+constexpr const char* kClusterExamples = R"(To add a node, start it with `kindred serve --join`.)";
+
+constexpr const char* kLeaveExamples =
+    R"(It returns when the data is handed over, and the node then exits.
+
+Example:
+  kindred cluster leave n4)";
+
+constexpr const char* kRemoveExamples = R"(It says what is at risk, and asks first.
+
+Examples:
+  kindred cluster remove n3
+  kindred cluster remove n4 n5 --yes)";
+
+constexpr const char* kAbortExamples = R"(It is too late once reads have moved to the new placement.
+
+Example:
+  kindred cluster abort)";
+
 // Where CLI11 puts what it parses. Only one command runs, so they share it.
 struct Arguments {
   std::string config_path;
@@ -107,6 +148,10 @@ struct Arguments {
   KeyOptions key;
   ScanOptions scan;
   WatchOptions watch;
+  ops::FileOptions file;
+  std::string node_id;
+  std::vector<std::string> node_ids;
+  bool confirmed = false;
   std::string vector_a;
   std::string vector_b;
   int exit_status = kExitOk;
@@ -274,10 +319,56 @@ void AddCompletionCommand(CLI::App& app) {
       ->required();
 }
 
+void AddFileCommands(CLI::App& app, Arguments& args) {
+  constexpr const char* kJsonHelp = "Print the counts as JSON";
+  CLI::App* backup =
+      AddClientCommand(app, "backup", "Save every key to a file", kBackupExamples, args.client);
+  AddOperand(*backup, "FILE", args.file.path, "The file to write; - is standard output");
+  backup->add_flag("--overwrite", args.file.overwrite, "Replace FILE if it exists");
+  AddOptional(*backup, "-r", "N|quorum|all", args.file.quorum, "Replicas to read (default quorum)");
+  backup->get_option("--json")->description(kJsonHelp);
+  backup->callback([&args] { args.exit_status = ops::RunBackup(args.client, args.file); });
+
+  const auto add_load = [&](const char* name, const char* summary, const char* examples, auto run) {
+    CLI::App* load = AddClientCommand(app, name, summary, examples, args.client);
+    AddOperand(*load, "FILE", args.file.path, "The file to read; - is standard input");
+    AddOptional(*load, "-w", "N|quorum|all", args.file.quorum,
+                "Replicas to wait for (default quorum)");
+    load->get_option("--json")->description(kJsonHelp);
+    load->callback([&args, run] { args.exit_status = run(args.client, args.file); });
+  };
+  add_load("restore", "Merge a backup in", kRestoreExamples, ops::RunRestore);
+  add_load("import", "Load JSON Lines of keys and values", kImportExamples, ops::RunImport);
+}
+
+void AddClusterCommands(CLI::App& app, Arguments& args) {
+  CLI::App& cluster = *app.add_subcommand("cluster", "Retire or remove a member");
+  cluster.require_subcommand(1)->footer(kClusterExamples);
+
+  CLI::App* leave = AddClientCommand(cluster, "leave", "Hand a live node's data over and retire it",
+                                     kLeaveExamples, args.client);
+  AddOperand(*leave, "ID", args.node_id, "The member that leaves");
+  leave->callback([&args] { args.exit_status = ops::RunLeave(args.client, args.node_id); });
+
+  CLI::App* remove = AddClientCommand(cluster, "remove", "Drop dead nodes and make up their copies",
+                                      kRemoveExamples, args.client);
+  remove->add_option("ID", args.node_ids, "The members that are dead")->type_name("")->required();
+  remove->add_flag("--yes", args.confirmed, "Do not ask");
+  remove->callback(
+      [&args] { args.exit_status = ops::RunRemove(args.client, args.node_ids, args.confirmed); });
+
+  AddClientCommand(cluster, "abort", "Give up the join, leave or removal under way", kAbortExamples,
+                   args.client)
+      ->callback([&args] { args.exit_status = ops::RunAbort(args.client); });
+}
+
 int ReportParseError(const CLI::App& app, const CLI::ParseError& error) {
   if (error.get_exit_code() == kExitOk) return app.exit(error);  // --help or --version
   const std::vector<CLI::App*> chosen = app.get_subcommands();
-  const std::string command = chosen.empty() ? "" : chosen.front()->get_name() + " ";
+  std::string command;
+  for (auto level = chosen; !level.empty(); level = level.front()->get_subcommands()) {
+    command += level.front()->get_name() + " ";
+  }
   std::string cause = error.what();
   if (const std::vector<std::string> extra = app.remaining(); chosen.empty() && !extra.empty()) {
     cause = "\"" + extra.front() + "\" is not a command";
@@ -304,6 +395,8 @@ int Run(int argc, char** argv) {
   AddKeyCommands(app, args);
   AddListingCommands(app, args);
   AddNodeCommands(app, args);
+  AddClusterCommands(app, args);
+  AddFileCommands(app, args);
   bench::AddBenchCommand(app, args.exit_status);
   AddCompletionCommand(app);
   app.footer(kExamples);  // Last, or the commands would inherit it.

@@ -23,6 +23,12 @@ def is_sanitized(binary):
     return re.search(rb"__[at]san_init", binary.read_bytes()) is not None
 
 
+def peak_memory(process):
+    """In bytes, or 0 if it has ended. Requires that it has not been waited for."""
+    peak = re.search(r"VmHWM:\s*(\d+) kB", Path(f"/proc/{process.pid}/status").read_text())
+    return int(peak[1]) * KIB if peak else 0
+
+
 class Kindred:
     """Starts processes in one test's folder, and ends them when the test does."""
 
@@ -77,6 +83,19 @@ class Kindred:
                 shown += os.read(screen, 64 * KIB)
         assert process.wait(PATIENCE) == status, shown
         return shown.replace(b"\r\n", b"\n")
+
+    def assert_runs_within(self, memory_limit, *args):
+        """Runs a command to its end. Under a sanitizer its memory is not judged."""
+        process = self.spawn(*args, stdout=subprocess.DEVNULL)
+        peaks = []
+
+        def has_ended():
+            peaks.append(peak_memory(process))
+            return process.poll() is not None
+
+        wait_until(has_ended, "the command ends")
+        assert process.returncode == 0
+        assert is_sanitized(self.binary) or 0 < max(peaks) < memory_limit
 
     def shell(self, script, env=None):
         """Runs a line as a user would paste it, and returns all it printed."""
@@ -181,8 +200,7 @@ class Node(Endpoint):
     def assert_peak_memory_below(self, limit):
         """Does nothing under a sanitizer, whose own memory would be most of the figure."""
         if not is_sanitized(self._kindred.binary):
-            status = Path(f"/proc/{self.process.pid}/status").read_text()
-            assert int(re.search(r"VmHWM:\s*(\d+) kB", status)[1]) * KIB < limit
+            assert 0 < peak_memory(self.process) < limit
 
     def _stat(self):
         return Path(f"/proc/{self.process.pid}/stat").read_text().rpartition(")")[2].split()

@@ -1,0 +1,14 @@
+# The operator's commands: backup, restore, import and changes of membership.
+add_library(kindred_ops STATIC
+  backup.cc
+  backup_format.cc
+  calls.cc
+  change.cc
+  cluster_view.cc
+  import_format.cc
+  line_reader.cc
+  load.cc
+  membership.cc
+  merger.cc
+  output_file.cc)
+target_link_libraries(kindred_ops PUBLIC kindred_cli PRIVATE Threads::Threads)

@@ -1,0 +1,119 @@
+#include <algorithm>
+#include <future>
+#include <iostream>
+
+#include "protocol/json_text.h"
+#include "tools/cli/progress.h"
+#include "tools/cli/terminal.h"
+#include "tools/ops/backup_format.h"
+#include "tools/ops/calls.h"
+#include "tools/ops/cluster_view.h"
+#include "tools/ops/commands.h"
+#include "tools/ops/output_file.h"
+#include "tools/ops/wording.h"
+
+namespace kindred::ops {
+namespace {
+
+constexpr std::string_view kPageLimit = "1000";
+constexpr client::CallOptions kRead{.effect = client::Effect::kNone};
+
+// From one node's share of the keys. It only scales the progress bar.
+uint64_t EstimateKeys(const ClusterView& view) {
+  return view.keys_held * view.members.size() / view.Copies();
+}
+
+// Copies the cluster's pages into a file, and fetches each while the one before is written.
+class Backup {
+ public:
+  Backup(client::BlockingClient& client, std::string fields, OutputFile& file)
+      : client_(client), fields_(std::move(fields)), file_(file) {}
+
+  std::optional<Error> Run(uint64_t expected_keys) {
+    cli::Progress progress("backing up");
+    writer_.AppendHeader(std::chrono::system_clock::now(), text_);
+    for (auto pending = Fetch(""); pending.valid();) {
+      const client::Result<std::string> page = pending.get();
+      if (!page) return Error{.text = "cannot read every key: " + page.error().text};
+      std::string_view versions;
+      std::string_view next;
+      for (protocol::JsonItems fields(*page); fields.Next();) {
+        if (fields.name() == R"("versions")") versions = fields.value();
+        if (fields.name() == R"("next")") next = fields.value();
+      }
+      if (next != "null") pending = Fetch(next);
+      if (std::optional<Error> error = WritePage(versions)) return error;
+      const uint64_t keys = totals().keys();
+      progress.Show(keys, std::max(keys, expected_keys), Counted(keys, "key"));
+    }
+    writer_.AppendEnd(text_);
+    if (std::optional<Error> error = file_.Write(text_)) return error;
+    return file_.Commit();
+  }
+
+  const BackupTotals& totals() const { return writer_.totals(); }
+
+ private:
+  std::future<client::Result<std::string>> Fetch(std::string_view after) {
+    std::string request = R"({"type":"vc_export","limit":)" + std::string(kPageLimit) + fields_;
+    if (!after.empty()) request.append(R"(,"after":)").append(after);
+    return std::async(std::launch::async,
+                      [this, line = request + '}'] { return client_.Call(line, kRead); });
+  }
+
+  std::optional<Error> WritePage(std::string_view versions) {
+    for (protocol::JsonItems items(versions); items.Next();) {
+      writer_.AppendVersion(items.value(), text_);
+    }
+    std::optional<Error> error = file_.Write(text_);
+    text_.clear();
+    return error;
+  }
+
+  client::BlockingClient& client_;
+  std::string fields_;
+  OutputFile& file_;
+  BackupWriter writer_;
+  std::string text_;  // Not yet written.
+};
+
+void ReportBackup(const BackupTotals& totals, const OutputFile& file, bool as_json) {
+  // A stream may be standard output under another name.
+  std::ostream& out = file.is_stream() ? std::cerr : std::cout;
+  if (as_json) {
+    out << R"({"keys":)" << totals.keys() << R"(,"versions":)" << totals.versions() << "}\n";
+  } else {
+    out << "backed up " << Counted(totals.versions(), "version") << " of "
+        << Counted(totals.keys(), "key") << " to " << cli::Printable(file.name()) << '\n';
+  }
+}
+
+}  // namespace
+
+int RunBackup(const cli::ClientOptions& options, const FileOptions& file) {
+  const Result<std::string> fields = BulkFields(options, "r", file.quorum);
+  if (!fields) return cli::Fail(cli::kExitWrongCall, fields.error());
+
+  OutputFile output;
+  if (const std::optional<Error> error = output.Open(file.path, file.overwrite)) {
+    return cli::Fail(cli::kExitFailed, *error);
+  }
+  if (output.IsTerminal()) {
+    cli::Complain("a backup is not for a terminal; name a file, or redirect standard output");
+    return cli::kExitWrongCall;
+  }
+  // A wrong address fails at once, with no retries.
+  const client::Result<std::string> status = AskStatus(*cli::Connect(options));
+  if (!status) return cli::Fail(cli::kExitFailed, {.text = status.error().text});
+
+  Result<client::BlockingClient> client = cli::Connect(options, Patience(options));
+  Backup backup(*client, *fields, output);
+  if (const std::optional<Error> error = backup.Run(EstimateKeys(ClusterView(*status)))) {
+    cli::Complain("the backup failed: " + error->text);
+    return cli::kExitFailed;
+  }
+  ReportBackup(backup.totals(), output, options.json);
+  return cli::kExitOk;
+}
+
+}  // namespace kindred::ops

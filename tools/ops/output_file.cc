@@ -1,0 +1,117 @@
+#include "tools/ops/output_file.h"
+
+#include <fcntl.h>
+#include <unistd.h>
+
+#include <atomic>
+#include <csignal>
+#include <cstdio>
+#include <cstdlib>
+#include <filesystem>
+
+#include "tools/ops/wording.h"
+
+namespace kindred::ops {
+namespace {
+
+namespace fs = std::filesystem;
+
+std::atomic<const char*> remove_on_signal = nullptr;
+
+void RemoveAndDie(int number) {
+  if (const char* path = remove_on_signal.load()) unlink(path);
+  std::signal(number, SIG_DFL);
+  std::raise(number);
+}
+
+void RemoveOnSignal(const char* path) {
+  remove_on_signal = path;
+  for (const int number : {SIGHUP, SIGINT, SIGTERM}) {
+    // As under nohup, a signal that was ignored stays so.
+    if (std::signal(number, RemoveAndDie) == SIG_IGN) std::signal(number, SIG_IGN);
+  }
+  // A limit on the file's size then fails the write, as a full disk does.
+  std::signal(SIGXFSZ, SIG_IGN);
+}
+
+// EINVAL means that this kind of file cannot be synced.
+bool Sync(int descriptor) { return fsync(descriptor) == 0 || errno == EINVAL; }
+
+}  // namespace
+
+OutputFile::~OutputFile() {
+  if (!partial_.empty()) unlink(partial_.c_str());
+  remove_on_signal = nullptr;
+  if (descriptor_ >= 0) close(descriptor_);
+}
+
+std::optional<Error> OutputFile::Open(const std::string& path, bool overwrite) {
+  name_ = path == "-" ? "standard output" : path;
+  overwrite_ = overwrite;
+  std::error_code ignored;  // Opening the file reports the same fault.
+  const fs::file_status status = fs::status(path, ignored);
+  if (path == "-" || fs::is_fifo(status) || fs::is_character_file(status)) {
+    descriptor_ = path == "-" ? dup(STDOUT_FILENO) : open(path.c_str(), O_WRONLY | O_NOCTTY);
+    if (descriptor_ < 0) return Cannot("write to", name_);
+    return std::nullopt;
+  }
+  if (path.empty() || (fs::exists(status) && !fs::is_regular_file(status))) {
+    return Error{.text = '"' + path + "\" is not a file; name the file to write"};
+  }
+  if (!overwrite && fs::exists(fs::symlink_status(path, ignored))) return Exists();
+  const fs::path resolved = fs::canonical(path, ignored);
+  target_ = resolved.empty() ? path : resolved.string();
+  return CreatePartial();
+}
+
+std::optional<Error> OutputFile::CreatePartial() {
+  std::string partial = target_ + ".partial-XXXXXX";
+  descriptor_ = mkstemp(partial.data());  // With mode 0600.
+  if (descriptor_ < 0) return Cannot("create", name_);
+  partial_ = std::move(partial);
+  RemoveOnSignal(partial_.c_str());
+  return std::nullopt;
+}
+
+bool OutputFile::IsTerminal() const { return isatty(descriptor_) != 0; }
+
+std::optional<Error> OutputFile::Write(std::string_view bytes) {
+  while (!bytes.empty()) {
+    const ssize_t written = write(descriptor_, bytes.data(), bytes.size());
+    if (written < 0 && errno != EINTR) return Cannot("write to", name_);
+    if (written > 0) bytes.remove_prefix(written);
+  }
+  return std::nullopt;
+}
+
+std::optional<Error> OutputFile::Commit() {
+  if (!Sync(descriptor_)) return Cannot("sync", name_);
+  if (is_stream()) return std::nullopt;
+  if (!Rename()) return errno == EEXIST ? Exists() : Cannot("create", name_);
+  remove_on_signal = nullptr;
+  partial_.clear();
+  return SyncFolder();
+}
+
+bool OutputFile::Rename() const {
+  const char* const from = partial_.c_str();
+  const char* const to = target_.c_str();
+  if (overwrite_) return std::rename(from, to) == 0;
+  if (renameat2(AT_FDCWD, from, AT_FDCWD, to, RENAME_NOREPLACE) == 0) return true;
+  // NFS does not know that flag, but a link replaces nothing either.
+  return errno == EINVAL && link(from, to) == 0 && unlink(from) == 0;
+}
+
+std::optional<Error> OutputFile::SyncFolder() const {
+  const int folder = open((fs::path(target_).parent_path() / ".").c_str(), O_RDONLY);
+  std::optional<Error> error;
+  if (folder < 0 || !Sync(folder)) error = Cannot("sync the folder of", name_);
+  if (folder >= 0) close(folder);
+  return error;
+}
+
+Error OutputFile::Exists() const {
+  return {.text = name_ + " already exists; choose another name, or pass --overwrite"};
+}
+
+}  // namespace kindred::ops
