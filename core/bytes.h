@@ -62,7 +62,7 @@ class ByteReader {
 
   std::string_view Bytes(size_t size) {
     if (size > rest_.size()) Fail();
-    const std::string_view bytes(rest_.data(), ok_ ? size : 0);
+    const std::string_view bytes(rest_.begin(), ok_ ? size : 0);
     rest_.remove_prefix(bytes.size());
     return bytes;
   }

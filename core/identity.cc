@@ -323,31 +323,15 @@ MemberSet Identity::Adopt(const Roster& roster) {
 
   MemberSet stayed;
   for (const Member member : last.active() & env_.peers()) {
-    if (last_self == env_.self && last.members[member] == layout.members[member])
-      stayed.Add(member);
+    const bool is_same = last.members[member] == layout.members[member];
+    if (is_same && last_self == env_.self) stayed.Add(member);
   }
-  std::vector<Acquaintance>& acquaintances = env_.state.acquaintances.Edit();
-  acquaintances.resize(layout.members.size());
-  for (Member member = 0; member < acquaintances.size(); ++member) {
-    if (!stayed.Has(member) && !layout.removed.Has(member)) acquaintances[member] = {};
-  }
-  acquaintances[env_.self] = {env_.options.address, env_.options.address};
+  ForgetAllBut(stayed);
   LearnAddresses(roster);
-  unvouched_ = unvouched_ & stayed;
-  with_unconfirmed_strays_ = with_unconfirmed_strays_ & stayed;
-
   Lineage& lineage = env_.state.lineage.Edit();
-  lineage.unmet = lineage.unmet & stayed;
-  lineage.behind = lineage.behind & stayed;
   if (was_new) {
     lineage.unmet = lineage.unmet | (env_.peers() - stayed);
-    std::vector<uint64_t>& disks = lineage.founding_disks;
-    if (!roster.founding_disks.empty()) disks = roster.founding_disks;
-    // A founder leaves a gap if it comes with --join, or is removed before it was ever met.
-    for (size_t founder = 0; founder < disks.size(); ++founder) {
-      if (disks[founder] == 0 && (founder == env_.self || layout.number > 1))
-        disks[founder] = lineage.disk;
-    }
+    AdoptFounders(roster);
   }
   if (was_new || has_skipped) FallBehind();
 
@@ -362,6 +346,31 @@ MemberSet Identity::Adopt(const Roster& roster) {
   if (has_skipped || (kept & ~keeps).any()) TakeNewIncarnation();
   adopted_in_ = committer_.Sync();
   return stayed;
+}
+
+void Identity::ForgetAllBut(MemberSet stayed) {
+  std::vector<Acquaintance>& acquaintances = env_.state.acquaintances.Edit();
+  acquaintances.resize(env_.layout().members.size());
+  for (const Member member : MemberSet::All() - stayed - env_.layout().removed) {
+    if (member < acquaintances.size()) acquaintances[member] = {};
+  }
+  acquaintances[env_.self] = {env_.options.address, env_.options.address};
+  unvouched_ = unvouched_ & stayed;
+  with_unconfirmed_strays_ = with_unconfirmed_strays_ & stayed;
+  Lineage& lineage = env_.state.lineage.Edit();
+  lineage.unmet = lineage.unmet & stayed;
+  lineage.behind = lineage.behind & stayed;
+}
+
+// A founder leaves a gap if it comes with --join, or is removed before it was ever met.
+void Identity::AdoptFounders(const Roster& roster) {
+  Lineage& lineage = env_.state.lineage.Edit();
+  std::vector<uint64_t>& disks = lineage.founding_disks;
+  if (!roster.founding_disks.empty()) disks = roster.founding_disks;
+  for (size_t founder = 0; founder < disks.size(); ++founder) {
+    const bool will_never_come = founder == env_.self || roster.layout.number > 1;
+    if (disks[founder] == 0 && will_never_come) disks[founder] = lineage.disk;
+  }
 }
 
 bool Identity::is_handing_over() const {

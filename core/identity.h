@@ -83,6 +83,8 @@ class Identity {
   bool HasBeenAt(const Position& position);
   bool AdoptMemories(const Hello& hello);
   void LearnAddresses(const Roster& roster);
+  void ForgetAllBut(MemberSet stayed);
+  void AdoptFounders(const Roster& roster);
 
   Environment& env_;
   Committer& committer_;

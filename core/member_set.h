@@ -28,6 +28,7 @@ class MemberSet {
     set.bits_ = bits;
     return set;
   }
+  static MemberSet All() { return FromBits(~uint64_t{0}); }
   static MemberSet Of(Member member) { return FromBits(uint64_t{1} << member); }
 
   bool Has(Member member) const { return (bits_ >> member & 1) != 0; }

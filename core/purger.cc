@@ -109,7 +109,7 @@ void Purger::Settle(Sweep& sweep, bool dealt_with) {
 // Asking
 
 void Purger::Poll(const std::string& key, const Call& call,
-                  std::function<void(const Record*, const Agreements&)> polled) {
+                  const std::function<void(const Record*, const Agreements&)>& polled) {
   struct Votes {
     size_t pending = 0;
     Agreements agreements;

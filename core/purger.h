@@ -55,7 +55,7 @@ class Purger {
   // Calls every other replica, then gives what the node holds now if they all agreed and no link
   // ended meanwhile, and otherwise nothing.
   void Poll(const std::string& key, const Call& call,
-            std::function<void(const Record*, const Agreements&)> polled);
+            const std::function<void(const Record*, const Agreements&)>& polled);
   bool CanPurge(Partition partition) const;
   void AnswerWhenSynced(Caller caller, bool agrees);
 

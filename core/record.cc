@@ -55,7 +55,7 @@ void LayOutVersion(Stamp stamp, const VersionVector& vector, uint32_t lane,
 
 PackedVersions ReadVersions(std::string_view body) {
   PackedVersions versions;
-  TrustedReader in(body.data());
+  TrustedReader in(body.begin());
   for (size_t left = in.Number(); left > 0; --left) versions.push_back(PackedVersion::Read(in));
   return versions;
 }

@@ -47,7 +47,7 @@ class Record {
   Versions versions() const;
   PackedVersions packed_versions() const;
   void ForEachVersion(auto visit) const {
-    TrustedReader in(body().data());
+    TrustedReader in(body().begin());
     for (size_t left = in.Number(); left > 0; --left) visit(PackedVersion::Read(in));
   }
 
@@ -58,7 +58,13 @@ class Record {
         packed[0] == 0 || (packed[0] == 1 && (packed[1] & PackedVersion::kHasDeadline) == 0);
     return is_lasting ? kNever : FindFirstDeadline();
   }
-  size_t version_count() const { return TrustedReader(body().data()).Number(); }
+  // Requires a version.
+  PackedVersion first_version() const {
+    TrustedReader in(body().begin());
+    in.Number();
+    return PackedVersion::Read(in);
+  }
+  size_t version_count() const { return TrustedReader(body().begin()).Number(); }
 
   Presence presence() const { return block_->presence; }
   // Stands for the whole state when replicas compare. 0 for an absent key.

@@ -34,6 +34,12 @@ bool IsDominated(const PackedVersion& version, const VersionRefs& rivals) {
 Record Merge(const Record& a, const Record& b) {
   if (b.presence() == Presence::kAbsent || a.bytes() == b.bytes()) return a;
   if (a.presence() == Presence::kAbsent) return b;
+  // What a replica is sent is nearly always the one successor of the one version that it holds.
+  if (a.version_count() == 1 && b.version_count() == 1) {
+    const PackedVersion ours = a.first_version();
+    const PackedVersion theirs = b.first_version();
+    if (theirs.Covers(ours) && !ours.Covers(theirs)) return b;
+  }
 
   // Within a record no version dominates another, so one that both records hold neither dominates
   // nor is dominated: only those that one side lacks need comparing.

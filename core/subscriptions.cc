@@ -43,7 +43,7 @@ void Subscriptions::Tick() { Drop(subscribers_ - links_.up() - MemberSet::Of(env
 void Subscriptions::OnChange(const HashedKey& key, CommitNumber commit) {
   const auto found = keys_.find(key);
   if (found == keys_.end() || std::exchange(found->second.told_of, commit) == commit) return;
-  TellWhenDurable(commit, found->first, MemberSet::FromBits(~uint64_t{0}));
+  TellWhenDurable(commit, found->first, MemberSet::All());
 }
 
 // After a failed sync they are told too: their read then fails, and is tried again.

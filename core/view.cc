@@ -49,9 +49,11 @@ Record FoldAttempts(const Record& record) {
 
 Record KeepNewest(const Record& record) {
   Versions versions = record.versions();
-  bool has_newest = false;
-  for (auto version = versions.rbegin(); version != versions.rend(); ++version) {
-    if (version->value && std::exchange(has_newest, true)) Bury(*version);
+  Version* newest = nullptr;
+  for (Version& version : versions) {
+    if (!version.value) continue;
+    if (newest != nullptr) Bury(*newest);
+    newest = &version;
   }
   return SortAndPack(record.key(), versions);
 }

@@ -81,7 +81,8 @@ inline const char* SkipMark(char mark, const char* next, const char* end) {
 
 template <bool kIsTop>
 const char* SkipObject(const char* next, const char* end, auto&& visit) {
-  if (end - next < 2 || *next++ != '{') return nullptr;
+  if (end - next < 2 || *next != '{') return nullptr;
+  ++next;
   if (*next == '}') return next + 1;
   while (next != nullptr) {
     const char* const name_end = SkipString(next, end);

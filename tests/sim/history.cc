@@ -43,7 +43,7 @@ size_t RandomSize(World& world) {
 Cluster RandomCluster(World& world, const NodeOptions& options, Members members) {
   if (members == Members::kFixed) return {world, RandomSize(world), options};
   const size_t founders = 1 + world.Below(5);
-  return {world, founders, options, /*spares=*/1 + world.Below(founders < 3 ? 3 : 2)};
+  return {world, founders, options, /*spares=*/2 + world.Below(founders < 3 ? 3 : 1)};
 }
 
 class History {
@@ -90,13 +90,13 @@ class History {
 
  private:
   void MakeTrouble() {
-    const bool may_shrink_to_one = changes_members_ && world_.OneIn(4);
-    may_lose_disk_ = options_.sync_always && !may_shrink_to_one;
+    const size_t least_members = changes_members_ ? 1 + world_.Below(5) : 2;
+    may_lose_disk_ = options_.sync_always && least_members > 1;
     cluster_.network().MisbehaveOneIn(world_.OneIn(2) ? 0 : 20 + world_.Below(200));
     const size_t fault_chances = 4 + world_.Below(12);
     for (size_t steps = 20 + world_.Below(60); steps > 0; --steps) {
       if (world_.OneIn(fault_chances)) InjectFault();
-      if (changes_members_ && world_.OneIn(10)) operator_.OrderChange(may_shrink_to_one ? 1 : 2);
+      if (changes_members_ && world_.OneIn(10)) operator_.OrderChange(least_members);
       if (condemned_ && world_.OneIn(5)) operator_.OrderRemoval(MemberSet::Of(*condemned_));
       workload_.SendRandomRequest();
       world_.RunFor(world_.OneIn(12) ? world_.Between(100, 3500) : world_.Between(0, 12));
@@ -204,7 +204,8 @@ class History {
       workload_.ExcuseStaleReads(true);
     }
     // Cut off, a wiped founder takes writes under the first layout.
-    if (changes_members_ && !rolls_back && world_.OneIn(2)) cluster_.Split(MemberSet::Of(static_cast<Member>(victim)));
+    if (changes_members_ && !rolls_back && world_.OneIn(2))
+      cluster_.Split(MemberSet::Of(static_cast<Member>(victim)));
     BootLater(victim);
     return rolls_back ? "rollbacks" : "wipes";
   }

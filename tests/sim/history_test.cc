@@ -66,18 +66,39 @@ void ExpectEveryGuaranteeKept(Members members, const std::vector<std::string>& p
 }
 
 TEST(Histories, KeepEveryGuarantee) {
-  ExpectEveryGuaranteeKept(
-      Members::kFixed, {"acknowledged writes", "loads", "write-backs", "storage faults", "forwards",
-                        "surveys", "read repairs", "pulled records", "purges", "links lost",
-                        "rollbacks noticed", "incarnations kept", "clocks not adopted", "wipes",
-                        "rollbacks", "refusals after a rollback"});
+  ExpectEveryGuaranteeKept(Members::kFixed, {"acknowledged writes",
+                                             "conditions that failed",
+                                             "conditions that held",
+                                             "overwrites",
+                                             "pages",
+                                             "reads with at_least",
+                                             "restored versions",
+                                             "retries",
+                                             "siblings resolved by lww",
+                                             "watches that saw a change",
+                                             "watches that timed out",
+                                             "writes with a TTL",
+                                             "loads",
+                                             "write-backs",
+                                             "storage faults",
+                                             "forwards",
+                                             "surveys",
+                                             "read repairs",
+                                             "pulled records",
+                                             "purges",
+                                             "links lost",
+                                             "rollbacks noticed",
+                                             "incarnations kept",
+                                             "clocks not adopted",
+                                             "wipes",
+                                             "rollbacks",
+                                             "refusals after a rollback"});
 }
 
 TEST(Histories, KeepEveryGuaranteeWhileMembersChange) {
-  ExpectEveryGuaranteeKept(
-      Members::kChanging,
-      {"layouts adopted", "leaves", "removals", "aborts", "departures", "dismissals",
-       "false deaths", "strays dropped", "strays handed over", "purges", "wipes", "rollbacks"});
+  ExpectEveryGuaranteeKept(Members::kChanging, {"layouts adopted", "leaves", "removals", "aborts",
+                                                "departures", "dismissals", "false deaths",
+                                                "strays dropped", "purges", "wipes", "rollbacks"});
 }
 
 TEST(Histories, ReplayExactlyFromTheirSeed) {

@@ -97,6 +97,8 @@ void Operator::Prepare(size_t machine) {
 }
 
 bool Operator::IsFinished() {
+  // An application can arrive after its node has ended.
+  if (idle() && !(cluster_.members() - wanted_).empty()) Send({ChangeRequest::Kind::kAbort});
   return idle() && cluster_.layout().phase == Phase::kStable && cluster_.members() == wanted_;
 }
 

@@ -26,6 +26,7 @@ class Operator {
   void Prepare(size_t machine);
 
   // Whether no order or change is under way, and exactly the wanted machines are members.
+  // Gives up a join whose node is gone.
   bool IsFinished();
   bool idle() const { return orders_ == 0; }
 
