@@ -357,7 +357,7 @@ void AddClusterCommands(CLI::App& app, Arguments& args) {
   remove->callback(
       [&args] { args.exit_status = ops::RunRemove(args.client, args.node_ids, args.confirmed); });
 
-  AddClientCommand(cluster, "abort", "Give up the join, leave or removal under way", kAbortExamples,
+  AddClientCommand(cluster, "abort", "Give up the join or leave under way", kAbortExamples,
                    args.client)
       ->callback([&args] { args.exit_status = ops::RunAbort(args.client); });
 }

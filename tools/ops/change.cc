@@ -59,17 +59,14 @@ class ChangeProgress {
   std::string last_step_;
 };
 
-Reply JudgeFromStatus(const ClusterView& view, const Departure& departure) {
-  for (const std::string& id : departure.ids) {
-    if (view.StateOf(id).empty()) continue;
-    return client::Error{.text =
-                             id + " is still a member: the change was given up, or never began"};
-  }
-  return cli::Request(cli::Unquote(cli::Field(departure.request, "type")) + "_ok").Line();
+std::string ReplyOfSuccess(const Departure& departure) {
+  const std::string type = cli::Unquote(cli::Field(departure.request, "type"));
+  return R"({"type":")" + type + R"(_ok"})";
 }
 
 // The contact's answer decides: if it is the node that leaves, nobody else may be there to ask. If
-// that answer is lost, as when the contact restarts, the status of any of the servers does.
+// that answer is lost, as when the contact restarts or freezes, the status of any of the servers
+// does.
 Reply Follow(const cli::ClientOptions& options, const Contact& contact,
              const Departure& departure) {
   const std::chrono::milliseconds patience = Patience(options);
@@ -93,15 +90,11 @@ Reply Follow(const cli::ClientOptions& options, const Contact& contact,
     last_heard = Clock::now();
     const ClusterView view(*status);
     progress.Show(view);
-    const bool is_under_way =
-        view.change && std::ranges::count(departure.ids, view.change->node_id) > 0;
-    if (is_under_way) continue;
-    // With a contact that is frozen, another node's word that they are gone is enough.
-    if (Reply verdict = JudgeFromStatus(view, departure); verdict || !answer.valid()) {
-      if (answer.valid() && answer.wait_for(patience) == std::future_status::ready) {
-        if (Reply reply = answer.get(); reply || !reply.error().maybe_written()) return reply;
-      }
-      return verdict;
+    const bool are_gone = std::ranges::all_of(
+        departure.ids, [&view](const std::string& id) { return view.StateOf(id).empty(); });
+    if (are_gone) return ReplyOfSuccess(departure);
+    if (!view.change && !answer.valid()) {
+      return client::Error{.text = "the change was given up, or never began; see `kindred status`"};
     }
   }
 }

@@ -28,6 +28,7 @@ struct Departure {
 };
 
 // Asks for the change and shows its progress until it is over. Returns the exit status.
+// Requires that the contact lists them as members.
 int SeeThrough(const cli::ClientOptions& options, const Contact& contact,
                const Departure& departure);
 

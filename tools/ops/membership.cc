@@ -29,12 +29,15 @@ int WithContact(const cli::ClientOptions& options, std::span<const std::string> 
   return contact ? command(*contact) : cli::ReportFailure(options, contact.error());
 }
 
+std::optional<Error> CheckIsMember(const ClusterView& view, const std::string& id) {
+  if (!view.StateOf(id).empty()) return std::nullopt;
+  return cli::BadInput(id + " is not a member; `kindred status` lists them");
+}
+
 // So that nobody is asked to weigh a removal that the cluster would refuse.
 std::optional<Error> CheckRemovable(const ClusterView& view, std::span<const std::string> ids) {
   for (const std::string& id : ids) {
-    if (view.StateOf(id).empty()) {
-      return cli::BadInput(id + " is not a member; `kindred status` lists them");
-    }
+    if (std::optional<Error> error = CheckIsMember(view, id)) return error;
     if (view.StateOf(id) == "up") {
       return cli::BadInput(id + " is up; `kindred cluster leave " + id +
                            "` retires it and loses nothing");
@@ -46,7 +49,7 @@ std::optional<Error> CheckRemovable(const ClusterView& view, std::span<const std
 std::string DescribeRisk(const ClusterView& view, std::span<const std::string> ids) {
   const std::string names = cli::Printable(Listed(ids));
   const uint64_t quorum = view.Copies() / 2 + 1;
-  std::string risk = "This drops " + names + " from the cluster for good.\n";
+  std::string risk = "This drops " + names + " from the cluster, and cannot be undone.\n";
   if (ids.size() >= view.Copies()) {
     risk += "- KEYS WILL BE LOST: the cluster keeps each on " + Counted(view.Copies(), "node") +
             ", so some are only on " + names + ".\n";
@@ -90,6 +93,9 @@ std::string JsonArray(std::span<const std::string> texts) {
 
 int RunLeave(const cli::ClientOptions& options, const std::string& id) {
   return WithContact(options, {&id, 1}, [&](const Contact& contact) {
+    if (const std::optional<Error> error = CheckIsMember(contact.view, id)) {
+      return cli::Fail(cli::kExitFailed, *error);
+    }
     cli::Request request("cluster_leave");
     request.Add("node_id", protocol::JsonString(id)).Add("wait", "true");
     return SeeThrough(options, contact,
