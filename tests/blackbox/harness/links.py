@@ -1,8 +1,10 @@
 """A TCP proxy that stands for the network between two nodes, and can be cut."""
 
 import contextlib
+import math
 import socket
 import threading
+import time
 
 from harness import KIB
 from harness.wire import HOST
@@ -25,6 +27,8 @@ class Link:
         self._refusing = False
         self._passing = threading.Event()
         self._passing.set()
+        self._allowance = math.inf
+        self._delay = 0
         threading.Thread(target=self._accept, daemon=True).start()
 
     def cut(self):
@@ -39,8 +43,20 @@ class Link:
         """Passes nothing and tells nobody. As with TCP, what was sent arrives after healing."""
         self._passing.clear()
 
+    def silence_after(self, byte_count):
+        self._allowance = byte_count
+
+    def slow_down(self, seconds_per_read):
+        self._delay = seconds_per_read
+
+    @property
+    def is_silent(self):
+        return not self._passing.is_set()
+
     def heal(self):
         with self._lock:
+            self._allowance = math.inf
+            self._delay = 0
             self._refusing = False
         self._passing.set()
 
@@ -74,8 +90,17 @@ class Link:
         with contextlib.suppress(OSError):
             sink.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             while data := source.recv(64 * KIB):
+                self._spend(len(data))
+                if self._delay:
+                    time.sleep(self._delay)
                 self._passing.wait()
                 sink.sendall(data)
         self._passing.wait()
         hang_up(source)
         hang_up(sink)
+
+    def _spend(self, byte_count):
+        with self._lock:
+            self._allowance -= byte_count
+            if self._allowance < 0 and not self._refusing:
+                self.silence()

@@ -22,13 +22,18 @@ def union_of(reply):
 
 
 class SetClients:
-    """Adds elements from several threads, for as long as its `with` block lasts."""
+    """Adds elements from several threads, for as long as its `with` block lasts.
 
-    def __init__(self, cluster, level, rng):
-        self.keys = [f"set-{level}-{number}" for number in range(KEY_COUNT)]
+    They go through `nodes`, which may be replaced meanwhile. Unless `faults` are expected, any
+    request that fails is a failure of the test.
+    """
+
+    def __init__(self, nodes, level, rng, key_count=KEY_COUNT, faults=True):
+        self.keys = [f"set-{level}-{number}" for number in range(key_count)]
         self.attempted = {key: set() for key in self.keys}
         self.acknowledged = {key: set() for key in self.keys}
-        self._nodes = list(cluster)
+        self.nodes = list(nodes)
+        self._faults = faults
         self._level = level
         self._rngs = [random.Random(rng.random()) for _ in range(CLIENTS)]
         self._lock = threading.Lock()
@@ -57,16 +62,24 @@ class SetClients:
         )
         assert self.count() >= goal, "a client has stopped"
 
+    def check(self, replies):
+        """Takes a read of each key, by key."""
+        for key in self.keys:
+            found = union_of(replies[key])
+            assert self.acknowledged[key] - found == set(), f"{key} lost elements"
+            assert found - self.attempted[key] == set(), f"{key} has invented elements"
+
     def _run(self, client):
         rng = self._rngs[client]
         for attempt in range(MAX_ATTEMPTS_PER_CLIENT):
             if self._stopping.is_set():
                 return
             try:
-                with rng.choice(self._nodes).connect() as connection:
+                with rng.choice(self.nodes).connect() as connection:
                     self._add(connection, rng.choice(self.keys), attempt * CLIENTS + client, rng)
             except ConnectionError:
-                continue  # That node was killed.
+                if not self._faults:  # Or else that node was killed.
+                    raise
 
     def _add(self, connection, key, element, rng):
         with self._lock:
@@ -85,11 +98,11 @@ class SetClients:
             with self._lock:
                 self.acknowledged[key].add(element)
 
-    @staticmethod
-    def _request(connection, kind, **fields):
-        reply = connection.request(kind, timeout_ms=500, **fields)
+    def _request(self, connection, kind, **fields):
+        reply = connection.request(kind, timeout_ms=500 if self._faults else 20_000, **fields)
         if reply["type"] != "error":
             return reply
+        assert self._faults, reply
         assert reply["code"] in EXPECTED_ERRORS, reply
         return None
 
@@ -106,6 +119,4 @@ def run_set_test(cluster, level, faults, rng):
             clients.await_progress()
     # The clients stop before the last fault does, so that no read of theirs repairs anything.
     cluster.heal()
-    for key, reply in cluster.await_equal_copies(clients.keys).items():
-        assert clients.acknowledged[key] - union_of(reply) == set(), f"{key} lost elements"
-        assert union_of(reply) - clients.attempted[key] == set(), f"{key} has invented elements"
+    clients.check(cluster.await_equal_copies(clients.keys))
