@@ -7,7 +7,7 @@ import pytest
 from harness.cluster import ComposeCluster, can_run_compose, docker
 from harness.sets import run_set_test
 from harness.waiting import wait_until
-from harness.wire import HOST, reserve_port, values_of
+from harness.wire import HOST, encode, reserve_port, values_of
 
 pytestmark = pytest.mark.compose
 
@@ -17,7 +17,7 @@ def running_cluster():
     if not can_run_compose():
         pytest.skip("Docker is not running, or Compose is not installed")
     with contextlib.ExitStack() as cleanup:
-        ports = [cleanup.enter_context(reserve_port()).getsockname()[1] for _ in range(3)]
+        ports = [cleanup.enter_context(reserve_port()).getsockname()[1] for _ in range(5)]
         cluster = ComposeCluster(ports)
         cleanup.callback(cluster.dev, "down", "--volumes", "--rmi", "local")
         cluster.dev("up")
@@ -55,3 +55,20 @@ def test_a_split_makes_siblings_that_survive_down_and_up(cluster):
 @pytest.mark.parametrize("level", ["quorum", 1])
 def test_sets_lose_no_acknowledged_element_through_splits_and_kills(cluster, rng, level):
     run_set_test(cluster, level, [cluster.silence, cluster.kill, cluster.silence], rng)
+
+
+def test_two_more_nodes_join_and_stay_down_once_they_have_left(kindred, cluster):
+    n1, _, _ = cluster
+    keys = [f"k{i}" for i in range(100)]
+    n1.pipeline([encode("vc_write", key=key, value=key) for key in keys])
+    cluster.dev("up", "n4", "n5")
+    assert len(n1.status()["members"]) == 5
+    for node_id in ("n5", "n4"):
+        node = cluster.services[node_id]
+        assert node.status()["keys"] > 0
+        kindred.run("cluster", "leave", node_id, "--server", node.address)
+        assert docker("wait", cluster.container(node_id)) == "0"
+        state = ["inspect", "--format", "{{.State.Status}}", cluster.container(node_id)]
+        assert docker(*state) == "exited"
+    cluster.await_settled()
+    assert [values_of(reply) for reply in n1.copies(keys).values()] == [[key] for key in keys]

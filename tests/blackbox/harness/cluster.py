@@ -128,14 +128,15 @@ class ComposeCluster(Cluster):
     BUILD_PATIENCE = 30 * 60
 
     def __init__(self, ports):
-        super().__init__({f"n{i}": Endpoint(port) for i, port in enumerate(ports, start=1)})
+        self.services = {f"n{i}": Endpoint(port) for i, port in enumerate(ports, start=1)}
+        super().__init__({each: self.services[each] for each in ("n1", "n2", "n3")})
         self._project = f"kindred-test-{os.getpid()}"
         self._killed = []
 
     def dev(self, *args):
         """Runs `tools/dev cluster`."""
         ports = {
-            f"KINDRED_{each.upper()}_PORT": str(node.port) for each, node in self.nodes.items()
+            f"KINDRED_{each.upper()}_PORT": str(node.port) for each, node in self.services.items()
         }
         subprocess.run(
             [ROOT / "tools/dev", "cluster", *args],
