@@ -15,7 +15,18 @@ from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from pathlib import Path
 
-from comparison import chart, cluster, durability, growth, machine, neighbours, speed, tables
+from comparison import (
+    applications,
+    chart,
+    cluster,
+    durability,
+    growth,
+    machine,
+    neighbours,
+    operations,
+    speed,
+    tables,
+)
 from comparison.context import BenchError, Context, say
 from comparison.results import Comparison, Failure, Result
 
@@ -43,11 +54,15 @@ ROWS: dict[str, Row] = {
     "sustained": durability.sustained,
     "etcd": durability.etcd,
     "growth": growth.many_keys,
+    "scan": applications.scan,
     "large": growth.large_writes,
     "connections": growth.idle_connections,
     "neighbours": neighbours.troublesome_keys,
     "frozen": cluster.frozen_member,
     "repair": cluster.repair,
+    "join": operations.join,
+    "backup": operations.backup,
+    "watches": applications.watches,
 }
 
 

@@ -17,6 +17,8 @@ KEY_BYTES = 14
 VALUE_BYTES = 100
 RECORD_BYTES = KEY_BYTES + VALUE_BYTES
 
+LARGE_KEYS = 10_000_000
+
 Json = dict[str, Any]
 Cores = tuple[int, ...]
 
@@ -46,6 +48,8 @@ class Context:
     scale: float
     # Every report of `kindred bench`, whole, with the arguments that gave it.
     loads: list[Json] = field(default_factory=list)
+    # The data directory of LARGE_KEYS keys that a row has left, since it takes a minute to fill.
+    large_store: Path | None = None
 
     @property
     def both_cores(self) -> Cores:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 
 from comparison.client import Client
-from comparison.context import MB, MIB, RECORD_BYTES, Context, key_name
+from comparison.context import LARGE_KEYS, MB, MIB, RECORD_BYTES, Context, key_name
 from comparison.load import fill, run_load
 from comparison.results import Figure, Result
 from comparison.servers import Kindred, kindred_node
@@ -25,12 +25,12 @@ def disk_per_key(node: Kindred, keys: int) -> Figure:
 
 
 def many_keys(context: Context) -> Iterator[Result]:
-    few, many = context.keys(1_000_000), context.keys(10_000_000)
+    few, many = context.keys(1_000_000), context.keys(LARGE_KEYS)
     with kindred_node(context) as node:
         fill(context, [node], few)
         yield disk_per_key(node, few)
 
-    with kindred_node(context) as node:
+    with kindred_node(context, context.scratch / "large") as node:
         filled = fill(context, [node], many)
         peak = node.process.peak_resident_bytes()
 
@@ -48,6 +48,7 @@ def many_keys(context: Context) -> Iterator[Result]:
         )
         peak = max(peak, node.process.peak_resident_bytes())
         yield disk_per_key(node, many)
+        context.large_store = node.directory
 
     yield Figure(
         f"peak resident memory, writing and reading {many:,} keys",

@@ -78,6 +78,21 @@ class Process:
         except subprocess.TimeoutExpired:
             raise self.failure(f"did not end within {timeout:.0f} s") from None
 
+    def wait_watching_memory(self, timeout: float) -> int:
+        """Requires success, and returns the peak resident bytes as last seen before the end."""
+        peak = 0
+
+        def has_ended() -> bool:
+            nonlocal peak
+            with suppress(BenchError, IndexError, OSError):  # It is ending.
+                peak = self.peak_resident_bytes()
+            return not self.is_running
+
+        wait_until(has_ended, f"the end of {self.name}", timeout)
+        if status := self._child.returncode:
+            raise self.failure(f"ended with status {status}")
+        return peak
+
     def output(self) -> str:
         self._stdout.seek(0)
         return self._stdout.read()

@@ -2,7 +2,7 @@
 
 import signal
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
 from typing import Self
 
@@ -98,9 +98,9 @@ class Redis(Server):
 
 
 @contextmanager
-def kindred_node(context: Context) -> Iterator[Kindred]:
+def kindred_node(context: Context, kept_directory: Path | None = None) -> Iterator[Kindred]:
     with (
-        context.fresh_directory() as directory,
+        nullcontext(kept_directory) if kept_directory else context.fresh_directory() as directory,
         Kindred(context, free_ports(1)[0], directory, context.server_core) as node,
     ):
         node.wait_until_settled()
@@ -119,6 +119,19 @@ def kindred_cluster(context: Context) -> Iterator[list[ClusterNode]]:
         for node in nodes:
             node.wait_until_settled()
         yield nodes
+
+
+@contextmanager
+def joining_node(context: Context, node_id: str, through: ClusterNode) -> Iterator[Kindred]:
+    """Does not wait for it to join."""
+    port, peer_port = free_ports(2)
+    flags = [f"--node-id={node_id}", f"--peer-listen={LOOPBACK}:{peer_port}"]
+    flags.append(f"--join={LOOPBACK}:{through.peer_port}")
+    with (
+        context.fresh_directory() as directory,
+        Kindred(context, port, directory, context.both_cores, *flags) as node,
+    ):
+        yield node
 
 
 @contextmanager
