@@ -38,4 +38,6 @@ add_library(kindred_core STATIC
   view.cc
   watcher.cc
   write_rules.cc)
+# By default GCC stops inlining, even of one-line accessors, early in a unit this large.
+target_compile_options(kindred_core PRIVATE $<$<CXX_COMPILER_ID:GNU>:--param=inline-unit-growth=150>)
 target_link_libraries(kindred_core PUBLIC kindred_options Boost::headers PkgConfig::xxhash)

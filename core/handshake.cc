@@ -129,7 +129,7 @@ void Links::BeginSession(Member member, ConnectionId id, const Hello& hello) {
   connection.member = member;
   link.session = {.connection = id, .began_at = hello.position};
   if (connection.greeted_with != env_.layout().number) {
-    link.session.outbox.emplace_back(std::make_shared<const Signal>(identity_.MakeRoster()));
+    Enqueue(member, std::make_shared<const Signal>(identity_.MakeRoster()));
   }
 
   const std::optional<CommitNumber> verdict = identity_.Meet(member, hello);

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "core/hash.h"
+#include "core/prefetch.h"
 
 namespace kindred {
 
@@ -18,7 +19,7 @@ class HashTree {
     roots_[bucket / kBucketsPerPartition] ^= change;
   }
 
-  void Prefetch(Bucket bucket) const { __builtin_prefetch(&leaves_[bucket]); }
+  void Prefetch(Bucket bucket) const { PrefetchLine(&leaves_[bucket]); }
 
   uint64_t root(Partition partition) const { return roots_[partition]; }
   uint64_t leaf(Bucket bucket) const { return leaves_[bucket]; }

@@ -153,8 +153,9 @@ void Links::SendHeartbeat(Member member) {
   Session& session = links_[member].session;
   session.has_spoken = true;
   session.next_heartbeat = env_.now.steady + kHeartbeatInterval;
-  session.outbox.emplace_back(std::make_shared<const Signal>(Heartbeat{
-      env_.now.wall, identity_.behind(), session.remembered_run, listener_.GetStanding()}));
+  Enqueue(member,
+          std::make_shared<const Signal>(Heartbeat{
+              env_.now.wall, identity_.behind(), session.remembered_run, listener_.GetStanding()}));
 }
 
 void Links::Announce() {
@@ -205,7 +206,7 @@ void Links::Adopt(const Roster& roster) {
     Link& link = links_[member];
     link.behind = link.behind & (stayed | MemberSet::Of(env_.self));
     link.standing.partitions_copied = 0;
-    if (link.session.connection != 0) link.session.outbox.emplace_back(news);
+    if (link.session.connection != 0) Enqueue(member, news);
   }
   Announce();
   // First, so that no request fails for want of a member that it no longer needs.
@@ -311,7 +312,7 @@ void Links::Send(Member to, Call call, Answered answered) {
   Check(up_.Has(to), "only a member that is up is called");
   Session& session = links_[to].session;
   const CallId id = ++session.last_call;
-  const size_t weight = WeightOf(session.outbox.emplace_back(NumberedCall{id, std::move(call)}));
+  const size_t weight = Enqueue(to, NumberedCall{id, std::move(call)});
   session.calls.emplace(id, PendingCall{std::move(answered), weight});
   session.unanswered_weight += weight;
   if (session.unanswered_weight > kCongestedWeight) congested_.Add(to);
@@ -319,25 +320,32 @@ void Links::Send(Member to, Call call, Answered answered) {
 
 void Links::Respond(Caller caller, Answer answer) {
   for (const Member member : up_) {
-    Session& session = links_[member].session;
-    if (session.connection != caller.connection) continue;
-    session.outbox.emplace_back(NumberedAnswer{caller.call, std::move(answer)});
+    if (links_[member].session.connection != caller.connection) continue;
+    Enqueue(member, NumberedAnswer{caller.call, std::move(answer)});
     return;
   }
 }
 
+// A batch is sent as soon as it is full, so that none is much larger than that.
+size_t Links::Enqueue(Member to, PeerMessage&& message) {
+  Session& session = links_[to].session;
+  const size_t weight = WeightOf(session.outbox.emplace_back(std::move(message)));
+  session.outbox_weight += weight;
+  if (session.outbox_weight >= kMaxBatchWeight) FlushOutbox(session);
+  return weight;
+}
+
 void Links::Flush() {
   for (const Member member : env_.peers()) {
-    Link& link = links_[member];
-    std::vector<PeerMessage>& outbox = link.session.outbox;
-    for (auto begin = outbox.begin(), end = begin; begin != outbox.end(); begin = end) {
-      for (size_t weight = 0; end != outbox.end() && weight < kMaxBatchWeight; ++end) {
-        weight += WeightOf(*end);
-      }
-      Transmit(link.session.connection, {std::move_iterator(begin), std::move_iterator(end)});
-    }
-    outbox.clear();
+    if (Session& session = links_[member].session; !session.outbox.empty()) FlushOutbox(session);
   }
+}
+
+void Links::FlushOutbox(Session& session) {
+  const size_t size = session.outbox.size();
+  Transmit(session.connection, std::exchange(session.outbox, {}));
+  session.outbox.reserve(size);
+  session.outbox_weight = 0;
 }
 
 void Links::Transmit(ConnectionId id, std::vector<PeerMessage> messages) {

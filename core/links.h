@@ -116,6 +116,7 @@ class Links {
     uint64_t remembered_run = 0;
     SteadyTime next_heartbeat;
     std::vector<PeerMessage> outbox;
+    size_t outbox_weight = 0;
     CallId last_call = 0;
     boost::unordered_flat_map<CallId, PendingCall> calls;
     size_t unanswered_weight = 0;
@@ -158,6 +159,9 @@ class Links {
 
   void ReceiveClocks(Member member, const PeerBatch& batch);
   void OnAnswer(Member member, NumberedAnswer& answer);
+  // Returns its weight.
+  size_t Enqueue(Member to, PeerMessage&& message);
+  void FlushOutbox(Session& session);
   void Transmit(ConnectionId id, std::vector<PeerMessage> messages);
 
   Environment& env_;

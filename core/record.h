@@ -7,6 +7,7 @@
 #include <span>
 #include <string_view>
 
+#include "core/prefetch.h"
 #include "core/version.h"
 
 namespace kindred {
@@ -80,7 +81,7 @@ class Record {
   void Prefetch() const {
     constexpr size_t kCacheLine = 64;
     const auto* start = reinterpret_cast<const char*>(block_.get());
-    for (size_t line = 0; line < 4; ++line) __builtin_prefetch(start + line * kCacheLine);
+    for (size_t line = 0; line < 4; ++line) PrefetchLine(start + line * kCacheLine);
   }
 
  private:

@@ -58,7 +58,7 @@ void RecordCache::Forget(const Held& held) {
 }
 
 void RecordCache::PrefetchSlot(const HashedKey& key) const {
-  __builtin_prefetch(&slots_[HomeOf(TagOf(key))]);
+  PrefetchLine(&slots_[HomeOf(TagOf(key))]);
 }
 
 void RecordCache::PrefetchRecord(const HashedKey& key) const {

@@ -11,4 +11,5 @@ add_library(kindred_protocol STATIC
   stored_format.cc
   text_decoder.cc
   watch_list.cc)
+target_compile_options(kindred_protocol PRIVATE $<$<CXX_COMPILER_ID:GNU>:--param=inline-unit-growth=150>)
 target_link_libraries(kindred_protocol PUBLIC kindred_core PRIVATE Boost::json)

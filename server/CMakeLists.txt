@@ -6,6 +6,7 @@ add_library(kindred_storage STATIC
   durable_storage.cc
   journal.cc
   memory_storage.cc
+  pending_index.cc
   recent_keys.cc)
 target_link_libraries(kindred_storage PUBLIC kindred_protocol RocksDB::rocksdb-shared spdlog::spdlog)
 

@@ -1,7 +1,6 @@
 #include "server/database.h"
 
 #include <rocksdb/sst_file_writer.h>
-#include <rocksdb/write_batch.h>
 
 #include <algorithm>
 #include <chrono>
@@ -41,7 +40,26 @@ std::string EndOf(char prefix, std::string_view rest) {
   return end;
 }
 
-Error Closed() { return {ErrorCode::kInternal, "the database is closed until the disk works again"}; }
+Error Closed() {
+  return {ErrorCode::kInternal, "the database is closed until the disk works again"};
+}
+
+// Adds the cursor's names, as `changes` leave them, until `names` has `limit`.
+void ListMerged(rocksdb::Iterator& cursor, const std::vector<const IndexChange*>& changes,
+                size_t limit, std::vector<std::string>& names) {
+  auto change = changes.begin();
+  while (names.size() < limit && (cursor.Valid() || change != changes.end())) {
+    const std::string_view stored = cursor.Valid() ? cursor.key().ToStringView().substr(1) : "";
+    if (change == changes.end() || (cursor.Valid() && stored < (*change)->name)) {
+      names.emplace_back(stored);
+      cursor.Next();
+      continue;
+    }
+    if ((*change)->present) names.push_back((*change)->name);
+    if (stored == (*change)->name) cursor.Next();
+    ++change;
+  }
+}
 
 rocksdb::Options OptionsOn(rocksdb::Env& env) {
   rocksdb::Options options = DatabaseOptions();
@@ -96,7 +114,6 @@ Result<std::unique_ptr<Database>> Database::Open(rocksdb::Env& env, const std::s
 rocksdb::Status Database::Reopen() {
   const std::scoped_lock lock(reopening_);
   db_.reset();
-  applied_ = 0;
   RemoveEmptyLogs(*env_, path_);
   rocksdb::DB* opened = nullptr;
   rocksdb::Status status = Note(rocksdb::DB::Open(options_, path_, &opened));
@@ -110,17 +127,8 @@ rocksdb::Status Database::Note(rocksdb::Status status) {
   return status;
 }
 
-void Database::ChangeIndex(std::vector<IndexChange> changes) {
-  if (index_changes_.empty()) {
-    index_changes_ = std::move(changes);
-  } else {
-    std::ranges::move(changes, std::back_inserter(index_changes_));
-  }
-}
-
 rocksdb::Status Database::WriteTable(WriteBack& write_back) {
-  std::vector<IndexChange>& index = index_changes_;
-  std::ranges::stable_sort(index, {}, &IndexChange::name);
+  const std::vector<IndexChange>& index = pending_.All();
   std::ranges::sort(write_back.records, {}, &Record::key);
 
   // After a crash it may be a second name of a file that the database uses.
@@ -129,7 +137,6 @@ rocksdb::Status Database::WriteTable(WriteBack& write_back) {
   rocksdb::Status status = table.Open(scratch_path_);
   std::string buffer;
   for (size_t i = 0; i < index.size() && status.ok(); ++i) {
-    if (i + 1 < index.size() && index[i + 1].name == index[i].name) continue;
     const std::string& key = Prefixed(kIndexPrefix, index[i].name, buffer);
     status = index[i].present ? table.Put(key, {}) : table.Delete(key);
   }
@@ -158,9 +165,7 @@ void Database::WaitForCompaction() {
 
 std::optional<Error> Database::Store(WriteBack& write_back) {
   rocksdb::Status status = writable_ ? rocksdb::Status::OK() : Reopen();
-  if (status.ok()) status = Note(db_->Flush({}));
   if (!status.ok()) return ToError(status);
-  index_changes_.erase(index_changes_.begin(), index_changes_.begin() + std::exchange(applied_, 0));
 
   WaitForCompaction();
   status = WriteTable(write_back);
@@ -173,27 +178,8 @@ std::optional<Error> Database::Store(WriteBack& write_back) {
     env_->DeleteFile(scratch_path_).PermitUncheckedError();
     return ToError(status);
   }
-  index_changes_ = std::vector<IndexChange>();
+  pending_.Clear();
   return std::nullopt;
-}
-
-rocksdb::Status Database::ApplyIndexChanges() {
-  constexpr uint32_t kNamesPerBatch = 4096;
-  rocksdb::WriteOptions unlogged;
-  unlogged.disableWAL = true;
-  rocksdb::WriteBatch batch;
-  std::string buffer;
-  rocksdb::Status status = writable_ ? rocksdb::Status::OK() : Reopen();
-  for (size_t i = applied_; i < index_changes_.size() && status.ok(); ++i) {
-    const std::string& key = Prefixed(kIndexPrefix, index_changes_[i].name, buffer);
-    status = index_changes_[i].present ? batch.Put(key, {}) : batch.Delete(key);
-    if (status.ok() && (batch.Count() == kNamesPerBatch || i + 1 == index_changes_.size())) {
-      status = Note(db_->Write(unlogged, &batch));
-      batch.Clear();
-    }
-  }
-  if (status.ok()) applied_ = index_changes_.size();
-  return status;
 }
 
 Result<Record> Database::Load(std::string_view key) {
@@ -211,7 +197,7 @@ Result<Record> Database::Load(std::string_view key) {
 }
 
 Result<std::vector<std::string>> Database::List(const IndexQuery& query) {
-  if (auto error = ErrorIn(ApplyIndexChanges())) return *std::move(error);
+  if (!db_) return Closed();
   std::vector<std::string> names;
   std::string buffer;
   // Without a bound, a step past the last name would wade through all deleted names after it.
@@ -225,10 +211,9 @@ Result<std::vector<std::string>> Database::List(const IndexQuery& query) {
     if (!start.starts_with(prefix) || names.size() == query.limit) continue;
     end = EndOf(kIndexPrefix, prefix);
     bound = end;
-    for (cursor->Seek(Prefixed(kIndexPrefix, start, buffer));
-         cursor->Valid() && names.size() < query.limit; cursor->Next()) {
-      names.emplace_back(cursor->key().ToStringView().substr(1));
-    }
+    cursor->Seek(Prefixed(kIndexPrefix, start, buffer));
+    ListMerged(*cursor, pending_.From(start, prefix, query.limit - names.size()), query.limit,
+               names);
     if (!cursor->status().ok()) return ToError(cursor->status());
   }
   return names;
@@ -247,7 +232,8 @@ Result<Page> Database::Scan(const KeyRange& range) {
 
   PageBuilder builder(range);
   std::string buffer;
-  for (cursor->Seek(Prefixed(kRecordPrefix, range.Start(), buffer)); cursor->Valid(); cursor->Next()) {
+  for (cursor->Seek(Prefixed(kRecordPrefix, range.Start(), buffer)); cursor->Valid();
+       cursor->Next()) {
     std::optional<Record> record =
         Record::Parse(cursor->key().ToStringView().substr(1), cursor->value().ToStringView());
     if (!record) return Error{ErrorCode::kInternal, "a key's stored record is corrupt"};

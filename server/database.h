@@ -10,6 +10,7 @@
 
 #include "core/disk.h"
 #include "server/ingestion_guard.h"
+#include "server/pending_index.h"
 
 namespace kindred::server {
 
@@ -28,7 +29,7 @@ class Database {
                                                 std::string scratch_path, bool create);
 
   // The next List sees them, and the next Store makes them durable.
-  void ChangeIndex(std::vector<IndexChange> changes);
+  void ChangeIndex(std::vector<IndexChange> changes) { pending_.Add(std::move(changes)); }
   // Reorders the records.
   std::optional<Error> Store(WriteBack& write_back);
 
@@ -42,7 +43,6 @@ class Database {
   rocksdb::Status Reopen();
   // Takes the outcome of a change to the database.
   rocksdb::Status Note(rocksdb::Status status);
-  rocksdb::Status ApplyIndexChanges();
   rocksdb::Status WriteTable(WriteBack& write_back);
   void WaitForCompaction();
 
@@ -56,10 +56,7 @@ class Database {
   std::unique_ptr<rocksdb::DB> db_;  // Read-only or missing at worst, while not `writable_`.
   bool writable_ = false;
 
-  // Those that no table has yet. The first `applied_` are in the memtable, which a failure may
-  // lose.
-  std::vector<IndexChange> index_changes_;
-  size_t applied_ = 0;
+  PendingIndex pending_;
 };
 
 }  // namespace kindred::server

@@ -50,11 +50,11 @@ rocksdb::Options DatabaseOptions() {
   options.max_open_files = 512;
   options.max_file_opening_threads = 1;
   options.max_manifest_file_size = 16 * kMiB;
-  // Records arrive as whole files. Only a few names of the index pass through the memtable.
+  // Everything arrives as whole files, so the memtable stays empty.
   options.write_buffer_size = 4 * kMiB;
   options.level_compaction_dynamic_level_bytes = true;
   options.compression = rocksdb::kNoCompression;
-  // Write-backs pace themselves by compaction, so a listing never needs to.
+  // Write-backs pace themselves by compaction, so RocksDB never needs to.
   options.level0_slowdown_writes_trigger = 1 << 20;
   options.level0_stop_writes_trigger = 1 << 20;
   return options;
