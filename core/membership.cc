@@ -138,6 +138,12 @@ void Membership::OnLeft() {
 
 Signal Membership::OnApplication(const Application& application) {
   const Layout& layout = env_.layout();
+  if (layout.number == 0 && application.id == env_.options.id) {
+    return Refusal{
+        "that address leads to this very id; name another member, or leave out --join on the first "
+        "node",
+        true};
+  }
   if (layout.number == 0) return Refusal{env_.options.id + " has not joined a cluster itself yet"};
   if (!application.is_new) return Admission{env_.options.id, identity_.MakeRoster()};
   if (application.id.empty() || application.id.size() > kMaxNodeIdSize) {

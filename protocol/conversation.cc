@@ -108,7 +108,8 @@ std::string_view Conversation::NextOutput() {
       turn.exchange.request = PingRequest{};
     }
   }
-  while (watches_.has_answers() && output_.size() < kOutputSize) watches_.WriteAnswer(writer_, output_);
+  while (watches_.has_answers() && output_.size() < kOutputSize)
+    watches_.WriteAnswer(writer_, output_);
   return output_;
 }
 

@@ -53,9 +53,9 @@ bool Fields::ReadPlain(std::string_view text) {
   object_ = text;
   is_plain_ = SplitPlainObject(text, [this](auto name, auto value) { Add(name, value); });
   if (!is_plain_) {
-present_ = repeated_ = 0;
-has_unknown_ = false;
-}
+    present_ = repeated_ = 0;
+    has_unknown_ = false;
+  }
   return is_plain_;
 }
 

@@ -57,6 +57,16 @@ JournalEntry::Kind Diagnose(std::string_view file, size_t offset, size_t size) {
   return is_torn ? JournalEntry::Kind::kTorn : JournalEntry::Kind::kDamaged;
 }
 
+// As Encode would. Another thread made the records, so each is fetched a few steps ahead.
+void EncodeRecords(const std::vector<RecordChange>& changes, std::string& out) {
+  constexpr size_t kLookAhead = 6;
+  AppendNumber(changes.size(), out);
+  for (size_t i = 0; i < changes.size(); ++i) {
+    if (i + kLookAhead < changes.size()) changes[i + kLookAhead].record.Prefetch();
+    Encode(changes[i], out);
+  }
+}
+
 }  // namespace
 
 void AppendJournalEntry(const Commit& commit, std::string& out) {
@@ -64,7 +74,7 @@ void AppendJournalEntry(const Commit& commit, std::string& out) {
   out.resize(start + kHeaderSize);
   Encode(commit.number, out);
   Encode(commit.state, out);
-  Encode(commit.records, out);
+  EncodeRecords(commit.records, out);
   Encode(commit.index, out);
   // So that the end of a whole entry is never taken for a blank sector.
   out += kMagic.back();

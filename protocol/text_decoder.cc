@@ -37,7 +37,9 @@ std::string TextDecoder::Decode(std::string_view bytes) {
 
   std::string out;
   const size_t high = encoding_ == Encoding::kLittleEndian ? 1 : 0;
-  const auto byte_at = [this](size_t i) -> uint32_t { return static_cast<unsigned char>(held_[i]); };
+  const auto byte_at = [this](size_t i) -> uint32_t {
+    return static_cast<unsigned char>(held_[i]);
+  };
   for (size_t i = 0; i + 1 < held_.size(); i += 2) {
     AppendUnit(byte_at(i + high) << 8 | byte_at(i + 1 - high), out);
   }

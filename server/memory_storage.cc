@@ -53,7 +53,8 @@ Result<Listing> MemoryStorage::Scan(const KeyRange& range) {
   PageBuilder page(range);
   const std::scoped_lock lock(mutex_);
   auto entry = records_.lower_bound(range.Start());
-  while (entry != records_.end() && entry->first.starts_with(range.prefix) && page.Add(entry->second)) {
+  while (entry != records_.end() && entry->first.starts_with(range.prefix) &&
+         page.Add(entry->second)) {
     ++entry;
   }
   listing.stored = page.Take();

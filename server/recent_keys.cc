@@ -48,7 +48,8 @@ std::vector<std::string> RecentKeys::List(const KeyRange& range) {
   SortIn();
   std::vector<std::string> keys;
   for (auto entry = sorted_.lower_bound(range.Start());
-       entry != sorted_.end() && entry->first.starts_with(range.prefix) && keys.size() < range.limit;
+       entry != sorted_.end() && entry->first.starts_with(range.prefix) &&
+       keys.size() < range.limit;
        ++entry) {
     keys.push_back(entry->first);
   }

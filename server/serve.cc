@@ -28,7 +28,8 @@ size_t CountThreads(const Config& config) {
   if (config.threads > 0) return config.threads;
   cpu_set_t cores;
   if (sched_getaffinity(0, sizeof(cores), &cores) != 0) return 1;
-  return std::min(static_cast<size_t>(CPU_COUNT(&cores)), kMaxDefaultThreads);
+  // One core is left to the threads that write to the disk.
+  return std::clamp<size_t>(CPU_COUNT(&cores) - 1, 1, kMaxDefaultThreads);
 }
 
 // The usual soft limit, 1,024, is far below --max-connections.

@@ -20,7 +20,7 @@ Session::Session(Socket socket, NodeHost& host, const Config& config)
       deadline_(strand()),
       conversation_(config.node_id, config.max_value_size),
       submitter_(host, strand()),
-relay_(host, strand(), conversation_.watches(), [this] { InterruptRead(); }) {}
+      relay_(host, strand(), conversation_.watches(), [this] { InterruptRead(); }) {}
 
 // All in one coroutine, because a nested one costs an allocation each time round.
 Task<> Session::Serve() {
@@ -28,9 +28,9 @@ Task<> Session::Serve() {
   SystemError write_fault = socket_.non_blocking(true, read_fault);
   while (true) {
     if (!read_fault && !write_fault && left_to_read_ != 0 && !conversation_.is_http()) {
-    const asio::mutable_buffer space = BeginRead();
-    const auto [fault, size] = co_await socket_.async_read_some(space, kAwaitTuple);
-    read_fault = EndRead(fault, size);
+      const asio::mutable_buffer space = BeginRead();
+      const auto [fault, size] = co_await socket_.async_read_some(space, kAwaitTuple);
+      read_fault = EndRead(fault, size);
     } else if (relay_.idle()) {
       break;
     } else {

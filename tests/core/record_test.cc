@@ -6,6 +6,7 @@
 #include <set>
 
 #include "core/record_cache.h"
+#include "core/siblings.h"
 #include "tests/seeded_test.h"
 
 namespace kindred {
@@ -27,6 +28,37 @@ TEST_F(RecordTest, ParsesToWhatWasPacked) {
     EXPECT_EQ(parsed->key(), "key");
     EXPECT_EQ(parsed->digest(), packed.digest());
     EXPECT_TRUE(std::ranges::equal(parsed->versions(), versions));
+  }
+}
+
+TEST_F(RecordTest, PackedVersionsAgreeWithPlainOnes) {
+  const auto some_version = [this] {
+    Version version{.stamp = {Below(2), Below(2)},
+                    .value = OneIn(3) ? std::nullopt : std::optional("1")};
+    for (const char* name : {"", "a", "ab", "b"}) {
+      if (OneIn(2) || (*name == 'b' && version.vector.size() == 0))
+        version.vector.Set(name, Below(3) * 100);
+    }
+    version.lane = static_cast<uint32_t>(Below(version.vector.size()));
+    return version;
+  };
+  for (int round = 0; round < 5000; ++round) {
+    const Version a = some_version();
+    const Version b = some_version();
+    const Record record_a = Record::Pack("k", {&a, 1});
+    const Record record_b = Record::Pack("k", {&b, 1});
+    const PackedVersion packed = record_a.first_version();
+    ASSERT_EQ(packed.lane_name(), a.lane_name());
+    ASSERT_EQ(packed.Get("ab"), a.vector.Get("ab"));
+    ASSERT_EQ(packed.Covers(record_b.first_version()), a.vector.Covers(b.vector));
+    ASSERT_EQ(packed.IsCoveredBy(b.vector), b.vector.Covers(a.vector));
+    ASSERT_EQ(packed < record_b.first_version(), a < b);
+    // Merge has a fast path for two single versions.
+    const Record merged = Merge(record_a, record_b);
+    const Relation relation = Compare(a.vector, b.vector);
+    ASSERT_TRUE(relation != Relation::kBefore || merged.bytes() == record_b.bytes());
+    ASSERT_TRUE(relation != Relation::kConcurrent || merged.version_count() == 2);
+    ASSERT_EQ(merged.bytes(), Merge(record_b, record_a).bytes());
   }
 }
 

@@ -223,7 +223,8 @@ TEST_F(CrashTest, PowerCutWhileTheJournalOverwritesItsRunwayLosesNothing) {
   FaultyEnv env;
   StoredNode node(std::move(*OpenDurableStorage(env.root() / "data", "n1", &env)), {});
   const auto journal = [&env] { return *ReadImage(env.root()).at("data/journal/00000001.log"); };
-  for (int i = 0; i < 1000 && !journal().ends_with('\0'); ++i) client_.Change(node, KeyOf(i % kKeys));
+  for (int i = 0; i < 1000 && !journal().ends_with('\0'); ++i)
+    client_.Change(node, KeyOf(i % kKeys));
   const size_t size = journal().size();
   ASSERT_TRUE(journal().ends_with(std::string(size / 8, '\0')));
 

@@ -14,7 +14,9 @@ using rocksdb::Slice;
 namespace {
 
 // The last sector boundary before `end`, or `begin` if none lies between them.
-size_t LastSectorBoundary(size_t begin, size_t end) { return std::max(begin, (end - 1) / 512 * 512); }
+size_t LastSectorBoundary(size_t begin, size_t end) {
+  return std::max(begin, (end - 1) / 512 * 512);
+}
 
 }  // namespace
 
@@ -86,7 +88,8 @@ class FaultyEnv::Overwriter final : public rocksdb::RandomRWFile {
     Status status = env_.Step("append", path_, [] { return Status::OK(); });
     std::string& written = inode_->written;
     size_t end = offset + data.size();
-    if (!status.ok()) end = offset < written.size() ? LastSectorBoundary(offset, end) : (offset + end) / 2;
+    if (!status.ok())
+      end = offset < written.size() ? LastSectorBoundary(offset, end) : (offset + end) / 2;
     const Slice part(data.data(), end - offset);
     if (offset < written.size()) inode_->overwritten_to = end;
     written.replace(offset, part.size(), part.ToStringView());
@@ -175,7 +178,8 @@ Image FaultyEnv::ImageAfter(Cut cut) const {
     const size_t synced = inode->synced.size();
     if (cut != Cut::kLosesAll && inode->dirty_from < synced) {
       const size_t from = inode->dirty_from;
-      const size_t to = cut == Cut::kTears ? LastSectorBoundary(from, inode->overwritten_to) : inode->written.size();
+      const size_t to = cut == Cut::kTears ? LastSectorBoundary(from, inode->overwritten_to)
+                                           : inode->written.size();
       bytes = std::string(inode->synced).replace(from, to - from, inode->written, from, to - from);
       continue;
     }

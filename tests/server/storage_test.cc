@@ -193,7 +193,7 @@ TEST(DataDirectoryTest, Format1OpensWhole) {
   const std::map<std::string, Values> expected{{"stored", {R"({"price": 19.99})"}},
                                                {"siblings", {"1", "2", "3"}},
                                                {"labelled", {"1"}},
-{"deleted", {}},
+                                               {"deleted", {}},
                                                {"journalled", {R"("é")"}}};
   const std::vector<std::string> names = *node.storage().List({{"b"}, "", 100});
   HashTree tree;

@@ -26,7 +26,8 @@ TEST_F(Scenario, AQuorumErrorNamesWhoIsMissingAndWritesNothing) {
 
 TEST_F(Scenario, ATimeoutNamesWhoAnswered) {
   cluster[kC].FreezeFor(Duration(2000));
-  const WriteRequest write{.key = key, .quorum = Replicas(3), .timeout = Duration(500), .value = "slow"};
+  const WriteRequest write{
+      .key = key, .quorum = Replicas(3), .timeout = Duration(500), .value = "slow"};
   EXPECT_THAT(cluster.Ask(kA, write),
               IsError(ErrorCode::kTimedOut, "n1, n2 answered; n3 did not answer in time"));
 }

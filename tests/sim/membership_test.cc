@@ -211,6 +211,12 @@ TEST_F(Changes, DuplicateIdAndOtherReplicasAreRefused) {
   EXPECT_EQ(cluster.layout().number, 1);
 }
 
+TEST_F(Changes, JoinThroughTheNodeItselfIsRefused) {
+  Join(kD, kD);
+  Wait(1);
+  EXPECT_TRUE(cluster[kD].halted_for("name another member"));
+}
+
 TEST_F(Changes, WipedFounderHandsOverWhatItWroteUnderItsFirstLayout) {
   Join(kD);
   Join(kE);

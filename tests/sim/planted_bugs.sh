@@ -9,9 +9,10 @@ copy=$root/build/planted
 
 rm -rf "$copy"
 mkdir -p "$copy"
-cp -r "$root"/{CMakeLists.txt,CMakePresets.json,core,protocol,server,tests,tools} "$copy"
+cp -r "$root"/{CMakeLists.txt,CMakePresets.json,clients,core,docs,examples,protocol,server,tests,tools} "$copy"
 cd "$copy"
-cmake --preset release >/dev/null
+# File by file, a patch costs one small compilation.
+cmake --preset release -DCMAKE_UNITY_BUILD=OFF -DCMAKE_CXX_FLAGS_RELEASE=-O1 -DKINDRED_WERROR=OFF >/dev/null
 
 if (($# == 0)); then
   mapfile -t names < <(basename --suffix=.patch "$bugs"/*.patch)
@@ -26,7 +27,7 @@ for name in "${names[@]}"; do
     cat build/log
     exit 1
   }
-  build/tests/kindred_sim_test --gtest_filter=Histories.KeepEveryGuarantee >build/log || true
+  build/tests/kindred_sim_test --gtest_filter='Histories.Keep*' --gtest_fail_fast >build/log || true
   if found=$(grep '^violation with seed' build/log); then
     echo "caught $name: $found"
   else
