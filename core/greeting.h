@@ -26,8 +26,9 @@ struct Hello {
   std::string address;
   Position position;
   Roster roster;
-  Position last_seen;                // Of the receiver.
-  std::vector<Position> last_purge;  // Of each member.
+  Position last_seen;                  // Of the receiver.
+  std::vector<uint64_t> former_disks;  // Of the receiver.
+  std::vector<Position> last_purge;    // Of each member.
 };
 
 // Ends a handshake.

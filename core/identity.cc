@@ -11,6 +11,7 @@ namespace {
 
 constexpr Duration kWaitForPeers{1000};
 constexpr size_t kMaxRuns = 256;
+constexpr size_t kMaxFormerDisks = 16;
 constexpr const char* kStartAfresh =
     "Move it aside and start the node again with an empty one, and --join or the founders' "
     "--peers: it will copy its data from the other members";
@@ -157,7 +158,8 @@ Hello Identity::MakeHello(Member to) const {
               .address = env_.options.address,
               .position = position(),
               .roster = MakeRoster(),
-              .last_seen = (*env_.state.acquaintances)[to].last_seen};
+              .last_seen = (*env_.state.acquaintances)[to].last_seen,
+              .former_disks = (*env_.state.acquaintances)[to].former_disks};
   for (const Acquaintance& member : *env_.state.acquaintances) {
     hello.last_purge.push_back(member.last_purge);
   }
@@ -207,10 +209,12 @@ std::optional<Refusal> Identity::Screen(const Hello& hello) const {
   return std::nullopt;
 }
 
-bool Identity::HasBeenAt(const Position& position) {
+bool Identity::HasBeenAt(const Position& position, const Hello& hello) {
   const Lineage& lineage = *env_.state.lineage;
   if (position.disk == 0) return true;
   if (position.disk != lineage.disk) {
+    // This directory was replaced and then put back, so the other may be a later one.
+    if (std::ranges::count(hello.former_disks, lineage.disk) > 0) return false;
     if (std::ranges::count(lineage.earlier_disks, position.disk) > 0) return true;
     // Only a new directory can have replaced one that it has not heard of. It is behind already.
     if (lineage.unmet.empty()) return false;
@@ -225,13 +229,13 @@ bool Identity::HasBeenAt(const Position& position) {
 std::optional<CommitNumber> Identity::Meet(Member member, const Hello& hello) {
   // One that is further behind has lost its own memories, and may mean an earlier node of this id.
   const bool remembers = hello.roster.layout.number + 1 >= env_.layout().number;
-  if (remembers && !HasBeenAt(hello.last_purge[*hello.roster.layout.Find(hello.to)])) {
+  if (remembers && !HasBeenAt(hello.last_purge[*hello.roster.layout.Find(hello.to)], hello)) {
     env_.reporter.Halt("this data directory was put back to before a purge that " + hello.from +
                        " remembers, so it could bring deleted keys back. " + kStartAfresh);
     return std::nullopt;
   }
   const bool is_first_meeting = env_.state.lineage->unmet.Has(member);
-  const bool forgot = remembers && !HasBeenAt(hello.last_seen);
+  const bool forgot = remembers && !HasBeenAt(hello.last_seen, hello);
   if (forgot) {
     ++env_.counters.rollbacks_noticed;
     env_.reporter.Warn(hello.from + " remembers more of this node than its data directory holds; " +
@@ -405,7 +409,13 @@ Position Identity::position() const {
 // It rides on the next commit. One of its own would move this node's position, and so on forever.
 void Identity::Remember(Member member, const Position& position) {
   if ((*env_.state.acquaintances)[member].last_seen == position) return;
-  env_.state.acquaintances.Edit()[member].last_seen = position;
+  Acquaintance& acquaintance = env_.state.acquaintances.Edit()[member];
+  const uint64_t last_disk = std::exchange(acquaintance.last_seen, position).disk;
+  if (last_disk == 0 || last_disk == position.disk) return;
+  std::vector<uint64_t>& former = acquaintance.former_disks;
+  std::erase(former, position.disk);
+  if (former.size() == kMaxFormerDisks) former.erase(former.begin());
+  former.push_back(last_disk);
 }
 
 void Identity::RememberPurge(Member member, CommitNumber as_of) {

@@ -80,7 +80,7 @@ class Identity {
   void FallBehind();
   bool is_blank() const;
   bool is_new() const;
-  bool HasBeenAt(const Position& position);
+  bool HasBeenAt(const Position& position, const Hello& hello);
   bool AdoptMemories(const Hello& hello);
   void LearnAddresses(const Roster& roster);
   void ForgetAllBut(MemberSet stayed);

@@ -63,7 +63,8 @@ struct Acquaintance {
   std::string address;     // Where this node dials it.
   std::string advertised;  // What it gave as its address itself.
   Position last_seen;
-  Position last_purge;  // Where the member was when it last agreed to a purge.
+  Position last_purge;                 // Where the member was when it last agreed to a purge.
+  std::vector<uint64_t> former_disks;  // The latest ones that it had before another.
   Strays strays = Strays::kNone;
 };
 

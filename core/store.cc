@@ -99,7 +99,9 @@ void Store::Count(Presence before, Presence after) {
 
 Held Store::Absorb(const HashedKey& key, const Held& held, const Record& theirs) {
   if (!env_.Keeps(key)) return held;
-  if (theirs.presence() == Presence::kDeleted && WasJustPurged(theirs.digest())) return held;
+  // Once the key has versions again, the tombstones may cover them, and replicas must agree on
+  // that.
+  if (held.record.presence() == Presence::kAbsent && WasJustPurged(theirs.digest())) return held;
   Record merged = Merge(held.record, theirs);
   if (merged.digest() == held.record.digest()) return held;
   const CommitNumber commit = Put(key, held.record, merged);

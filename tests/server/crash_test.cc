@@ -273,8 +273,8 @@ bool ExpectFailureSurvived(const FaultyEnv::Hook& fault, size_t number, uint64_t
     failed = fmt::format("{} in call {}: {} {}", failure.ToString(), number, call, path);
     return failure;
   });
-  for (int i = 0; i < 8 && !node.node().disk_fault(); ++i) {
-    client.Change(node, KeyOf(i));
+  for (int i = 0; i < 14 && !node.node().disk_fault(); ++i) {
+    client.Change(node, KeyOf(i % kKeys));
     node.Advance(Duration(i == 3 ? 600 : 0));
   }
   env.SetHook({});

@@ -117,6 +117,27 @@ TEST_F(Scenario, ADirectoryFromBeforeAPurgeRefusesToServe) {
   EXPECT_THAT(ValuesOf(Get(kA)), IsEmpty());
 }
 
+TEST(NewCluster, ADirectoryThatWasReplacedBeforeAPurgeRefusesToServeThoughItLooksNew) {
+  World world(1, /*keeps_log=*/false);
+  Cluster cluster(world, 3, {.tombstone_grace = Duration(0)});
+  cluster.Boot(0);
+  cluster.Boot(1);
+  world.RunFor(std::chrono::seconds(2));
+  const auto old = std::get<Written>(cluster.Ask(0, WriteRequest{.key = "k", .value = "1"}));
+  const DiskImage before_all_met = cluster[0].disk().image();
+  for (const DiskImage& image : {DiskImage(), before_all_met}) {
+    ASSERT_TRUE(cluster.Settle());
+    if (!image.journal.empty())
+      cluster.Ask(1, WriteRequest{.key = "k", .is_delete = true, .context = old.vector});
+    world.RunFor(std::chrono::seconds(10));
+    cluster[0].Crash();
+    cluster[0].disk().image() = image;
+  }
+  cluster.Boot(0);
+  world.RunFor(std::chrono::seconds(2));
+  EXPECT_TRUE(cluster[0].halted_for("before a purge"));
+}
+
 TEST_F(Scenario, ANodeOfAnotherClusterWithTheSameIdsIsRefused) {
   World elsewhere(2, /*keeps_log=*/false);
   Cluster other(elsewhere, 3, {});

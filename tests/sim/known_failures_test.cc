@@ -152,6 +152,24 @@ TEST_F(KnownFailure, ADeletedKeyDoesNotReturnWithAReplicaThatWasDown) {
 }
 
 // basho/riak_kv#311
+TEST_F(KnownFailure, ReplicasAgreeOnAValueRestoredWhileTheyPurgeItsTombstone) {
+  const VersionVector written = Put(kA, "old", {}, {Quorum::Kind::kAll});
+  const Record backup = CopyOn(kA);
+  Delete(kA, written, {Quorum::Kind::kAll});
+  const auto purged = [this] {
+    return 3 - StatusOf(kA).tombstones - StatusOf(kB).tombstones - StatusOf(kC).tombstones;
+  };
+  ASSERT_TRUE(world.RunUntil([&] { return purged() > 0; }, 2 * kGrace));
+  size_t first = kA;
+  while (StatusOf(first).tombstones > 0) ++first;
+  cluster.Split(MemberSet::Of(static_cast<Member>(first)));
+  cluster.Ask(first, MergeRequest{backup, Replicas(1)});
+  Wait(4);
+  ASSERT_EQ(purged(), 1);
+  Heal();
+  ExpectEverywhere({});
+}
+
 TEST_F(KnownFailure, TombstonesGoWithoutAnyRead) {
   const VersionVector written = Put(kA, "doomed", {}, Replicas(3));
   Isolate(kA);
