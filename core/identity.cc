@@ -226,7 +226,17 @@ bool Identity::HasBeenAt(const Position& position, const Hello& hello) {
   return run + 1 == lineage.runs.end() || position.commit <= (run + 1)->began_after;
 }
 
+// A member that was put back may speak of one of them long after the others have stopped.
+void Identity::LearnEarlierDisks(const std::vector<uint64_t>& former_disks) {
+  if (std::ranges::count(former_disks, env_.state.lineage->disk) > 0) return;
+  for (const uint64_t disk : former_disks) {
+    if (std::ranges::count(env_.state.lineage->earlier_disks, disk) > 0) continue;
+    env_.state.lineage.Edit().earlier_disks.push_back(disk);
+  }
+}
+
 std::optional<CommitNumber> Identity::Meet(Member member, const Hello& hello) {
+  LearnEarlierDisks(hello.former_disks);
   // One that is further behind has lost its own memories, and may mean an earlier node of this id.
   const bool remembers = hello.roster.layout.number + 1 >= env_.layout().number;
   if (remembers && !HasBeenAt(hello.last_purge[*hello.roster.layout.Find(hello.to)], hello)) {

@@ -85,8 +85,8 @@ class Connection : public std::enable_shared_from_this<Connection> {
   void ConnectTo(const std::vector<Tcp::endpoint>& endpoints) {
     boost::asio::async_connect(socket_, endpoints,
                                Then([this](SystemError error, const Tcp::endpoint& /*chosen*/) {
-                                 if (!error) socket_.set_option(Tcp::no_delay(true), error);
-                                 if (!error) socket_.non_blocking(true, error);
+                                 if (!error) error = socket_.set_option(Tcp::no_delay(true), error);
+                                 if (!error) error = socket_.non_blocking(true, error);
                                  if (error) return FailToConnect(error.message());
                                  state_ = State::kOpen;
                                  Pump();

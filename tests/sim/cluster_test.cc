@@ -179,9 +179,9 @@ TEST_F(ScenarioOfFive, PipelinedRequestsForOneKeyTakeEffectInOrder) {
       std::vector<size_t> seen(10);
       std::vector<std::pair<Request, Machine::OnReplied>> batch;
       const size_t before = ValuesOf(Get(through)).size();
-      for (size_t i = 0; i < seen.size(); ++i) {
-        batch.emplace_back(ReadRequest{key}, [&seen, before, i](const Reply& reply) {
-          seen[i] = ValuesOf(std::get<Record>(reply)).size() - before;
+      for (size_t& count : seen) {
+        batch.emplace_back(ReadRequest{key}, [&count, before](const Reply& reply) {
+          count = ValuesOf(std::get<Record>(reply)).size() - before;
         });
         batch.emplace_back(WriteRequest{.key = key, .value = "1"}, [](const Reply& /*reply*/) {});
       }

@@ -249,28 +249,34 @@ void Workload::Scan(size_t machine, ScanRequest request) {
     const Page* page = exported != nullptr ? &exported->page : std::get_if<Page>(&reply);
     if (page == nullptr) return;
     ++reached_["pages"];
-    const bool lists_conflicts = request.kind == ScanRequest::Kind::kConflicts;
-    auto record = page->records.begin();
-    for (const auto& [key, expectation] : expectations) {
-      if (!page->next.empty() && key > page->next) break;
-      if (record == page->records.end() || record->key() != key) {
-        if (!lists_conflicts) Observe(what, expectation, Record::Absent(key));
-        continue;
-      }
-      const Context seen = Observe(what, expectation, Shown(*record, View::kValues, WallTime()));
-      if (exported != nullptr) {
-        exported_.push_back(*record);
-      } else if (seen.seen.size() < (lists_conflicts ? 2 : 1)) {
-        throw Violation(what + " lists " + key + ", which it should leave out");
-      }
-      ++record;
-    }
-    if (record != page->records.end() || page->records.size() > request.range.limit) {
-      throw Violation(what + " gives keys that do not belong on its page");
-    }
+    CheckPage(what, request, expectations, *page);
     request.range.after = page->next;
     if (!page->next.empty()) Scan(AnyMachine(), request);
   });
+}
+
+void Workload::CheckPage(const std::string& what, const ScanRequest& request,
+                         const std::map<std::string, Oracle::Expectation>& expectations,
+                         const Page& page) {
+  const bool lists_conflicts = request.kind == ScanRequest::Kind::kConflicts;
+  auto record = page.records.begin();
+  for (const auto& [key, expectation] : expectations) {
+    if (!page.next.empty() && key > page.next) break;
+    if (record == page.records.end() || record->key() != key) {
+      if (!lists_conflicts) Observe(what, expectation, Record::Absent(key));
+      continue;
+    }
+    const Context seen = Observe(what, expectation, Shown(*record, View::kValues, WallTime()));
+    if (request.kind == ScanRequest::Kind::kExport) {
+      exported_.push_back(*record);
+    } else if (seen.seen.size() < (lists_conflicts ? 2 : 1)) {
+      throw Violation(what + " lists " + key + ", which it should leave out");
+    }
+    ++record;
+  }
+  if (record != page.records.end() || page.records.size() > request.range.limit) {
+    throw Violation(what + " gives keys that do not belong on its page");
+  }
 }
 
 // Writing
@@ -280,7 +286,10 @@ void Workload::Restore(size_t machine) {
   const Record& record = exported_[world_.Below(exported_.size())];
   const PackedVersion version = record.packed_versions()[world_.Below(record.version_count())];
   const Record restored = Record::Repack(record.key(), {&version, 1});
-  for (const Oracle::WriteId id : AllWritesIn(restored)) oracle_.OnRepeated(id);
+  for (const Oracle::WriteId id : AllWritesIn(restored)) {
+    oracle_.OnRepeated(id);
+    ticked_before_.erase(id);  // A backup holds no node's vector.
+  }
   world_.Log([&] {
     return Spell(AllWritesIn(restored)) + " is restored through " + cluster_[machine].id();
   });
@@ -333,16 +342,8 @@ void Workload::SendAttempt(size_t machine, Oracle::WriteId id, const WriteReques
       [=, this,
        expectation = oracle_.OnReadSent(request.key, request.quorum.count)](const Reply& reply) {
         if (const auto* written = std::get_if<Written>(&reply)) {
-          world_.Log([&] { return "write " + request.value + " is " + Spell(written->vector); });
-          ++acknowledged_;
-          oracle_.OnAcknowledged(id);
-          if (request.overwrite) oracle_.OnOverwritten(id, Excused(expectation));
-          if (request.if_unchanged) oracle_.OnFoundUnchanged(id, Excused(expectation));
-          reached_["overwrites"] += request.overwrite ? 1 : 0;
-          reached_["conditions that held"] += request.if_unchanged ? 1 : 0;
-          reached_["writes with a TTL"] += request.ttl > Duration(0) ? 1 : 0;
+          OnWritten(id, request, expectation, *written);
           reached_["retries"] += is_retry ? 1 : 0;
-          contexts_[request.key].push_back({written->vector, {id}});
         } else {
           const auto& error = std::get<Error>(reply);
           world_.Log([&] { return "write " + request.value + " gets " + Spell(error); });
@@ -359,6 +360,19 @@ void Workload::SendAttempt(size_t machine, Oracle::WriteId id, const WriteReques
         }
       };
   Send(machine, request, on_replied);
+}
+
+void Workload::OnWritten(Oracle::WriteId id, const WriteRequest& request,
+                         const Oracle::Expectation& expectation, const Written& written) {
+  world_.Log([&] { return "write " + request.value + " is " + Spell(written.vector); });
+  ++acknowledged_;
+  oracle_.OnAcknowledged(id);
+  if (request.overwrite) oracle_.OnOverwritten(id, Excused(expectation));
+  if (request.if_unchanged) oracle_.OnFoundUnchanged(id, Excused(expectation));
+  reached_["overwrites"] += request.overwrite ? 1 : 0;
+  reached_["conditions that held"] += request.if_unchanged ? 1 : 0;
+  reached_["writes with a TTL"] += request.ttl > Duration(0) ? 1 : 0;
+  contexts_[request.key].push_back({written.vector, {id}});
 }
 
 // Clocks

@@ -61,6 +61,8 @@ class Workload {
   void Watch(size_t machine, const std::string& key);
   // Goes on to the last page.
   void Scan(size_t machine, ScanRequest request);
+  void CheckPage(const std::string& what, const ScanRequest& request,
+                 const std::map<std::string, Oracle::Expectation>& expectations, const Page& page);
   void Restore(size_t machine);
 
   // `request` has the key and the options; the rest is filled in.
@@ -68,6 +70,8 @@ class Workload {
              const VersionVector& ticked = {});
   void WriteWithOptions(size_t machine, const std::string& key, const Context& context);
   void SendAttempt(size_t machine, Oracle::WriteId id, const WriteRequest& request, bool is_retry);
+  void OnWritten(Oracle::WriteId id, const WriteRequest& request,
+                 const Oracle::Expectation& expectation, const Written& written);
   void TickHlc(size_t machine);
   void TickVector(size_t machine, std::function<void(VersionVector)> then);
   void CheckTickFollows(size_t machine, uint64_t boot, const std::vector<Oracle::WriteId>& values);
