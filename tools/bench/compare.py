@@ -111,7 +111,7 @@ def parse_arguments() -> argparse.Namespace:
 
 
 def measure(context: Context, rows: list[str]) -> list[Result]:
-    """A row that fails is reported as such, and does not cost the others."""
+    """A row that fails is reported as such, and does not cost the others. Nor does Ctrl-C."""
     results: list[Result] = []
     start = time.monotonic()
     for name in rows:
@@ -122,6 +122,9 @@ def measure(context: Context, rows: list[str]) -> list[Result]:
         except (BenchError, OSError, subprocess.CalledProcessError) as error:
             say(f"  failed: {error}")
             results.append(Failure(name, str(error)))
+        except KeyboardInterrupt:
+            results.append(Failure(name, "interrupted"))
+            break
     say(f"[{time.monotonic() - start:4.0f} s] done")
     return results
 
