@@ -162,11 +162,13 @@ TEST_F(KnownFailure, ReplicasAgreeOnAValueRestoredWhileTheyPurgeItsTombstone) {
   ASSERT_TRUE(world.RunUntil([&] { return purged() > 0; }, 2 * kGrace));
   size_t first = kA;
   while (StatusOf(first).tombstones > 0) ++first;
-  cluster.Split(MemberSet::Of(static_cast<Member>(first)));
+  for (const size_t node : {kA, kB, kC}) {
+    if (node != first) cluster[node].Crash();
+  }
   cluster.Ask(first, MergeRequest{backup, Replicas(1)});
-  Wait(4);
-  ASSERT_EQ(purged(), 1);
-  Heal();
+  ASSERT_THAT(ValuesOf(CopyOn(first)), testing::ElementsAre("old"));
+  ASSERT_TRUE(cluster.Settle());
+  Wait(10);
   ExpectEverywhere({});
 }
 
