@@ -56,6 +56,7 @@ struct Heartbeat {
   MemberSet behind;             // The sender's Lineage::behind.
   uint64_t remembered_run = 0;  // The receiver's run, once the sender has it on disk.
   Standing standing;
+  std::vector<uint64_t> earlier_disks;  // Of the sender: the one member that saw them may forget.
 };
 
 // The only message of a node with --join. It gets an Admission or a Refusal.

@@ -151,6 +151,7 @@ void Links::OnHeartbeat(Member member, const Heartbeat& heartbeat) {
   link.standing = heartbeat.standing;
   link.clock_offset = heartbeat.wall - env_.now.wall;
   identity_.RememberStrays(member, heartbeat.standing.strays);
+  for (const uint64_t disk : heartbeat.earlier_disks) identity_.RememberFormerDisk(member, disk);
   if (heartbeat.remembered_run == identity_.position().run) identity_.OnVouched(member);
   listener_.OnStanding(member, heartbeat.standing);
   if (std::exchange(link.session.has_heard, true)) return;

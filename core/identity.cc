@@ -422,10 +422,15 @@ void Identity::Remember(Member member, const Position& position) {
   Acquaintance& acquaintance = env_.state.acquaintances.Edit()[member];
   const uint64_t last_disk = std::exchange(acquaintance.last_seen, position).disk;
   if (last_disk == 0 || last_disk == position.disk) return;
-  std::vector<uint64_t>& former = acquaintance.former_disks;
-  std::erase(former, position.disk);
+  std::erase(acquaintance.former_disks, position.disk);
+  RememberFormerDisk(member, last_disk);
+}
+
+void Identity::RememberFormerDisk(Member member, uint64_t disk) {
+  if (std::ranges::count((*env_.state.acquaintances)[member].former_disks, disk) > 0) return;
+  std::vector<uint64_t>& former = env_.state.acquaintances.Edit()[member].former_disks;
   if (former.size() == kMaxFormerDisks) former.erase(former.begin());
-  former.push_back(last_disk);
+  former.push_back(disk);
 }
 
 void Identity::RememberPurge(Member member, CommitNumber as_of) {

@@ -51,6 +51,7 @@ class Identity {
 
   Position position() const;
   void Remember(Member member, const Position& position);
+  void RememberFormerDisk(Member member, uint64_t disk);
   void RememberStrays(Member member, Strays strays);
   void RememberPurge(Member member, CommitNumber as_of);
   // The member has this run on disk, and would notice if the node forgot it.

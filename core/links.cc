@@ -153,9 +153,9 @@ void Links::SendHeartbeat(Member member) {
   Session& session = links_[member].session;
   session.has_spoken = true;
   session.next_heartbeat = env_.now.steady + kHeartbeatInterval;
-  Enqueue(member,
-          std::make_shared<const Signal>(Heartbeat{
-              env_.now.wall, identity_.behind(), session.remembered_run, listener_.GetStanding()}));
+  Enqueue(member, std::make_shared<const Signal>(
+                      Heartbeat{env_.now.wall, identity_.behind(), session.remembered_run,
+                                listener_.GetStanding(), env_.state.lineage->earlier_disks}));
 }
 
 void Links::Announce() {

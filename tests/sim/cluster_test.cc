@@ -138,6 +138,31 @@ TEST(NewCluster, ADirectoryThatWasReplacedBeforeAPurgeRefusesToServeThoughItLook
   EXPECT_TRUE(cluster[0].halted_for("before a purge"));
 }
 
+TEST(NewCluster, AReplacedDirectoryIsStillKnownAfterItsOnlyWitnessIsWiped) {
+  World world(1, /*keeps_log=*/false);
+  Cluster cluster(world, 3, {.tombstone_grace = Duration(0)});
+  const auto restart_with = [&](size_t node, const DiskImage& image) {
+    cluster[node].Crash();
+    cluster[node].disk().image() = image;
+    cluster.Boot(node);
+  };
+  cluster.Boot(0);
+  cluster.Boot(1);
+  world.RunFor(std::chrono::seconds(2));
+  const auto old = std::get<Written>(cluster.Ask(0, WriteRequest{.key = "k", .value = "1"}));
+  const DiskImage seen_by_one = cluster[0].disk().image();
+  restart_with(0, {});
+  ASSERT_TRUE(cluster.Settle());
+  cluster.Ask(1, WriteRequest{.key = "k", .is_delete = true, .context = old.vector});
+  world.RunFor(std::chrono::seconds(10));
+  restart_with(1, {});
+  ASSERT_TRUE(cluster.Settle());
+
+  restart_with(0, seen_by_one);
+  world.RunFor(std::chrono::seconds(2));
+  EXPECT_TRUE(cluster[0].halted_for("before a purge"));
+}
+
 TEST_F(Scenario, ANodeOfAnotherClusterWithTheSameIdsIsRefused) {
   World elsewhere(2, /*keeps_log=*/false);
   Cluster other(elsewhere, 3, {});
