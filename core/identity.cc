@@ -235,10 +235,14 @@ void Identity::LearnEarlierDisks(const std::vector<uint64_t>& former_disks) {
   }
 }
 
+// One that is further behind has lost its own memories, and may mean earlier nodes of the same ids.
+bool Identity::Remembers(const Hello& hello) const {
+  return hello.roster.layout.number + 1 >= env_.layout().number;
+}
+
 std::optional<CommitNumber> Identity::Meet(Member member, const Hello& hello) {
   LearnEarlierDisks(hello.former_disks);
-  // One that is further behind has lost its own memories, and may mean an earlier node of this id.
-  const bool remembers = hello.roster.layout.number + 1 >= env_.layout().number;
+  const bool remembers = Remembers(hello);
   if (remembers && !HasBeenAt(hello.last_purge[*hello.roster.layout.Find(hello.to)], hello)) {
     env_.reporter.Halt("this data directory was put back to before a purge that " + hello.from +
                        " remembers, so it could bring deleted keys back. " + kStartAfresh);
@@ -281,7 +285,7 @@ bool Identity::AdoptMemories(const Hello& hello) {
     if (has_moved || !env_.options.peers.contains(hello.from)) sender.address = hello.address;
     learned |= std::exchange(sender.advertised, hello.address) != hello.address;
   }
-  if (hello.roster.layout.members != env_.layout().members) return learned;
+  if (!Remembers(hello) || hello.roster.layout.members != env_.layout().members) return learned;
   LearnAddresses(hello.roster);
   for (const Member member : env_.peers()) {
     Position& ours = acquaintances[member].last_purge;
@@ -341,6 +345,12 @@ MemberSet Identity::Adopt(const Roster& roster) {
     if (is_same && last_self == env_.self) stayed.Add(member);
   }
   ForgetAllBut(stayed);
+  for (const Member member : stayed) {
+    // It may be another node of that id by now. If not, the layout refuses its old directories.
+    if (has_skipped && layout.renewed_in[member] > last.number) {
+      env_.state.acquaintances.Edit()[member].last_purge = {};
+    }
+  }
   LearnAddresses(roster);
   Lineage& lineage = env_.state.lineage.Edit();
   if (was_new) {

@@ -82,6 +82,7 @@ class Identity {
   bool is_blank() const;
   bool is_new() const;
   bool HasBeenAt(const Position& position, const Hello& hello);
+  bool Remembers(const Hello& hello) const;
   void LearnEarlierDisks(const std::vector<uint64_t>& former_disks);
   bool AdoptMemories(const Hello& hello);
   void LearnAddresses(const Roster& roster);

@@ -230,6 +230,32 @@ TEST_F(Changes, WipedFounderHandsOverWhatItWroteUnderItsFirstLayout) {
   EXPECT_GT(cluster[kA].node()->counters().strays_handed_over, 0);
 }
 
+TEST_F(Changes, SnapshotDoesNotTeachThePurgesOfAnEarlierNodeOfTheSameId) {
+  Delete(kA, Put(kA, "purged"));
+  world.RunFor(2 * kGrace);
+  const DiskImage snapshot = cluster[kA].disk().image();
+  Order(kA, Kind::kLeave, {cluster[kC].id()});
+  Wait(10);
+  Wipe(kC);
+  Join(kC);
+  Wait(10);
+  ASSERT_EQ(Members(), "n1, n2, n3");
+
+  cluster[kA].Crash();
+  cluster[kA].disk().image() = snapshot;
+  cluster.Boot(kA);
+  Wait(2);
+  // It greets the others once under its old layout, and once under the new.
+  cluster.Stop(kB);
+  cluster.Boot(kB);
+  Wait(2);
+  cluster.Stop(kA);
+  cluster.Stop(kC);
+  cluster.Boot(kC);
+  Wait(2);
+  EXPECT_FALSE(cluster[kC].was_halted());
+}
+
 TEST_F(Changes, SnapshotFromBeforeANodeGaveUpKeysIsRefused) {
   const DiskImage snapshot = cluster[kA].disk().image();
   Join(kD);
