@@ -8,7 +8,7 @@ namespace {
 constexpr Duration kDiskRetryPause{500};
 constexpr Duration kSyncInterval{500};
 // How far memory may pass the cache's size while a write-back catches up.
-constexpr size_t kWriteBackSlack = 64 * kMiB;
+constexpr size_t kWriteBackSlack = 16 * kMiB;
 // What a commit takes in the journal beyond its changes, roughly.
 constexpr size_t kCommitOverhead = 128;
 
@@ -34,8 +34,8 @@ CommitNumber Committer::Add(RecordChange change) {
 }
 
 CommitNumber Committer::Add(IndexChange change) {
-  // Storage keeps these in memory until the next write-back, at about this cost.
-  open_bytes_ += 4 * (sizeof(change) + change.name.size());
+  // Storage keeps these in memory until a write-back, outside the cache, so they weigh more.
+  open_bytes_ += 6 * (sizeof(change) + change.name.size());
   // The index may reach the database before its write-back. A name too many is harmless there; one
   // too few would not be, if a crash took its commit back.
   open_.sync |= !change.present;

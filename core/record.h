@@ -1,7 +1,10 @@
 #pragma once
 
+#include <algorithm>
 #include <atomic>
+#include <bit>
 #include <boost/smart_ptr/intrusive_ptr.hpp>
+#include <cstddef>
 #include <cstdint>
 #include <optional>
 #include <span>
@@ -74,8 +77,12 @@ class Record {
   std::string_view bytes() const { return {block_->bytes(), block_->size}; }
   // The bytes after the key.
   std::string_view body() const { return {key().end(), bytes().end()}; }
-  // The memory that the record takes, with the allocator's share.
-  size_t footprint() const { return sizeof(Block) + block_->size + kAllocatorOverhead; }
+  // The memory that the record takes. The allocator has four sizes to each doubling.
+  size_t footprint() const {
+    const size_t size = sizeof(Block) + block_->size;
+    const size_t step = std::max(std::bit_floor(size) / 4, alignof(std::max_align_t));
+    return (size + step - 1) & ~(step - 1);
+  }
 
   // Asks the processor to start fetching the record.
   void Prefetch() const {
@@ -85,8 +92,6 @@ class Record {
   }
 
  private:
-  static constexpr size_t kAllocatorOverhead = 16;
-
   // The packed bytes follow this header in the same allocation.
   struct Block {
     uint64_t digest;

@@ -20,7 +20,7 @@ std::span<char> LineFramer::Space() {
   const size_t held = end_ - begin_;
   const size_t wanted = held + std::clamp(2 * last_read_, kMinReadSize, kMaxReadSize);
   if (wanted > capacity_) {
-    Resize(std::max(wanted, std::min(2 * held, max_line_size_ + kMaxReadSize)));
+    Resize(std::max(wanted, std::min(held + held / 4, max_line_size_ + kMaxReadSize)));
   } else if (capacity_ > 4 * wanted) {
     Resize(wanted);
   } else if (begin_ > 0) {

@@ -187,8 +187,8 @@ Result<Record> Database::Load(std::string_view key) {
   if (!db_) return Closed();
   std::string buffer;
   rocksdb::PinnableSlice body;
-  const rocksdb::Status status =
-      db_->Get({}, db_->DefaultColumnFamily(), Prefixed(kRecordPrefix, key, buffer), &body);
+  const rocksdb::Status status = db_->Get(LoadOptions(), db_->DefaultColumnFamily(),
+                                          Prefixed(kRecordPrefix, key, buffer), &body);
   if (status.IsNotFound()) return Record::Absent(key);
   if (!status.ok()) return ToError(status);
   std::optional<Record> record = Record::Parse(key, body.ToStringView());

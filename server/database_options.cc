@@ -60,4 +60,11 @@ rocksdb::Options DatabaseOptions() {
   return options;
 }
 
+rocksdb::ReadOptions LoadOptions() {
+  rocksdb::ReadOptions options;
+  // The record goes to the node's own cache. Indexes and filters are cached regardless.
+  options.fill_cache = false;
+  return options;
+}
+
 }  // namespace kindred::server

@@ -21,7 +21,6 @@ from comparison.servers import (
 KEYS = 100_000
 DEEP = 32
 
-# Ten times this is also five times the block cache that RocksDB has on both sides.
 SMALL_CACHE_BYTES = 32 * MIB
 
 
