@@ -49,6 +49,9 @@ Task<> Session::Serve() {
         write_fault = std::get<SystemError>(written);
       }
       relay_.SubmitNew();
+      // Asio tries a read before it waits, which is a system call wasted if the client has only
+      // just been answered. Behind the other connections, its next request is often there.
+      if (conversation_.requests().size() == 1) co_await asio::post(strand(), kAwait);
     }
   }
   if (conversation_.is_http()) spdlog::debug("closed a connection that began like HTTP");
