@@ -12,7 +12,8 @@ namespace {
 constexpr Duration kPullInterval{3000};
 constexpr Duration kRetryPause{200};
 constexpr size_t kPartitionsPerStep = 16;
-constexpr size_t kKeysPerStep = 1024;
+// A step waits for a commit, so this sets the share of the node that repair takes from clients.
+constexpr size_t kKeysPerStep = 256;
 constexpr size_t kBytesPerStep = 2 * kMiB;
 
 }  // namespace

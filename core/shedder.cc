@@ -8,7 +8,7 @@
 namespace kindred {
 namespace {
 
-constexpr size_t kStraysPerPage = 512;
+constexpr size_t kStraysPerPage = 128;
 
 }  // namespace
 

@@ -33,10 +33,11 @@ def has_settled(nodes: list[Kindred]) -> bool:
 def join(context: Context) -> Iterator[Result]:
     keys = context.keys(1_000_000)
     quiet_seconds = max(3, 2 * context.seconds)
+    load_seconds = quiet_seconds * (4 + 8 * context.scale)
     work = {"keys": min(keys, KEYS), "no_fill": True, "pipeline": DEEP}
     with kindred_cluster(context) as nodes:
         fill(context, nodes, keys, w="all")
-        with Load(context, nodes, context.both_cores, 4 * quiet_seconds, **work) as load:
+        with Load(context, nodes, context.both_cores, load_seconds, **work) as load:
             time.sleep(quiet_seconds)
             began = time.monotonic()
             with joining_node(context, "n4", nodes[0]) as joiner:
@@ -48,8 +49,8 @@ def join(context: Context) -> Iterator[Result]:
                     time.sleep(0.05)
                 report = load.report()
                 load_began = time.monotonic() - report["seconds"]
-                joiner.wait_until_settled()
-                ended = min(ended, time.monotonic())
+                if ended == math.inf:
+                    raise BenchError("the load ended before the join did; raise --seconds")
                 with Client(joiner.port) as client:
                     moved = client.kindred("status")["keys"]
 
@@ -57,14 +58,16 @@ def join(context: Context) -> Iterator[Result]:
     if first < 1:
         raise BenchError("the load had not run for a second when the join began; raise --seconds")
     before = mean(report["per_second"][:first])
-    during = report["per_second"][first : math.ceil(ended - load_began)]
+    last = math.ceil(ended - load_began)
+    during, after = report["per_second"][first:last], report["per_second"][last:]
+    afterwards = f", {mean(after):,.0f}/s afterwards" if after else ""
     yield Figure(
         f"throughput kept while a fourth node joins, {keys:,} keys",
         100 * mean(during) / before,
         "%",
         at_least=50,
         detail=f"{before:,.0f}/s before, {mean(during):,.0f}/s during, {min(during):,.0f}/s in the "
-        f"slowest second; {moved:,} keys moved in {ended - began:.1f} s; no errors",
+        f"slowest second{afterwards}; {moved:,} keys moved in {ended - began:.1f} s; no errors",
     )
 
 
