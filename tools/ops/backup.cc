@@ -32,8 +32,7 @@ class Backup {
   std::optional<Error> Run(uint64_t expected_keys) {
     cli::Progress progress("backing up");
     writer_.AppendHeader(std::chrono::system_clock::now(), text_);
-    for (auto pending = Fetch(""); pending.valid();) {
-      const client::Result<std::string> page = pending.get();
+    for (client::Result<std::string> page = Fetch("");;) {
       if (!page) return Error{.text = "cannot read every key: " + page.error().text};
       std::string_view versions;
       std::string_view next;
@@ -41,8 +40,13 @@ class Backup {
         if (fields.name() == R"("versions")") versions = fields.value();
         if (fields.name() == R"("next")") next = fields.value();
       }
-      if (next != "null") pending = Fetch(next);
-      if (std::optional<Error> error = WritePage(versions)) return error;
+      // This thread keeps the fetching, so that the request leaves first even on one core.
+      auto written = std::async(std::launch::async, &Backup::WritePage, this, versions);
+      std::optional<client::Result<std::string>> following;
+      if (next != "null") following = Fetch(next);
+      if (std::optional<Error> error = written.get()) return error;
+      if (!following) break;
+      page = *std::move(following);
       const uint64_t keys = totals().keys();
       progress.Show(keys, std::max(keys, expected_keys), Counted(keys, "key"));
     }
@@ -54,11 +58,10 @@ class Backup {
   const BackupTotals& totals() const { return writer_.totals(); }
 
  private:
-  std::future<client::Result<std::string>> Fetch(std::string_view after) {
+  client::Result<std::string> Fetch(std::string_view after) {
     std::string request = R"({"type":"vc_export","limit":)" + std::string(kPageLimit) + fields_;
     if (!after.empty()) request.append(R"(,"after":)").append(after);
-    return std::async(std::launch::async,
-                      [this, line = request + '}'] { return client_.Call(line, kRead); });
+    return client_.Call(request + '}', kRead);
   }
 
   std::optional<Error> WritePage(std::string_view versions) {
