@@ -19,7 +19,6 @@ PAGES = 1000
 WATCHERS = 100
 WATCHES_EACH = 100
 WATCH_TIMEOUT_MS = 600_000
-ROUNDS = 3
 WAKE_UPS = 300
 
 
@@ -88,11 +87,17 @@ def cost_of_waiting(context: Context) -> Figure:
             report = run_load(context, [node], context.seconds, keys=KEYS, pipeline=DEEP)
             return float(report["throughput"])
 
-        alone, watched = [], []
-        for _ in range(min(context.runs, ROUNDS)):
-            alone.append(rate())
+        def rate_beside_watches() -> float:
             with waiting_watches(node):
-                watched.append(rate())
+                return rate()
+
+        # Swapping who goes first keeps a periodic write-back from always falling on one side.
+        alone: list[float] = []
+        watched: list[float] = []
+        sides = [(rate, alone), (rate_beside_watches, watched)]
+        for run in range(2 * context.runs):
+            for measure, rates in sides if run % 2 == 0 else reversed(sides):
+                rates.append(measure())
     return Figure(
         f"throughput kept beside {WATCHERS * WATCHES_EACH:,} waiting watches",
         100 * median(watched) / median(alone),
