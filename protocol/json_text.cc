@@ -192,6 +192,14 @@ std::optional<std::string_view> FindMember(std::string_view object, std::string_
   return found;
 }
 
+std::optional<std::string_view> FindUniqueMember(std::string_view object, std::string_view name) {
+  std::string scratch;
+  for (JsonItems members(object); members.Next();) {
+    if (DecodeJsonString(members.name(), scratch) == name) return members.value();
+  }
+  return std::nullopt;
+}
+
 void AppendJsonString(std::string_view text, std::string& out) {
   out += '"';
   for (size_t i = 0; i < text.size(); ++i) {

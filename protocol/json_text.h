@@ -63,6 +63,8 @@ class JsonItems {
 
 // The value of the object's last member called `name`.
 std::optional<std::string_view> FindMember(std::string_view object, std::string_view name);
+// The same for an object whose names all differ, as a node's are. It reads no further.
+std::optional<std::string_view> FindUniqueMember(std::string_view object, std::string_view name);
 
 // Quotes and escapes UTF-8 text. Control characters are escaped, so the result is safe in a log.
 void AppendJsonString(std::string_view text, std::string& out);

@@ -128,13 +128,13 @@ struct FieldWriter {
   }
 
   void operator()(const Exported& exported) const {
+    WriteNext(exported.page);  // First, so that a backup can ask for more without reading on.
     json.Member("versions").Open("[");
     for (const Record& record : exported.page.records) {
       record.ForEachVersion(
           [&](const PackedVersion& version) { WriteVersion(record.key(), version); });
     }
     json.Close("]");
-    WriteNext(exported.page);
   }
 
   void operator()(const Merged& merged) const {

@@ -171,11 +171,15 @@ Request EncodeHlcReceive(Stamp remote) {
 }
 
 Result<Request> EncodeCall(std::string_view line, const CallOptions& options) {
-  Request request{.type = TypeOf(protocol::TrimJson(line)),
+  const std::string_view json = protocol::TrimJson(line);
+  Request request{.type = TypeOf(json),
                   .line = OnOneLine(line),
                   .effect = options.effect,
                   .wait = std::clamp(options.wait, milliseconds(0), kLongestWait)};
-  if (request.type.empty()) return Invalid(R"(a request is one JSON object with a "type")");
+  // A node goes by the last of several.
+  if (request.type.empty() || request.type != TextOf(*protocol::FindMember(json, "type"))) {
+    return Invalid(R"(a request is one JSON object with a "type")");
+  }
   if (request.is_watch()) return Invalid("vc_watch is answered out of turn: use Watch");
   return request;
 }
@@ -186,7 +190,7 @@ std::string TypeOf(std::string_view line) {
 }
 
 std::string_view Field(std::string_view object, std::string_view name) {
-  return protocol::FindMember(object, name).value_or("");
+  return protocol::FindUniqueMember(object, name).value_or("");
 }
 
 std::optional<Read> DecodeRead(std::string key, std::string_view reply) {

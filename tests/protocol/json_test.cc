@@ -318,5 +318,13 @@ TEST_F(JsonTest, QuotedTextComesBackAndHoldsNoControlCharacter) {
   }
 }
 
+TEST(FindUniqueMember, AgreesWithFindMember) {
+  constexpr std::string_view kObject = R"({"a":{"b":1},"\u0062":["}"],"c":null})";
+  EXPECT_EQ(FindUniqueMember(kObject, "b"), R"(["}"])");
+  for (const char* name : {"a", "b", "c", "d"}) {
+    EXPECT_EQ(FindUniqueMember(kObject, name), FindMember(kObject, name)) << name;
+  }
+}
+
 }  // namespace
 }  // namespace kindred::protocol

@@ -34,14 +34,11 @@ class Backup {
     writer_.AppendHeader(std::chrono::system_clock::now(), text_);
     for (client::Result<std::string> page = Fetch("");;) {
       if (!page) return Error{.text = "cannot read every key: " + page.error().text};
-      std::string_view versions;
-      std::string_view next;
-      for (protocol::JsonItems fields(*page); fields.Next();) {
-        if (fields.name() == R"("versions")") versions = fields.value();
-        if (fields.name() == R"("next")") next = fields.value();
-      }
+      const std::string_view next = protocol::FindUniqueMember(*page, "next").value_or("");
+      if (next.empty()) return Error{.text = "a page does not say where the next one begins"};
       // This thread keeps the fetching, so that the request leaves first even on one core.
-      auto written = std::async(std::launch::async, &Backup::WritePage, this, versions);
+      auto written =
+          std::async(std::launch::async, &Backup::WritePage, this, std::string_view(*page));
       std::optional<client::Result<std::string>> following;
       if (next != "null") following = Fetch(next);
       if (std::optional<Error> error = written.get()) return error;
@@ -64,8 +61,8 @@ class Backup {
     return client_.Call(request + '}', kRead);
   }
 
-  std::optional<Error> WritePage(std::string_view versions) {
-    for (protocol::JsonItems items(versions); items.Next();) {
+  std::optional<Error> WritePage(std::string_view page) {
+    for (protocol::JsonItems items(cli::Field(page, "versions")); items.Next();) {
       writer_.AppendVersion(items.value(), text_);
     }
     std::optional<Error> error = file_.Write(text_);
