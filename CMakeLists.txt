@@ -46,6 +46,8 @@ target_compile_options(kindred_options INTERFACE
 if(KINDRED_SANITIZE)
   target_compile_options(kindred_options INTERFACE
     -fsanitize=${KINDRED_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer)
+  # At -Og, GCC cannot inline all that xxHash demands.
+  target_compile_definitions(kindred_options INTERFACE XXH_NO_INLINE_HINTS=1)
   target_link_options(kindred_options INTERFACE -fsanitize=${KINDRED_SANITIZE})
 endif()
 
