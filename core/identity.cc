@@ -74,7 +74,7 @@ void Identity::Found() {
 
 void Identity::AdoptOptions() {
   std::vector<Acquaintance>& acquaintances = env_.state.acquaintances.Edit();
-  acquaintances[env_.self] = {env_.options.address, env_.options.address};
+  acquaintances[env_.self].address = acquaintances[env_.self].advertised = env_.options.address;
   for (const auto& [id, address] : env_.options.peers) {
     if (const std::optional<Member> member = env_.layout().Find(id)) {
       acquaintances[*member].address = address;
@@ -344,7 +344,9 @@ MemberSet Identity::Adopt(const Roster& roster) {
     const bool is_same = last.members[member] == layout.members[member];
     if (is_same && last_self == env_.self) stayed.Add(member);
   }
+  const Position own_purge = (*env_.state.acquaintances)[last_self].last_purge;
   ForgetAllBut(stayed);
+  env_.state.acquaintances.Edit()[env_.self].last_purge = own_purge;
   for (const Member member : stayed) {
     // It may be another node of that id by now. If not, the layout refuses its old directories.
     if (has_skipped && layout.renewed_in[member] > last.number) {
@@ -445,10 +447,10 @@ void Identity::RememberFormerDisk(Member member, uint64_t disk) {
 
 void Identity::RememberPurge(Member member, CommitNumber as_of) {
   Acquaintance& acquaintance = env_.state.acquaintances.Edit()[member];
-  Position position = acquaintance.last_seen;
-  const bool same_run = acquaintance.last_purge.run == position.run;
-  position.commit = same_run ? std::max(as_of, acquaintance.last_purge.commit) : as_of;
-  acquaintance.last_purge = position;
+  Position at = member == env_.self ? position() : acquaintance.last_seen;
+  const bool same_run = acquaintance.last_purge.run == at.run;
+  at.commit = same_run ? std::max(as_of, acquaintance.last_purge.commit) : as_of;
+  acquaintance.last_purge = at;
 }
 
 void Identity::OnCaughtUp(Member member) {

@@ -215,11 +215,21 @@ void Purger::OnCall(Caller caller, const ConfirmPurge& call) {
     const bool may_purge = identity_.MayPurge(HashedKey(call.key).partition());
     const bool is_same = held && held->record.digest() == call.digest;
     const bool is_gone = held && held->record.presence() == Presence::kAbsent;
-    AnswerWhenSynced(caller, may_purge && (is_same || is_gone));
+    const bool agrees = may_purge && (is_same || is_gone);
+    AnswerWhenSynced(caller, agrees);
+    if (agrees) RememberOwnAgreement();
     // Going now too leaves little time in which anti-entropy could hand the tombstones back.
     if (is_same && held->record.presence() == Presence::kDeleted) {
       Purge(call.key, call.digest, [](bool /*dealt_with*/) {});
     }
+  });
+}
+
+// The caller may be the only other replica. If it is wiped, it learns this again from here.
+void Purger::RememberOwnAgreement() {
+  const CommitNumber commit = store_.committer().Sync();
+  store_.committer().WhenDurable(commit, [this, commit](bool durable) {
+    if (durable) identity_.RememberPurge(env_.self, commit);
   });
 }
 

@@ -57,6 +57,7 @@ class Purger {
   void Poll(const std::string& key, const Call& call,
             const std::function<void(const Record*, const Agreements&)>& polled);
   bool CanPurge(Partition partition) const;
+  void RememberOwnAgreement();
   void AnswerWhenSynced(Caller caller, bool agrees);
 
   Environment& env_;

@@ -163,6 +163,25 @@ TEST(NewCluster, AReplacedDirectoryIsStillKnownAfterItsOnlyWitnessIsWiped) {
   EXPECT_TRUE(cluster[0].halted_for("before a purge"));
 }
 
+TEST(ClusterOfTwo, RemembersAPurgeThoughOneIsWipedBeforeTheOtherIsPutBack) {
+  World world(1, /*keeps_log=*/false);
+  Cluster cluster(world, 2, {.tombstone_grace = Duration(0)});
+  ASSERT_TRUE(cluster.Settle());
+  const auto old = std::get<Written>(cluster.Ask(0, WriteRequest{.key = "k", .value = "1"}));
+  const DiskImage before_purge = cluster[0].disk().image();
+  cluster.Ask(0, WriteRequest{.key = "k", .is_delete = true, .context = old.vector});
+  world.RunFor(std::chrono::seconds(10));
+  cluster[1].Crash();
+  cluster[1].disk().image() = {};
+  ASSERT_TRUE(cluster.Settle());
+
+  cluster[0].Crash();
+  cluster[0].disk().image() = before_purge;
+  cluster.Boot(0);
+  world.RunFor(std::chrono::seconds(2));
+  EXPECT_TRUE(cluster[0].halted_for("before a purge"));
+}
+
 TEST_F(Scenario, ANodeOfAnotherClusterWithTheSameIdsIsRefused) {
   World elsewhere(2, /*keeps_log=*/false);
   Cluster other(elsewhere, 3, {});
