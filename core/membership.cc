@@ -155,6 +155,13 @@ Signal Membership::OnApplication(const Application& application) {
                    true};
   }
 
+  // It may have been wiped, and would then found a second cluster with the applicant.
+  if (layout.number == 1 && !env_.is_alone() && env_.state.lineage->unmet == env_.peers()) {
+    return Refusal{env_.options.id +
+                   " has not met another member yet; join through one that has, or give a founder "
+                   "the same --peers"};
+  }
+
   const std::optional<Member> member = layout.Find(application.id);
   if (member && !layout.removed.Has(*member)) {
     if (std::optional<Refusal> duplicate = links_.CheckIdIsFree(*member)) return *duplicate;

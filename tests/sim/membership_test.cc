@@ -230,6 +230,21 @@ TEST_F(Changes, WipedFounderHandsOverWhatItWroteUnderItsFirstLayout) {
   EXPECT_GT(cluster[kA].node()->counters().strays_handed_over, 0);
 }
 
+TEST_F(Changes, WipedFounderDoesNotFoundASecondClusterWithANodeThatHasLeft) {
+  Order(kA, Kind::kLeave, {cluster[kC].id()});
+  Wait(10);
+  Wipe(kA);
+  Wipe(kC);
+  cluster.Split(MemberSet::Of(kB));
+  cluster.Boot(kA);
+  Join(kC, kA);
+  Wait(5);
+  EXPECT_EQ(cluster[kC].node()->layout().number, 0);
+  Heal();
+  EXPECT_EQ(Members(), "n1, n2, n3");
+  EXPECT_TRUE(cluster.Settle());
+}
+
 TEST_F(Changes, SnapshotDoesNotTeachThePurgesOfAnEarlierNodeOfTheSameId) {
   Delete(kA, Put(kA, "purged"));
   world.RunFor(2 * kGrace);

@@ -56,7 +56,7 @@ Oracle::Expectation Oracle::OnReadSent(const std::string& key, size_t r) const {
   Expectation expectation{key};
   for (WriteId id = 0; id < writes_.size(); ++id) {
     const Write& write = writes_[id];
-    if (write.key == key && write.acknowledged && r + write.w > replicas_) {
+    if (write.key == key && write.acknowledged && !write.is_astray && r + write.w > replicas_) {
       expectation.writes.insert(id);
     }
   }
@@ -114,6 +114,7 @@ void Oracle::OnConverged(const std::string& key, const std::vector<WriteId>& val
   for (WriteId id = 0; id < writes_.size(); ++id) {
     Write& write = writes_[id];
     if (write.key != key) continue;
+    write.is_astray = false;
     write.overwrites_below = std::min(write.overwrites_below, writes_.size());
     if (!write.may_have_expired) {
       CheckReflected(id, values, "after convergence");

@@ -37,6 +37,8 @@ class Oracle {
 
   // It is retried or restored, and so may come back after it was replaced.
   void OnRepeated(WriteId id) { writes_[id].is_repeated = true; }
+  // A wiped founder takes it under the first layout, so it may be on no replica until a healing.
+  void OnSentAstray(WriteId id) { writes_[id].is_astray = true; }
   // `may_have_expired` says whether any node's clock can have passed its deadline.
   void OnTtl(WriteId id, std::function<bool()> may_have_expired);
   // It replaces whatever a read finds, at some moment before it is acknowledged.
@@ -67,6 +69,7 @@ class Oracle {
     bool shown = false;
     size_t disks_lost = 0;  // Since it was sent, or last known to be on every replica.
     bool is_repeated = false;
+    bool is_astray = false;
     WriteId overwrites_below = 0;
     std::function<bool()> may_have_expired;  // Empty without a TTL.
 

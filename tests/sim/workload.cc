@@ -338,6 +338,12 @@ void Workload::Write(size_t machine, WriteRequest request, const Context& contex
 
 void Workload::SendAttempt(size_t machine, Oracle::WriteId id, const WriteRequest& request,
                            bool is_retry) {
+  // A member that has kept its disk is never two layouts behind.
+  const Node* node = cluster_[machine].node();
+  if (request.quorum.count == 1 && node != nullptr && node->layout().number == 1 &&
+      cluster_.layout().number > 2) {
+    oracle_.OnSentAstray(id);
+  }
   const auto on_replied =
       [=, this,
        expectation = oracle_.OnReadSent(request.key, request.quorum.count)](const Reply& reply) {
