@@ -2,6 +2,7 @@
 #include <future>
 #include <iostream>
 
+#include "core/limits.h"
 #include "protocol/json_text.h"
 #include "tools/cli/progress.h"
 #include "tools/cli/terminal.h"
@@ -15,7 +16,11 @@
 namespace kindred::ops {
 namespace {
 
-constexpr std::string_view kPageLimit = "1000";
+// Several copies of a page are in memory at once, so pages start small and grow while values are.
+constexpr size_t kFirstPageKeys = 8;
+constexpr size_t kMaxPageKeys = 1000;
+constexpr size_t kWantedPageBytes = kMiB;
+constexpr size_t kWriteSize = 256 * kKiB;
 constexpr client::CallOptions kRead{.effect = client::Effect::kNone};
 
 // From one node's share of the keys. It only scales the progress bar.
@@ -36,16 +41,18 @@ class Backup {
       if (!page) return Error{.text = "cannot read every key: " + page.error().text};
       const std::string_view next = protocol::FindUniqueMember(*page, "next").value_or("");
       if (next.empty()) return Error{.text = "a page does not say where the next one begins"};
+      page_keys_ = std::clamp<size_t>(page_keys_ * kWantedPageBytes / page->size(), 1,
+                                      std::min(2 * page_keys_, kMaxPageKeys));
       // This thread keeps the fetching, so that the request leaves first even on one core.
       auto written =
           std::async(std::launch::async, &Backup::WritePage, this, std::string_view(*page));
       std::optional<client::Result<std::string>> following;
       if (next != "null") following = Fetch(next);
       if (std::optional<Error> error = written.get()) return error;
-      if (!following) break;
-      page = *std::move(following);
       const uint64_t keys = totals().keys();
       progress.Show(keys, std::max(keys, expected_keys), Counted(keys, "key"));
+      if (!following) break;
+      page = *std::move(following);
     }
     writer_.AppendEnd(text_);
     if (std::optional<Error> error = file_.Write(text_)) return error;
@@ -56,7 +63,7 @@ class Backup {
 
  private:
   client::Result<std::string> Fetch(std::string_view after) {
-    std::string request = R"({"type":"vc_export","limit":)" + std::string(kPageLimit) + fields_;
+    std::string request = R"({"type":"vc_export","limit":)" + std::to_string(page_keys_) + fields_;
     if (!after.empty()) request.append(R"(,"after":)").append(after);
     return client_.Call(request + '}', kRead);
   }
@@ -64,15 +71,17 @@ class Backup {
   std::optional<Error> WritePage(std::string_view page) {
     for (protocol::JsonItems items(cli::Field(page, "versions")); items.Next();) {
       writer_.AppendVersion(items.value(), text_);
+      if (text_.size() < kWriteSize) continue;
+      if (std::optional<Error> error = file_.Write(text_)) return error;
+      text_.clear();
     }
-    std::optional<Error> error = file_.Write(text_);
-    text_.clear();
-    return error;
+    return std::nullopt;
   }
 
   client::BlockingClient& client_;
   std::string fields_;
   OutputFile& file_;
+  size_t page_keys_ = kFirstPageKeys;
   BackupWriter writer_;
   std::string text_;  // Not yet written.
 };
