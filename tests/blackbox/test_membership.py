@@ -69,6 +69,7 @@ def test_sets_lose_nothing_and_no_request_fails_from_one_node_to_three_five_and_
 
 def test_leave_asked_of_the_node_that_leaves_shows_a_bar_and_returns_when_it_is_done(kindred):
     cluster = ChangingCluster(kindred, 4).fill()
+    cluster.slow_down()
     n1 = cluster.nodes.pop("n1")
     shown = kindred.run_on_terminal("cluster", "leave", "n1", "--server", n1.address)
     assert re.search(rb"retiring n1.*\[.*\d+ of \d+ partition copies", shown)

@@ -19,7 +19,9 @@ namespace {
 using Clock = std::chrono::steady_clock;
 using Reply = client::Result<std::string>;
 
-constexpr std::chrono::milliseconds kPollInterval(200);
+// Early polls are closer together, so that a short change shows its progress too.
+constexpr std::chrono::milliseconds kFirstPollPause(10);
+constexpr std::chrono::milliseconds kMaxPollPause(200);
 constexpr std::chrono::days kLongestChange(20);
 
 // The thread is detached because a frozen node would hold it for ever.
@@ -73,10 +75,11 @@ Reply Follow(const cli::ClientOptions& options, const Contact& contact,
   Result<client::BlockingClient> observer = cli::Connect(options);
   ChangeProgress progress(departure);
   std::future<Reply> answer = AskAndWait(contact, departure.request);
-  for (Clock::time_point last_heard = Clock::now();;) {
+  Clock::time_point last_heard = Clock::now();
+  for (auto pause = kFirstPollPause;; pause = std::min(2 * pause, kMaxPollPause)) {
     if (!answer.valid()) {
-      std::this_thread::sleep_for(kPollInterval);
-    } else if (answer.wait_for(kPollInterval) == std::future_status::ready) {
+      std::this_thread::sleep_for(pause);
+    } else if (answer.wait_for(pause) == std::future_status::ready) {
       Reply reply = answer.get();
       if (reply || !reply.error().maybe_written()) return reply;
     }
