@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <atomic>
+#include <boost/asio/executor_work_guard.hpp>
 #include <boost/asio/signal_set.hpp>
 #include <csignal>
 #include <random>
@@ -96,6 +97,9 @@ int Serve(const Config& config) {
   for (const int ignored : {SIGPIPE, SIGXFSZ}) std::ignore = std::signal(ignored, SIG_IGN);
   const size_t threads = CountThreads(config);
   asio::io_context context(static_cast<int>(threads));
+  // Asio counts no work while a disk thread is halfway through posting to a strand, and with the
+  // ports closed it could then stop by itself, before the last write-back.
+  const auto until_stopped = asio::make_work_guard(context);
   const Strand node_strand = asio::make_strand(context);
   const Strand port_strand = asio::make_strand(context);
   asio::signal_set signals(port_strand, SIGINT, SIGTERM);
