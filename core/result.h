@@ -20,6 +20,7 @@ enum class ErrorCode : uint16_t {
   kTooManySiblings = 1002,
   kTimeTooFarAhead = 1003,
   kForeignContext = 1004,
+  kNotAllowed = 1005,
 };
 
 // An expected failure. The text names the cause and, where there is one, the remedy.

@@ -21,4 +21,4 @@ add_library(kindred_server STATIC
   session.cc
   submitter.cc
   threaded_disk.cc)
-target_link_libraries(kindred_server PUBLIC kindred_storage Threads::Threads)
+target_link_libraries(kindred_server PUBLIC kindred_storage OpenSSL::SSL Threads::Threads)

@@ -31,6 +31,14 @@ struct Config {
   size_t max_value_size = kMiB;
   size_t max_siblings = 100;
   size_t max_connections = 10'000;
+  std::optional<protocol::Address> http_listen;
+
+  // An empty path is none.
+  std::filesystem::path token_file;
+  std::filesystem::path cluster_secret_file;
+  std::filesystem::path tls_cert;
+  std::filesystem::path tls_key;
+  std::filesystem::path tls_ca;
   bool insecure = false;
 
   std::optional<protocol::Address> peer_listen;

@@ -10,4 +10,6 @@ add_library(kindred_client STATIC
 add_library(Kindred::client ALIAS kindred_client)
 target_include_directories(kindred_client PUBLIC include)
 target_compile_features(kindred_client PUBLIC cxx_std_20)
-target_link_libraries(kindred_client PUBLIC Boost::headers Threads::Threads PRIVATE kindred_protocol)
+target_link_libraries(kindred_client
+  PUBLIC Boost::headers Threads::Threads
+  PRIVATE kindred_protocol OpenSSL::SSL)

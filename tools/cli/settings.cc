@@ -112,7 +112,21 @@ Result<Peers> ParsePeers(Text text) {
 constexpr auto kSettings = std::to_array<Setting>({
     {"listen", "HOST:PORT", "Where clients connect (default 127.0.0.1:7480)",
      [](Text t, ServeOptions& o) { return Store(protocol::ParseAddress(t), o.config.listen); }},
-    {"insecure", "", "Listen beyond loopback, though nothing is authenticated or encrypted",
+    {"http-listen", "HOST:PORT", "Where /metrics, /healthz and /readyz are (default: nowhere)",
+     [](Text t, ServeOptions& o) {
+       return Store(protocol::ParseAddress(t), o.config.http_listen);
+     }},
+    {"token-file", "FILE", "The clients' tokens, a role and a token on each line",
+     [](Text t, ServeOptions& o) { return Store(ParsePath(t), o.config.token_file); }},
+    {"cluster-secret-file", "FILE", "The secret that members prove to each other",
+     [](Text t, ServeOptions& o) { return Store(ParsePath(t), o.config.cluster_secret_file); }},
+    {"tls-cert", "FILE", "This node's certificate chain (PEM); clients and peers must speak TLS",
+     [](Text t, ServeOptions& o) { return Store(ParsePath(t), o.config.tls_cert); }},
+    {"tls-key", "FILE", "The certificate's private key (PEM)",
+     [](Text t, ServeOptions& o) { return Store(ParsePath(t), o.config.tls_key); }},
+    {"tls-ca", "FILE", "Who signed the peers' certificates (default: the system's authorities)",
+     [](Text t, ServeOptions& o) { return Store(ParsePath(t), o.config.tls_ca); }},
+    {"insecure", "", "Listen beyond loopback without TLS, tokens or a cluster secret",
      [](Text t, ServeOptions& o) { return Store(ParseSwitch(t), o.config.insecure); }},
     {"node-id", "ID", "This node's name (default n1)",
      [](Text t, ServeOptions& o) { return Store(ParseNodeId(t), o.config.node_id); }},
@@ -149,9 +163,8 @@ constexpr auto kSettings = std::to_array<Setting>({
     {"join", "HOST:PORT", "Join a running cluster, through any member's peer address",
      [](Text t, ServeOptions& o) { return Store(ParseDialableAddress(t), o.config.join); }},
     {"replicas", "N", "How many nodes keep each key (default 3)",
-     [](Text t, ServeOptions& o) {
-       return Store(ParseCount(t, 1, kMaxMembers), o.config.replicas);
-     }},
+     [](Text t,
+        ServeOptions& o) { return Store(ParseCount(t, 1, kMaxMembers), o.config.replicas); }},
     {"tombstone-grace", "DURATION", "How long a delete is kept once all have it (default 24h)",
      [](Text t, ServeOptions& o) {
        return Store(ParseDuration(t, milliseconds(1)), o.config.tombstone_grace);
@@ -173,6 +186,10 @@ std::optional<Error> CheckTogether(const server::Config& config, const GivenSett
   if (config.join && !config.peers.empty()) {
     return BadInput(origin("join") + " and " + origin("peers") +
                     " exclude each other: a node either joins a cluster or founds one");
+  }
+  if (config.tls_cert.empty() != config.tls_key.empty()) {
+    return BadInput(config.tls_key.empty() ? origin("tls-cert") + " needs --tls-key FILE"
+                                           : origin("tls-key") + " needs --tls-cert FILE");
   }
   const size_t others = config.peers.size() - config.peers.count(config.node_id);
   if (others + 1 > kMaxMembers) {
