@@ -11,6 +11,8 @@ add_library(kindred_core STATIC
   forwarder.cc
   handshake.cc
   identity.cc
+  identity_greeting.cc
+  identity_layouts.cc
   lanes.cc
   layout.cc
   layout_changes.cc

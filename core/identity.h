@@ -74,6 +74,10 @@ class Identity {
   void OnCaughtUp(Member member);
 
  private:
+  static constexpr const char* kStartAfresh =
+      "Move it aside and start the node again with an empty one, and --join or the founders' "
+      "--peers: it will copy its data from the other members";
+
   void Found();
   void AdoptOptions();
   void BeginRun();
@@ -86,7 +90,7 @@ class Identity {
   void LearnEarlierDisks(const std::vector<uint64_t>& former_disks);
   bool AdoptMemories(const Hello& hello);
   void LearnAddresses(const Roster& roster);
-  void ForgetAllBut(MemberSet stayed);
+  void ForgetAllBut(MemberSet stayed, Member last_self);
   void AdoptFounders(const Roster& roster);
 
   Environment& env_;
