@@ -1,0 +1,60 @@
+# shellcheck shell=bash
+# `tools/dev lint` and `tools/dev format`.
+
+readonly PYTHON_LINTERS=(ruff==0.17.8 mypy==2.5.0)
+readonly VENV=$ROOT/build/venv
+
+# The project's files that match the given patterns, committed or not.
+sources() {
+  local file
+  git ls-files --cached --others --exclude-standard -- "$@" | while read -r file; do
+    [[ ! -f $file ]] || echo "$file"
+  done
+}
+
+install_python_linters() {
+  [[ $(cat "$VENV/pins" 2>/dev/null) != "${PYTHON_LINTERS[*]}" ]] || return 0
+  say "installing ${PYTHON_LINTERS[*]} into build/venv"
+  system_python -m venv --clear "$VENV"
+  "$VENV/bin/pip" install --quiet "${PYTHON_LINTERS[@]}"
+  echo "${PYTHON_LINTERS[*]}" >"$VENV/pins"
+}
+
+format() {
+  install_packages "${STYLE_PACKAGES[@]}"
+  install_python_linters
+  sources '*.cc' '*.h' | xargs clang-format-19 -i
+  "$VENV/bin/ruff" check --quiet --select I --fix
+  "$VENV/bin/ruff" format --quiet
+}
+
+# The compiler's inputs, one for each target. A source that is in none of them is named by itself.
+units() {
+  local file
+  local -a listed
+  mapfile -t listed < <(sed -n 's/^ *"file": "\([^"]*\)".*/\1/p' build/lint/compile_commands.json)
+  printf '%s\n' "${listed[@]}"
+  sources '*.cc' | while read -r file; do
+    grep -qF "/$file\"" build/lint/compile_commands.json "${listed[@]}" || echo "$file"
+  done
+}
+
+lint() {
+  local failed=()
+  install_packages "${BUILD_PACKAGES[@]}" "${UNIT_TEST_PACKAGES[@]}" "${STYLE_PACKAGES[@]}" \
+    "${LINT_PACKAGES[@]}"
+  install_python_linters
+  # A folder of its own, because Clang cannot read GCC's precompiled headers.
+  cmake --preset release -B build/lint -DCMAKE_DISABLE_PRECOMPILE_HEADERS=ON >/dev/null
+
+  sources '*.cc' '*.h' | xargs clang-format-19 --dry-run --Werror || failed+=(clang-format)
+  sources '*.sh' tools/dev .ci/run docker/base-image | xargs shellcheck || failed+=(shellcheck)
+  "$VENV/bin/ruff" format --quiet --diff || failed+=("ruff format")
+  "$VENV/bin/ruff" check --quiet || failed+=("ruff check")
+  sources '*.py' ':!tests' | xargs -r "$VENV/bin/mypy" || failed+=(mypy)
+  units | xargs -d '\n' -n 1 -P "$JOBS" clang-tidy-19 -p build/lint --quiet 2>&1 |
+    sed '/^[0-9]* warnings* generated\.$/d' || failed+=(clang-tidy)
+
+  ((${#failed[@]} == 0)) || fail "lint failed: ${failed[*]} (\`tools/dev format\` fixes the format)"
+  say "lint passed"
+}
