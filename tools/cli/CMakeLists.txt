@@ -5,6 +5,7 @@ add_library(kindred_cli STATIC
   input.cc
   key_commands.cc
   listing_commands.cc
+  log_limiter.cc
   logging.cc
   node_commands.cc
   progress.cc

@@ -4,9 +4,15 @@
 #include <spdlog/sinks/stdout_sinks.h>
 #include <spdlog/spdlog.h>
 
+#include <chrono>
+#include <condition_variable>
+#include <map>
 #include <memory>
+#include <mutex>
+#include <thread>
 
 #include "protocol/json_text.h"
+#include "tools/cli/log_limiter.h"
 #include "tools/cli/terminal.h"
 
 namespace kindred::cli {
@@ -37,6 +43,47 @@ class EscapedMessage final : public spdlog::custom_flag_formatter {
   LogFormat format_;
 };
 
+// Standard error, behind a LogLimiter for warnings and another for errors. What they hold back is
+// reported at the end of each period, and at exit.
+class LimitedSink final : public spdlog::sinks::sink {
+ public:
+  void log(const spdlog::details::log_msg& message) override {
+    const std::scoped_lock lock(mutex_);
+    if (message.level == spdlog::level::warn || message.level == spdlog::level::err) {
+      if (!reporter_.joinable()) {
+        reporter_ = std::jthread([this](const std::stop_token& stop) { ReportUntil(stop); });
+      }
+      if (!limiters_[message.level].Admit({message.payload.data(), message.payload.size()})) return;
+    }
+    out_.log(message);
+  }
+
+  void flush() override {}  // Every line is flushed.
+  void set_pattern(const std::string& pattern) override { out_.set_pattern(pattern); }
+  void set_formatter(std::unique_ptr<spdlog::formatter> formatter) override {
+    out_.set_formatter(std::move(formatter));
+  }
+
+ private:
+  static constexpr std::chrono::seconds kPeriod{10};
+
+  void ReportUntil(const std::stop_token& stop) {
+    std::condition_variable_any alarm;
+    std::unique_lock lock(mutex_);
+    do {
+      alarm.wait_for(lock, stop, kPeriod, [] { return false; });
+      for (auto& [level, limiter] : limiters_) {
+        for (const std::string& line : limiter.EndPeriod()) out_.log({"", level, line});
+      }
+    } while (!stop.stop_requested());
+  }
+
+  std::mutex mutex_;
+  spdlog::sinks::stderr_sink_st out_;
+  std::map<spdlog::level::level_enum, LogLimiter> limiters_;
+  std::jthread reporter_;  // Begins with the first warning.
+};
+
 spdlog::level::level_enum ToSpdlog(LogLevel level) {
   switch (level) {
     case LogLevel::kDebug:
@@ -59,8 +106,7 @@ void SetUpLogging(const LogOptions& options) {
   auto formatter = std::make_unique<spdlog::pattern_formatter>(spdlog::pattern_time_type::utc);
   formatter->add_flag<EscapedMessage>('*', options.format)
       .set_pattern(options.format == LogFormat::kJson ? kJsonPattern : kTextPattern);
-  auto logger = std::make_shared<spdlog::logger>("kindred",
-                                                 std::make_shared<spdlog::sinks::stderr_sink_mt>());
+  auto logger = std::make_shared<spdlog::logger>("kindred", std::make_shared<LimitedSink>());
   logger->set_formatter(std::move(formatter));
   logger->set_level(ToSpdlog(options.level));
   spdlog::set_default_logger(std::move(logger));

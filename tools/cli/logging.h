@@ -12,7 +12,8 @@ struct LogOptions {
   LogFormat format = LogFormat::kText;
 };
 
-// Points spdlog's default logger at standard error, one line a message.
+// Points spdlog's default logger at standard error, one line a message. Repeated warnings and
+// errors are limited.
 void SetUpLogging(const LogOptions& options);
 
 }  // namespace kindred::cli
