@@ -24,11 +24,13 @@ AntiEntropy::AntiEntropy(Environment& env, Store& store, Identity& identity, Lin
       identity_(identity),
       links_(links),
       pulls_(kMaxMembers),
-      next_pull_(pulls_.size()) {}
+      next_pull_(pulls_.size()),
+      last_pulled_(pulls_.size()) {}
 
 void AntiEntropy::OnLinkUp(Member member) {
   pulled_.Remove(member);  // It may have come back with another disk.
   next_pull_[member] = env_.now.steady;
+  last_pulled_[member] = env_.now.steady;
   if (!pulls_[member].active) Begin(member);
 }
 
@@ -69,6 +71,14 @@ uint64_t AntiEntropy::CountCopied() const {
     if (gaining.Has(env_.self) && copied_[partition]) ++count;
   }
   return count;
+}
+
+size_t AntiEntropy::CountDiffering() const {
+  std::bitset<kPartitions> differing = claimed_;
+  for (const Pull& pull : pulls_) {
+    for (const Partition partition : pull.partitions) differing.set(partition);
+  }
+  return differing.count();
 }
 
 template <typename Expected>
@@ -142,6 +152,7 @@ void AntiEntropy::ResumeBlocked() {
 void AntiEntropy::Finish(Member member) {
   pulls_[member].active = false;
   next_pull_[member] = env_.now.steady + kPullInterval;
+  last_pulled_[member] = env_.now.steady;
   if (std::exchange(pulled_in_, CurrentEra()) != CurrentEra()) pulled_ = {};
   pulled_.Add(member);
   if (identity_.behind().Has(member)) {

@@ -31,6 +31,10 @@ class AntiEntropy {
   }
   // Of the partitions that are moving to this node, those that it has pulled from some member.
   uint64_t CountCopied() const;
+  // The partitions that the pulls under way found to differ, and have not finished.
+  size_t CountDiffering() const;
+  // Since a pull from the member ran to its end, or its link came up.
+  Duration SincePulled(Member member) const { return env_.now.steady - last_pulled_[member]; }
 
   // The side that is pulled from.
   void OnCall(Member from, Caller caller, const CompareRoots& call);
@@ -82,6 +86,7 @@ class AntiEntropy {
   Links& links_;
   std::vector<Pull> pulls_;  // By member.
   std::vector<SteadyTime> next_pull_;
+  std::vector<SteadyTime> last_pulled_;
   // One pull at a time works on a partition, so that no record is fetched from two members.
   std::bitset<kPartitions> claimed_;
   std::bitset<kPartitions> copied_;

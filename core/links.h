@@ -65,6 +65,7 @@ class Links {
     return "is down (" + links_[member].why_down + ")";
   }
   MemberStatus StatusOf(Member member) const;
+  size_t UnansweredBy(Member member) const { return links_[member].session.unanswered_weight; }
 
   // Requires the member to be up. `answered` is never called from inside this call.
   void Send(Member to, Call call, Answered answered);

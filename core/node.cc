@@ -223,6 +223,17 @@ Status Node::GetStatus() const {
   return status;
 }
 
+Gauges Node::GetGauges() const {
+  Gauges gauges{.cache = store_.cache_gauges(),
+                .partitions_to_repair = anti_entropy_.CountDiffering(),
+                .partitions_to_drop = shedder_.CountStrayPartitions()};
+  for (const Member member : links_.up()) {
+    gauges.peers.push_back({env_.layout().members[member], links_.UnansweredBy(member),
+                            anti_entropy_.SincePulled(member)});
+  }
+  return gauges;
+}
+
 void Node::OnLayoutChanged(MemberSet stayed) {
   coordinator_.OnLayoutChanged(stayed);
   scanner_.OnLayoutChanged();

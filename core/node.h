@@ -8,6 +8,7 @@
 #include "core/applicant.h"
 #include "core/coordinator.h"
 #include "core/forwarder.h"
+#include "core/gauges.h"
 #include "core/membership.h"
 #include "core/purger.h"
 #include "core/reaper.h"
@@ -67,6 +68,7 @@ class Node : private Links::Listener {
   const std::optional<Error>& disk_fault() const { return store_.committer().fault(); }
 
   Status GetStatus() const;
+  Gauges GetGauges() const;
   const Layout& layout() const { return env_.layout(); }
   const Counters& counters() const { return env_.counters; }
 

@@ -16,11 +16,12 @@ bool Shedder::HoldsStrays(Partition partition) const {
   return store_.tree().root(partition) != 0 && IsStray(partition);
 }
 
-bool Shedder::HoldsAnyStrays() const {
+size_t Shedder::CountStrayPartitions() const {
+  size_t count = 0;
   for (Partition partition = 0; partition < kPartitions; ++partition) {
-    if (HoldsStrays(partition)) return true;
+    if (HoldsStrays(partition)) ++count;
   }
-  return false;
+  return count;
 }
 
 void Shedder::Tick() {

@@ -18,7 +18,8 @@ class Shedder {
  public:
   Shedder(Environment& env, Store& store, Links& links) : env_(env), store_(store), links_(links) {}
 
-  bool HoldsAnyStrays() const;
+  size_t CountStrayPartitions() const;
+  bool HoldsAnyStrays() const { return CountStrayPartitions() > 0; }
   // Begins a sweep if one is needed.
   void Tick();
 

@@ -31,9 +31,10 @@ Store::Store(Environment& env, Disk& disk, Recovered&& recovered)
 }
 
 std::optional<Held> Store::Find(const HashedKey& key) {
-  if (const Held* held = cache_.Find(key)) return *held;
-  if (cache_has_everything_) return Held{Record::Absent(key.text)};
-  return std::nullopt;
+  const Held* held = cache_.Find(key);
+  if (held == nullptr && !cache_has_everything_) return std::nullopt;
+  ++hits_;
+  return held != nullptr ? *held : Held{Record::Absent(key.text)};
 }
 
 void Store::Load(const HashedKey& key, Loaded loaded) {
@@ -41,6 +42,7 @@ void Store::Load(const HashedKey& key, Loaded loaded) {
     loaded(*std::move(held));
     return;
   }
+  ++misses_;
   const auto [entry, is_first] = loading_.try_emplace(std::string(key.text));
   entry->second.push_back(std::move(loaded));
   if (is_first) to_load_.emplace_back(key.text);

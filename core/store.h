@@ -11,6 +11,7 @@
 #include "core/committer.h"
 #include "core/disk.h"
 #include "core/environment.h"
+#include "core/gauges.h"
 
 namespace kindred {
 
@@ -70,6 +71,9 @@ class Store {
   NewDeadline TakeNewDeadline() { return std::exchange(new_deadline_, {}); }
 
   const HashTree& tree() const { return tree_; }
+  CacheGauges cache_gauges() const {
+    return {hits_, misses_, cache_.bytes(), cache_.dirty_bytes()};
+  }
   Committer& committer() { return committer_; }
   const Committer& committer() const { return committer_; }
   // The last commit in which a key became deleted.
@@ -93,6 +97,8 @@ class Store {
   CommitNumber last_delete_ = 0;
   NewDeadline new_deadline_;
   Observer* observer_ = nullptr;
+  uint64_t hits_ = 0;
+  uint64_t misses_ = 0;
 
   using Waiters = boost::container::small_vector<Loaded, 1>;
   boost::unordered_flat_map<std::string, Waiters, TextHash, std::equal_to<>> loading_;

@@ -32,6 +32,8 @@ class Conversation {
 
   WatchList& watches() { return watches_; }
 
+  void ObserveReplies(ReplyWriter::Observer* observer) { writer_.SetObserver(observer); }
+
   // Parses some of the lines read so far. False if there are none, and no watch to answer.
   bool NextBatch();
   // Those of the batch that need the node. Each must have its reply before NextOutput.

@@ -265,6 +265,7 @@ void WriteBody(Speller<kIsEnvelope>& json, const Origin& origin, const Reply& re
 }  // namespace
 
 void ReplyWriter::Write(const Origin& origin, const Reply& reply, std::string& out) {
+  if (observer_ != nullptr) observer_->OnWritten(origin, reply);
   if (const auto* initialised = std::get_if<Initialised>(&reply)) node_id_ = initialised->node_id;
 
   if (!origin.is_envelope) {

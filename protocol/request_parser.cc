@@ -249,6 +249,7 @@ std::optional<Error> ParseBody(Input input, std::optional<Error> refusal, Origin
   const auto* type = std::ranges::find(kRequestTypes, name, &RequestType::name);
   if (type == kRequestTypes.end()) return UnknownType(name);
   origin.type = type->name;
+  origin.type_number = static_cast<uint8_t>(type - kRequestTypes.begin() + 1);
   origin.key = fields.Raw(kKey);
 
   const FieldSet allowed = type->fields | SetOf({kType, kMsgId});
@@ -259,6 +260,12 @@ std::optional<Error> ParseBody(Input input, std::optional<Error> refusal, Origin
 }
 
 }  // namespace
+
+std::vector<std::string_view> RequestTypeNames() {
+  std::vector<std::string_view> names(kRequestTypes.size());
+  std::ranges::transform(kRequestTypes, names.begin(), &RequestType::name);
+  return names;
+}
 
 std::optional<Error> ParseRequest(std::string_view line, size_t max_value_size, Origin& origin,
                                   Request& request) {

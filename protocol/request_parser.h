@@ -1,8 +1,10 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 #include <optional>
 #include <string_view>
+#include <vector>
 
 #include "core/request.h"
 
@@ -12,11 +14,14 @@ namespace kindred::protocol {
 struct Origin {
   bool is_object = false;  // If not, the line is no message at all.
   bool is_envelope = false;
-  std::string_view type;  // Without quotes; empty unless it is a known one.
+  uint8_t type_number = 0;  // From 1, in the order of RequestTypeNames; 0 if `type` is empty.
+  std::string_view type;    // Without quotes; empty unless it is a known one.
   std::string_view src;
   std::string_view msg_id;
   std::string_view key;
 };
+
+std::vector<std::string_view> RequestTypeNames();
 
 // Reads one line, in either form, into `request`. Fills in as much of `origin` as it can even when
 // it returns an error, so that the error finds its way back.

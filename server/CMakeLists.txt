@@ -10,15 +10,24 @@ add_library(kindred_storage STATIC
   recent_keys.cc)
 target_link_libraries(kindred_storage PUBLIC kindred_protocol RocksDB::rocksdb-shared spdlog::spdlog)
 
+# By itself, since Beast is slow to compile.
+add_library(kindred_http STATIC http.cc)
+target_link_libraries(kindred_http PUBLIC kindred_options Boost::headers Threads::Threads)
+
 # Sockets, threads and timers.
 add_library(kindred_server STATIC
   client_port.cc
+  exposition.cc
   listen.cc
+  metrics.cc
+  monitor.cc
   node_host.cc
   peer_network.cc
   serve.cc
   serve_stdin.cc
   session.cc
+  session_meter.cc
   submitter.cc
   threaded_disk.cc)
 target_link_libraries(kindred_server PUBLIC kindred_storage OpenSSL::SSL Threads::Threads)
+target_link_libraries(kindred_server PRIVATE kindred_http PkgConfig::prometheus)

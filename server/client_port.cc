@@ -32,6 +32,7 @@ ClientPort::ClientPort(Acceptor acceptor, NodeHost& host, const Config& config)
 
 void ClientPort::OnConnection(Socket socket) {
   const bool has_room = serving_ < config_.max_connections;
+  if (!has_room && host_.metrics() != nullptr) host_.metrics()->CountRefusedConnection();
   if (!has_room && turning_away_ >= kMaxTurningAway) {
     SystemError fault;
     if (!socket.non_blocking(true, fault)) {

@@ -5,26 +5,16 @@
 #include <chrono>
 #include <utility>
 
-#include "protocol/json_text.h"
-
 namespace kindred::server {
-namespace {
-
-// The core's messages may repeat what a peer sent.
-std::string Printable(const std::string& text) {
-  const std::string quoted = protocol::JsonString(text);
-  return quoted.substr(1, quoted.size() - 2);
-}
-
-}  // namespace
 
 NodeHost::NodeHost(const Strand& strand, NodeOptions options, OpenedStorage opened,
-                   Network& network, uint64_t seed, OnStopped on_stopped)
+                   Network& network, Metrics* metrics, uint64_t seed, OnStopped on_stopped)
     : strand_(strand),
+      metrics_(metrics),
       tick_timer_(strand),
       on_stopped_(std::move(on_stopped)),
       storage_(std::move(opened.storage)),
-      disk_(*storage_,
+      disk_(*storage_, metrics != nullptr ? &metrics->disk : nullptr,
             [this](std::function<void()> callback) {
               asio::post(strand_, [this, callback = std::move(callback)] {
                 Turn([&callback](Node& /*node*/) { callback(); });
@@ -85,15 +75,18 @@ void NodeHost::Stop() {
 }
 
 void NodeHost::Interrupt() {
-  asio::post(strand_, [this] { Turn([](Node& node) { node.Interrupt(); }); });
+  asio::post(strand_, [this] {
+    is_interrupted_ = true;
+    Turn([](Node& node) { node.Interrupt(); });
+  });
 }
 
-void NodeHost::Inform(const std::string& text) { spdlog::info("{}", Printable(text)); }
+void NodeHost::Inform(const std::string& text) { spdlog::info("{}", text); }
 
-void NodeHost::Warn(const std::string& text) { spdlog::warn("{}", Printable(text)); }
+void NodeHost::Warn(const std::string& text) { spdlog::warn("{}", text); }
 
 void NodeHost::Halt(const std::string& text) {
-  spdlog::critical("{}", Printable(text));
+  spdlog::critical("{}", text);
   halted_ = true;
   on_stopped_(false);
 }

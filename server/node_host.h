@@ -6,6 +6,7 @@
 #include "core/node.h"
 #include "server/asio.h"
 #include "server/durable_storage.h"
+#include "server/metrics.h"
 #include "server/threaded_disk.h"
 
 namespace kindred::server {
@@ -17,9 +18,15 @@ class NodeHost final : private Reporter {
   using OnStopped = std::function<void(bool cleanly)>;
 
   NodeHost(const Strand& strand, NodeOptions options, OpenedStorage opened, Network& network,
-           uint64_t seed, OnStopped on_stopped);
+           Metrics* metrics, uint64_t seed, OnStopped on_stopped);
 
   const Strand& strand() const { return strand_; }
+  // Null if nothing is to be counted.
+  Metrics* metrics() const { return metrics_; }
+
+  // These two require the strand.
+  const Node& node() const { return node_; }
+  bool is_interrupted() const { return is_interrupted_; }
 
   // These three may be called on any thread. Until the first, no timeout or background work runs.
   void StartTicking();
@@ -50,11 +57,13 @@ class NodeHost final : private Reporter {
   void Halt(const std::string& text) override;
 
   Strand strand_;
+  Metrics* metrics_;
   Timer tick_timer_;
   Duration tick_delay_{0};  // 0 while not ticking.
   OnStopped on_stopped_;
   std::function<void()> on_left_;
   bool flush_scheduled_ = false;
+  bool is_interrupted_ = false;
   bool stopping_ = false;
   bool halted_ = false;
 

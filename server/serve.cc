@@ -17,6 +17,7 @@
 #include "server/client_port.h"
 #include "server/listen.h"
 #include "server/memory_storage.h"
+#include "server/monitor.h"
 #include "server/peer_network.h"
 
 namespace kindred::server {
@@ -96,6 +97,7 @@ int Serve(const Config& config) {
   // A log that is piped to a program that has ended must not end the node, nor a file size limit.
   for (const int ignored : {SIGPIPE, SIGXFSZ}) std::ignore = std::signal(ignored, SIG_IGN);
   const size_t threads = CountThreads(config);
+  Metrics metrics;  // Outlives the sessions that the context may be left with.
   asio::io_context context(static_cast<int>(threads));
   // Asio counts no work while a disk thread is halfway through posting to a strand, and with the
   // ports closed it could then stop by itself, before the last write-back.
@@ -113,16 +115,20 @@ int Serve(const Config& config) {
     if (!opened) return RefuseToStart(opened.error());
     peers = std::move(*opened);
   }
+  Monitor monitor(config, metrics, node_strand);
+  if (const std::optional<Error> error = monitor.Start()) return RefuseToStart(*error);
   Result<OpenedStorage> storage = OpenStorage(config);
   if (!storage) return RefuseToStart(storage.error());
 
   std::atomic<int> exit_status = 1;
   PeerNetwork network;
   NodeHost host(node_strand, ToNodeOptions(config, AddressOf(peers ? *peers : *clients)),
-                std::move(*storage), network, RandomSeed(), [&](bool cleanly) {
+                std::move(*storage), network, config.http_listen ? &metrics : nullptr, RandomSeed(),
+                [&](bool cleanly) {
                   exit_status = cleanly ? 0 : 1;
                   context.stop();
                 });
+  monitor.Watch(host);
   if (peers) spdlog::info("listening for peers on {}", ToString(AddressOf(*peers)));
   spdlog::info("node {} is serving clients on {}, with its data in {}", config.node_id,
                ToString(AddressOf(*clients)),

@@ -142,7 +142,8 @@ int ServeStdin() {
   PeerNetwork unused;
   NodeHost host(asio::make_strand(context),
                 {.named_by_init = true, .max_clock_offset = std::nullopt},
-                {std::make_unique<MemoryStorage>()}, unused, kSeed, [](bool /*cleanly*/) {});
+                {std::make_unique<MemoryStorage>()}, unused, /*metrics=*/nullptr, kSeed,
+                [](bool /*cleanly*/) {});
   host.StartTicking();
   int exit_status = 1;
   const Strand strand = asio::make_strand(context);

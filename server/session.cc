@@ -19,6 +19,7 @@ Session::Session(Socket socket, NodeHost& host, const Config& config)
     : socket_(std::move(socket)),
       deadline_(strand()),
       conversation_(config.node_id, config.max_value_size),
+      meter_(host.metrics(), conversation_),
       submitter_(host, strand()),
       relay_(host, strand(), conversation_.watches(), [this] { InterruptRead(); }) {}
 
@@ -39,7 +40,9 @@ Task<> Session::Serve() {
     }
 
     while (!write_fault && conversation_.NextBatch()) {
+      meter_.BeginBatch();
       if (!submitter_.Submit(conversation_.requests())) co_await submitter_.Answered();
+      meter_.EndBatch();
       for (std::string_view output;
            !write_fault && !(output = conversation_.NextOutput()).empty();) {
         // The socket usually has room, and then there is nothing to wait for.

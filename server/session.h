@@ -7,6 +7,7 @@
 
 #include "protocol/conversation.h"
 #include "server/config.h"
+#include "server/session_meter.h"
 #include "server/submitter.h"
 #include "server/watch_relay.h"
 
@@ -39,6 +40,7 @@ class Session : public std::enable_shared_from_this<Session> {
   Socket socket_;
   Timer deadline_;
   protocol::Conversation conversation_;
+  SessionMeter meter_;
   Submitter submitter_;
   WatchRelay relay_;
   bool is_reading_ = false;

@@ -12,11 +12,28 @@ namespace {
 
 constexpr size_t kMaxBytesPerLoad = 4 * kMiB;
 
-std::vector<Result<Record>> LoadSome(Storage& storage, const std::vector<std::string>& keys) {
+template <typename T>
+Result<T> CountIfFailed(DiskCounts* counts, Result<T> read) {
+  if (!read && counts != nullptr) ++counts->read_errors;
+  return read;
+}
+
+// Returns `write()`, and adds the time that it took to `histogram`, if there is one.
+std::optional<Error> Timed(TimeHistogram* histogram, auto write) {
+  if (histogram == nullptr) return write();
+  const auto start = std::chrono::steady_clock::now();
+  std::optional<Error> error = write();
+  if (!error) histogram->Observe(NanosecondsSince(start));
+  return error;
+}
+
+std::vector<Result<Record>> LoadSome(Storage& storage, DiskCounts* counts,
+                                     const std::vector<std::string>& keys) {
   std::vector<Result<Record>> records;
   records.reserve(keys.size());
   for (size_t bytes = 0; records.size() < keys.size() && bytes < kMaxBytesPerLoad;) {
-    const Result<Record>& record = records.emplace_back(storage.Load(keys[records.size()]));
+    const Result<Record>& record =
+        records.emplace_back(CountIfFailed(counts, storage.Load(keys[records.size()])));
     if (record) {
       bytes += record->footprint();
     } else {
@@ -35,13 +52,17 @@ void ThreadedDisk::Run(boost::asio::thread_pool& threads, auto work, auto callba
 }
 
 void ThreadedDisk::Append(std::shared_ptr<const Commit> commit, Finished finished) {
-  auto work = [this, commit = std::move(commit)] { return storage_.Append(*commit); };
+  auto work = [this, commit = std::move(commit)] {
+    return Timed(counts_ != nullptr && commit->sync ? &counts_->syncs : nullptr,
+                 [&] { return storage_.Append(*commit); });
+  };
   Run(appender_, std::move(work), std::move(finished));
 }
 
 void ThreadedDisk::Store(std::shared_ptr<WriteBack> write_back, Finished finished) {
   auto work = [this, write_back = std::move(write_back)] {
-    std::optional<Error> error = storage_.Store(*write_back);
+    std::optional<Error> error = Timed(counts_ != nullptr ? &counts_->write_backs : nullptr,
+                                       [&] { return storage_.Store(*write_back); });
     // Freeing so many records takes a while, and is better done here than on the strand.
     if (!error) write_back->records.clear();
     return error;
@@ -50,17 +71,21 @@ void ThreadedDisk::Store(std::shared_ptr<WriteBack> write_back, Finished finishe
 }
 
 void ThreadedDisk::Load(std::vector<std::string> keys, Loaded loaded) {
-  auto work = [this, keys = std::move(keys)] { return LoadSome(storage_, keys); };
+  auto work = [this, keys = std::move(keys)] { return LoadSome(storage_, counts_, keys); };
   Run(loaders_, std::move(work), std::move(loaded));
 }
 
 void ThreadedDisk::List(IndexQuery query, Listed listed) {
-  auto work = [this, query = std::move(query)] { return storage_.List(query); };
+  auto work = [this, query = std::move(query)] {
+    return CountIfFailed(counts_, storage_.List(query));
+  };
   Run(storer_, std::move(work), std::move(listed));
 }
 
 void ThreadedDisk::Scan(KeyRange range, Scanned scanned) {
-  auto work = [this, range = std::move(range)] { return storage_.Scan(range); };
+  auto work = [this, range = std::move(range)] {
+    return CountIfFailed(counts_, storage_.Scan(range));
+  };
   Run(scanners_, std::move(work), std::move(scanned));
 }
 

@@ -4,6 +4,7 @@
 #include <functional>
 
 #include "core/disk.h"
+#include "server/metrics.h"
 #include "server/storage.h"
 
 namespace kindred::server {
@@ -14,8 +15,9 @@ class ThreadedDisk final : public Disk {
   // Takes a callback to where the node runs. Called on any thread.
   using Deliver = std::function<void(std::function<void()>)>;
 
-  ThreadedDisk(Storage& storage, Deliver deliver)
-      : storage_(storage), deliver_(std::move(deliver)) {}
+  // `counts` may be null.
+  ThreadedDisk(Storage& storage, DiskCounts* counts, Deliver deliver)
+      : storage_(storage), counts_(counts), deliver_(std::move(deliver)) {}
 
   void Append(std::shared_ptr<const Commit> commit, Finished finished) override;
   void Store(std::shared_ptr<WriteBack> write_back, Finished finished) override;
@@ -28,6 +30,7 @@ class ThreadedDisk final : public Disk {
   void Run(boost::asio::thread_pool& threads, auto work, auto callback);
 
   Storage& storage_;
+  DiskCounts* counts_;
   Deliver deliver_;
   // Destroying a pool drops the work that has not begun, and waits for the rest.
   boost::asio::thread_pool appender_{1};
