@@ -3,18 +3,28 @@
 #include <algorithm>
 #include <boost/asio/connect.hpp>
 #include <boost/asio/ip/tcp.hpp>
+#include <boost/asio/ssl/error.hpp>
+#include <boost/asio/ssl/stream.hpp>
 #include <boost/asio/steady_timer.hpp>
 #include <boost/asio/write.hpp>
 #include <chrono>
 #include <memory>
+#include <optional>
 #include <string>
 #include <utility>
 #include <vector>
 
 #include "clients/cpp/pipeline.h"
+#include "clients/cpp/tls.h"
 #include "protocol/address.h"
 
 namespace kindred::client::detail {
+
+// How a client and a node prove who they are.
+struct Credentials {
+  std::string greeting;           // Empty if there is no token.
+  std::optional<TlsTrust> trust;  // Without it, the client speaks plain text.
+};
 
 // Moves one Pipeline's bytes to and from one node, and connects when there first are some. It
 // reads only while a reply is due, so that an idle client gives its executor no work. Everything
@@ -22,10 +32,11 @@ namespace kindred::client::detail {
 class Connection : public std::enable_shared_from_this<Connection> {
  public:
   Connection(const boost::asio::any_io_executor& strand, const protocol::Address& address,
-             std::chrono::milliseconds timeout)
+             std::chrono::milliseconds timeout, const Credentials& credentials)
       : address_(address),
         timeout_(timeout),
-        pipeline_(protocol::ToString(address), timeout),
+        trust_(credentials.trust),
+        pipeline_(protocol::ToString(address), timeout, credentials.greeting),
         resolver_(strand),
         socket_(strand),
         timer_(strand) {}
@@ -58,6 +69,7 @@ class Connection : public std::enable_shared_from_this<Connection> {
   using Clock = std::chrono::steady_clock;
   using SystemError = boost::system::error_code;
   using Tcp = boost::asio::ip::tcp;
+  using TlsStream = boost::asio::ssl::stream<Tcp::socket&>;
   enum class State : uint8_t { kNew, kConnecting, kOpen, kClosed };
 
   // A handler that keeps this alive, and does nothing once it is closed.
@@ -88,9 +100,29 @@ class Connection : public std::enable_shared_from_this<Connection> {
                                  if (!error) error = socket_.set_option(Tcp::no_delay(true), error);
                                  if (!error) error = socket_.non_blocking(true, error);
                                  if (error) return FailToConnect(error.message());
-                                 state_ = State::kOpen;
-                                 Pump();
+                                 if (trust_) return ShakeHands();
+                                 Open();
                                }));
+  }
+
+  void ShakeHands() {
+    TlsSession session = trust_->SessionWith(address_.host);
+    if (!session) return FailToConnect("TLS cannot check such a name", ErrorCode::kNotAllowed);
+    tls_.emplace(socket_, session.release());
+    tls_->async_handshake(TlsStream::client, Then([this](const SystemError& error) {
+                            if (error) return FailToShakeHands(error);
+                            Open();
+                          }));
+  }
+
+  void Open() {
+    state_ = State::kOpen;
+    Pump();
+  }
+
+  void WithStream(const auto& use) {
+    if (tls_) return use(*tls_);
+    use(socket_);
   }
 
   void Pump() {
@@ -103,27 +135,28 @@ class Connection : public std::enable_shared_from_this<Connection> {
     output_ = pipeline_.TakeOutput(Clock::now());
     if (output_.empty()) return;
     is_writing_ = true;
-    boost::asio::async_write(socket_, boost::asio::buffer(output_),
-                             Then([this](const SystemError& /*error*/, size_t /*size*/) {
-                               // A failure is left to the reader: the node may have said why first.
-                               is_writing_ = false;
-                               Pump();
-                             }));
+    const auto done = Then([this](const SystemError& /*error*/, size_t /*size*/) {
+      // A failure is left to the reader: the node may have said why first.
+      is_writing_ = false;
+      Pump();
+    });
+    const auto bytes = boost::asio::buffer(output_);
+    WithStream([&](auto& stream) { boost::asio::async_write(stream, bytes, done); });
   }
 
   void Read() {
     is_reading_ = true;
     const std::span<char> space = pipeline_.InputSpace();
-    socket_.async_read_some(boost::asio::buffer(space.data(), space.size()),
-                            Then([this](const SystemError& error, size_t size) {
-                              is_reading_ = false;
-                              OnRead(error, size);
-                            }));
+    const auto done = Then([this](const SystemError& error, size_t size) {
+      is_reading_ = false;
+      OnRead(error, size);
+    });
+    const auto bytes = boost::asio::buffer(space.data(), space.size());
+    WithStream([&](auto& stream) { stream.async_read_some(bytes, done); });
   }
 
   void OnRead(const SystemError& error, size_t size) {
-    if (error == boost::asio::error::eof) return Fail(ErrorCode::kInternal, "it hung up");
-    if (error) return Fail(ErrorCode::kInternal, error.message());
+    if (error) return Fail(ErrorCode::kInternal, Explain(error));
     if (!pipeline_.OnInput(size, Clock::now())) {
       return Fail(ErrorCode::kInternal, "it does not answer like a Kindred client port");
     }
@@ -137,15 +170,31 @@ class Connection : public std::enable_shared_from_this<Connection> {
     timer_.async_wait(Then([this](const SystemError& error) {
       // The deadline may have moved after this was queued.
       if (error || Clock::now() < timer_.expiry()) return;
-      if (state_ == State::kConnecting) return FailToConnect("timed out");
+      if (state_ == State::kConnecting) {
+        return FailToConnect(tls_ ? "the TLS handshake timed out" : "timed out");
+      }
       Fail(ErrorCode::kTimedOut, "timed out");
     }));
   }
 
-  void FailToConnect(const std::string& why) {
+  static std::string Explain(const SystemError& error) {
+    const bool is_end =
+        error == boost::asio::error::eof || error == boost::asio::ssl::error::stream_truncated;
+    return is_end ? "it hung up" : error.message();
+  }
+
+  void FailToShakeHands(const SystemError& error) {
+    if (error.category() != boost::asio::error::get_ssl_category()) {
+      return FailToConnect("the TLS handshake failed: " + Explain(error));
+    }
+    FailToConnect(ExplainHandshake(tls_->native_handle(), static_cast<unsigned>(error.value())),
+                  ErrorCode::kNotAllowed);
+  }
+
+  void FailToConnect(const std::string& why, ErrorCode code = ErrorCode::kUnavailable) {
     Close();
-    pipeline_.Fail(Failure(ErrorCode::kUnavailable,
-                           "cannot connect to " + protocol::ToString(address_) + " (" + why + ")"));
+    pipeline_.Fail(
+        Failure(code, "cannot connect to " + protocol::ToString(address_) + " (" + why + ")"));
   }
 
   void Fail(ErrorCode code, const std::string& why) {
@@ -164,9 +213,11 @@ class Connection : public std::enable_shared_from_this<Connection> {
 
   protocol::Address address_;
   std::chrono::milliseconds timeout_;
+  std::optional<TlsTrust> trust_;
   Pipeline pipeline_;
   Tcp::resolver resolver_;
   Tcp::socket socket_;
+  std::optional<TlsStream> tls_;  // Over `socket_`, from the handshake on.
   boost::asio::steady_timer timer_;
   State state_ = State::kNew;
   bool is_writing_ = false;

@@ -20,11 +20,29 @@ namespace kindred::client::detail {
 namespace asio = boost::asio;
 using std::chrono::milliseconds;
 
+namespace {
+
+Credentials CredentialsOf(const Options& options) {
+  Credentials credentials{.greeting = *EncodeGreeting(options.token)};
+  if (options.tls || !options.tls_ca.empty()) {
+    const kindred::Result<TlsTrust> trust = TlsTrust::Load(options.tls_ca);
+    if (!trust) throw Exception(Invalid(trust.error().text));
+    credentials.trust = *trust;
+  }
+  return credentials;
+}
+
+}  // namespace
+
 // What a client's calls share. Only the constant parts may be used off the strand.
 class Dispatcher {
  public:
-  Dispatcher(const asio::any_io_executor& executor, std::string_view servers, Options options)
-      : executor_(executor), strand_(asio::make_strand(executor)), options_(options) {
+  Dispatcher(const asio::any_io_executor& executor, std::string_view servers,
+             const Options& options)
+      : executor_(executor),
+        strand_(asio::make_strand(executor)),
+        options_(options),
+        credentials_(CredentialsOf(options)) {
     while (!servers.empty()) {
       const size_t comma = std::min(servers.find(','), servers.size());
       const std::string_view text = protocol::TrimJson(servers.substr(0, comma));
@@ -60,7 +78,8 @@ class Dispatcher {
     // A full one lives on through its handlers, until its last watch is answered.
     const bool is_full = for_watch && connection && connection->pipeline().size() >= kMaxWatches;
     if (!connection || is_full || !connection->IsUsable()) {
-      connection = std::make_shared<Connection>(strand_, server.address, options_.timeout);
+      connection =
+          std::make_shared<Connection>(strand_, server.address, options_.timeout, credentials_);
     }
     return connection;
   }
@@ -80,6 +99,7 @@ class Dispatcher {
   asio::any_io_executor executor_;
   asio::any_io_executor strand_;
   Options options_;
+  Credentials credentials_;
   std::vector<Server> servers_;
   size_t current_ = 0;
   std::minstd_rand random_{std::random_device()()};
@@ -100,7 +120,9 @@ class RetryingJob final : public Job,
 
   void Send(std::vector<Result<Request>> requests, Callback<Replies> done) override {
     attempts_.clear();
-    for (Result<Request>& request : requests) attempts_.emplace_back(std::move(request));
+    for (Result<Request>& request : requests) {
+      attempts_.emplace_back(std::move(request), dispatcher_->server_count());
+    }
     done_ = std::move(done);
     back_off_.emplace(dispatcher_->server_count(), dispatcher_->options().retry_for);
     server_ = dispatcher_->current();

@@ -72,6 +72,10 @@ std::string OnOneLine(std::string_view json) {
   return line;
 }
 
+bool IsMessage(std::string_view line) {
+  return line.starts_with('{') && !protocol::ValidateJson(line, kMaxMessageDepth);
+}
+
 std::optional<std::string> TextOf(std::string_view json) {
   if (!json.starts_with('"')) return std::nullopt;
   std::string scratch;
@@ -159,6 +163,15 @@ Request EncodeWatch(std::string_view key, const VectorClock& context, millisecon
   return request;
 }
 
+Result<std::string> EncodeGreeting(std::string_view token) {
+  // One that was read from a file often ends in a line break.
+  token = protocol::TrimJson(token);
+  if (token.empty()) return std::string();
+  const std::string line = RequestBuilder("auth").Text("token", token).Finish().line;
+  if (!IsMessage(line)) return Invalid("the token is not UTF-8 text");
+  return line + '\n';
+}
+
 Request EncodePlain(std::string_view type) { return RequestBuilder(type).Finish(); }
 
 Request EncodeVcReceive(const VectorClock& remote) {
@@ -172,21 +185,19 @@ Request EncodeHlcReceive(Stamp remote) {
 
 Result<Request> EncodeCall(std::string_view line, const CallOptions& options) {
   const std::string_view json = protocol::TrimJson(line);
-  Request request{.type = TypeOf(json),
+  // A node goes by the last of several.
+  const auto type = IsMessage(json) ? protocol::FindMember(json, "type") : std::nullopt;
+  Request request{.type = TextOf(type.value_or("")).value_or(""),
                   .line = OnOneLine(line),
                   .effect = options.effect,
                   .wait = std::clamp(options.wait, milliseconds(0), kLongestWait)};
-  // A node goes by the last of several.
-  if (request.type.empty() || request.type != TextOf(*protocol::FindMember(json, "type"))) {
-    return Invalid(R"(a request is one JSON object with a "type")");
-  }
+  if (request.type.empty()) return Invalid(R"(a request is one JSON object with a "type")");
   if (request.is_watch()) return Invalid("vc_watch is answered out of turn: use Watch");
   return request;
 }
 
 std::string TypeOf(std::string_view line) {
-  if (!line.starts_with('{') || protocol::ValidateJson(line, kMaxMessageDepth)) return "";
-  return TextOf(Field(line, "type")).value_or("");
+  return IsMessage(line) ? TextOf(Field(line, "type")).value_or("") : "";
 }
 
 std::string_view Field(std::string_view object, std::string_view name) {

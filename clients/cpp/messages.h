@@ -35,6 +35,8 @@ Result<Request> EncodeWrite(std::string_view key, const std::optional<std::strin
 Request EncodeScan(const ScanOptions& options, std::chrono::milliseconds timeout);
 Request EncodeWatch(std::string_view key, const VectorClock& context,
                     std::chrono::milliseconds wait);
+// The line that opens a connection, with its newline. Empty if there is no token.
+Result<std::string> EncodeGreeting(std::string_view token);
 Request EncodePlain(std::string_view type);
 Request EncodeVcReceive(const VectorClock& remote);
 Request EncodeHlcReceive(Stamp remote);

@@ -25,14 +25,24 @@ void Pipeline::Entry::Answer(Result<std::string> answer) const {
   }
 }
 
-Pipeline::Pipeline(std::string server, std::chrono::milliseconds timeout)
-    : server_(std::move(server)), timeout_(timeout), framer_(kMaxReplySize) {}
+Pipeline::Pipeline(std::string server, std::chrono::milliseconds timeout, std::string greeting)
+    : server_(std::move(server)),
+      timeout_(timeout),
+      greeting_(std::move(greeting)),
+      framer_(kMaxReplySize) {}
 
 void Pipeline::Add(std::weak_ptr<Caller> caller, size_t index) {
   unsent_.push_back({std::move(caller), index});
 }
 
 std::string Pipeline::TakeOutput(Time now) {
+  if (!greeting_.empty()) {
+    has_sent_token_ = true;
+    greeting_deadline_ = now + timeout_ + kReplyGrace;
+    return std::exchange(greeting_, {});
+  }
+  if (greeting_deadline_) return {};
+
   std::string output;
   while (!unsent_.empty() && output.size() < kOutputSize &&
          (has_watches_ || sent_.size() < kWindow)) {
@@ -42,6 +52,10 @@ std::string Pipeline::TakeOutput(Time now) {
     if (!caller) continue;
     const Request& request = caller->request(entry.index);
     output += request.line;
+    if (request.type == "auth") {
+      has_sent_token_ = true;
+      refusal_.reset();
+    }
     has_watches_ = request.is_watch();
     if (has_watches_) {
       output.insert(output.size() - 1, R"(,"msg_id":)" + std::to_string(next_number_));
@@ -59,9 +73,18 @@ std::string Pipeline::TakeOutput(Time now) {
 bool Pipeline::OnInput(size_t size, Time now) {
   framer_.OnRead(size);
   while (const std::optional<protocol::Line> line = framer_.Next()) {
-    if (line->too_long || !OnReply(line->text, now)) return false;
+    if (line->too_long) return false;
+    const bool is_due = greeting_deadline_ ? OnGreetingReply(line->text) : OnReply(line->text, now);
+    if (!is_due) return false;
   }
   return true;
+}
+
+bool Pipeline::OnGreetingReply(std::string_view line) {
+  greeting_deadline_.reset();
+  const std::string type = TypeOf(line);
+  if (type == "error") refusal_ = ErrorIn(line);
+  return type == "auth_ok";
 }
 
 bool Pipeline::OnReply(std::string_view line, Time now) {
@@ -74,8 +97,9 @@ bool Pipeline::OnReply(std::string_view line, Time now) {
 
   if (type == found->second.reply_type) {
     found->second.Answer(std::string(line));
-  } else if (std::optional<Error> error = type == "error" ? DecodeError(line) : std::nullopt) {
-    error->text = "error " + std::to_string(error->code) + " from " + server_ + ": " + error->text;
+  } else if (std::optional<Error> error = type == "error" ? ErrorIn(line) : std::nullopt) {
+    // The node wants a token or TLS, so it will run nothing that follows, and may hang up.
+    if (error->kind == ErrorKind::kNotAllowed && !has_sent_token_) refusal_ = error;
     found->second.Answer(*std::move(error));
   } else {
     return false;
@@ -89,14 +113,24 @@ bool Pipeline::OnReply(std::string_view line, Time now) {
   return true;
 }
 
+std::optional<Error> Pipeline::ErrorIn(std::string_view line) const {
+  std::optional<Error> error = DecodeError(line);
+  if (!error) return std::nullopt;
+  error->text = "error " + std::to_string(error->code) + " from " + server_ + ": " + error->text;
+  return error;
+}
+
 void Pipeline::Fail(const Error& error) {
-  for (const auto& [number, entry] : std::exchange(sent_, {})) entry.Answer(error);
-  const Error never_left = Failure(ErrorCode::kUnavailable, error.text);
-  for (const Entry& entry : std::exchange(unsent_, {})) entry.Answer(never_left);
+  Error answer = refusal_.value_or(error);
+  for (const auto& [number, entry] : std::exchange(sent_, {})) entry.Answer(answer);
+  if (answer.kind == ErrorKind::kUnavailable) {
+    answer.code = static_cast<int>(ErrorCode::kUnavailable);
+  }
+  for (const Entry& entry : std::exchange(unsent_, {})) entry.Answer(answer);
 }
 
 std::optional<Pipeline::Time> Pipeline::deadline() const {
-  if (sent_.empty()) return std::nullopt;
+  if (sent_.empty()) return greeting_deadline_;
   return sent_.begin()->second.deadline;
 }
 

@@ -33,8 +33,9 @@ class Pipeline {
  public:
   using Time = std::chrono::steady_clock::time_point;
 
-  // `server` is for messages.
-  Pipeline(std::string server, std::chrono::milliseconds timeout);
+  // `server` is for messages. Unless `greeting` is empty, no request leaves until the node has
+  // accepted it, so a wrong token leaves no write in doubt.
+  Pipeline(std::string server, std::chrono::milliseconds timeout, std::string greeting);
 
   void Add(std::weak_ptr<Caller> caller, size_t index);
 
@@ -45,7 +46,8 @@ class Pipeline {
   // False if what was read is not the replies that are due. The pipeline must then be failed.
   bool OnInput(size_t size, Time now);
 
-  // Answers every request with `error`, but those that never left with code 11.
+  // Answers every request with `error`, but those that never left with a code that says so. If the
+  // node had turned the connection away, that is the answer instead.
   void Fail(const Error& error);
 
   // When the next reply is overdue, if one is due.
@@ -67,10 +69,16 @@ class Pipeline {
     void Answer(Result<std::string> answer) const;
   };
 
+  bool OnGreetingReply(std::string_view line);
   bool OnReply(std::string_view line, Time now);
+  std::optional<Error> ErrorIn(std::string_view line) const;
 
   std::string server_;
   std::chrono::milliseconds timeout_;
+  std::string greeting_;                   // Until it is sent.
+  std::optional<Time> greeting_deadline_;  // While its reply is due.
+  bool has_sent_token_ = false;
+  std::optional<Error> refusal_;  // Why nothing on this connection can have been written.
   protocol::LineFramer framer_;
   std::deque<Entry> unsent_;
   std::map<uint64_t, Entry> sent_;  // By number, which is also a watch's `msg_id`.

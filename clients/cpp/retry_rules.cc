@@ -11,7 +11,7 @@ constexpr milliseconds kLongestPause(1000);
 
 }  // namespace
 
-Attempts::Attempts(Result<Request> request) {
+Attempts::Attempts(Result<Request> request, size_t server_count) : server_count_(server_count) {
   if (request) {
     request_ = *std::move(request);
   } else {
@@ -27,9 +27,13 @@ bool Attempts::OnAnswer(size_t server, Result<std::string> answer) {
     is_settled_ = true;
     return false;
   }
-  const Error& error = answer.error();
-  std::erase_if(causes_, [server](const auto& cause) { return cause.first == server; });
-  causes_.emplace_back(server, error.text);
+  Error error = answer.error();
+  const bool is_tls_fault = error.kind == ErrorKind::kNotAllowed && error.reply.empty();
+  std::erase_if(causes_, [server](const Cause& cause) { return cause.server == server; });
+  causes_.push_back({server, error.text, is_tls_fault});
+  // One node's bad certificate makes it unavailable. Waiting does not mend those of them all.
+  const size_t tls_faults = std::ranges::count_if(causes_, &Cause::is_tls_fault);
+  if (is_tls_fault && tls_faults < server_count_) error = Failure(ErrorCode::kUnavailable, "");
   error_.kind = error.kind;
   error_.code = error.code;
   if (!error.reply.empty()) error_.reply = error.reply;
@@ -53,9 +57,7 @@ void Attempts::OnCancelled() {
 
 Result<std::string> Attempts::Finish() && {
   if (reply_) return *std::move(reply_);
-  for (const auto& [server, cause] : causes_) {
-    error_.text += (error_.text.empty() ? "" : "; ") + cause;
-  }
+  for (const Cause& cause : causes_) error_.text += (error_.text.empty() ? "" : "; ") + cause.text;
   if (is_uncertain_ && request_.effect != Effect::kNone) {
     error_.kind = ErrorKind::kMaybeWritten;
     error_.text += "; the request may or may not have taken effect";

@@ -16,7 +16,7 @@ namespace kindred::client::detail {
 class Attempts {
  public:
   // A request that could not be encoded is settled from the start.
-  explicit Attempts(Result<Request> request);
+  Attempts(Result<Request> request, size_t server_count);
 
   // Whether no further attempt is wanted.
   bool is_settled() const { return is_settled_; }
@@ -25,8 +25,8 @@ class Attempts {
 
   void OnSent() { is_unanswered_ = true; }
   // Takes the `_ok` reply, or why there was none. Code 0 or 13 means that the request may have
-  // taken effect, so one that never left gets 11. Returns whether another node should be used from
-  // now on.
+  // taken effect, so one that never left gets 11, or 1005 with no reply if TLS failed. Returns
+  // whether another node should be used from now on.
   bool OnAnswer(size_t server, Result<std::string> answer);
   void OnCancelled();
 
@@ -34,13 +34,20 @@ class Attempts {
   Result<std::string> Finish() &&;
 
  private:
+  struct Cause {
+    size_t server;
+    std::string text;
+    bool is_tls_fault;
+  };
+
   Request request_;
+  size_t server_count_;
   bool is_settled_ = false;
   bool is_unanswered_ = false;
   bool is_uncertain_ = false;  // Never goes back: a later refusal says nothing of this attempt.
   std::optional<std::string> reply_;
   Error error_;
-  std::vector<std::pair<size_t, std::string>> causes_;  // The latest from each server tried.
+  std::vector<Cause> causes_;  // The latest from each server tried.
 };
 
 // The pauses between the attempts of one call.

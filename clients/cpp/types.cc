@@ -6,6 +6,14 @@
 #include "protocol/json_text.h"
 
 namespace kindred::client {
+namespace {
+
+std::string VariableOr(const char* name, const char* fallback) {
+  const char* text = std::getenv(name);
+  return text != nullptr && *text != '\0' ? text : fallback;
+}
+
+}  // namespace
 
 std::string Quote(std::string_view text) { return protocol::JsonString(text); }
 
@@ -18,10 +26,9 @@ Result<std::string> Unquote(std::string_view json) {
   return std::string(protocol::DecodeJsonString(json, scratch));
 }
 
-std::string DefaultServers() {
-  const char* servers = std::getenv("KINDRED_SERVER");
-  return servers != nullptr && *servers != '\0' ? servers : "127.0.0.1:7480";
-}
+std::string DefaultServers() { return VariableOr("KINDRED_SERVER", "127.0.0.1:7480"); }
+std::string DefaultToken() { return VariableOr("KINDRED_TOKEN", ""); }
+std::string DefaultTlsCa() { return VariableOr("KINDRED_TLS_CA", ""); }
 
 Result<std::string> Read::value() const { return Merged(nullptr); }
 

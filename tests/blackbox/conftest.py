@@ -1,4 +1,5 @@
 import contextlib
+import os
 import random
 import socket
 import threading
@@ -16,6 +17,12 @@ from harness.wire import HOST  # noqa: E402
 def pytest_addoption(parser):
     parser.addoption("--kindred", type=Path, default=ROOT / "build/kindred", help="binary to test")
     parser.addoption("--seed", type=int, default=random.randrange(2**32), help="for random choices")
+
+
+def pytest_configure():
+    # The client libraries would present the credentials of whoever runs the tests.
+    for name in ("KINDRED_TOKEN", "KINDRED_TLS_CA"):
+        os.environ.pop(name, None)
 
 
 def pytest_report_header(config):

@@ -73,7 +73,8 @@ class Reads {
 // described there. For one thread at a time, its scans and watches included.
 class BlockingClient {
  public:
-  // Takes "HOST:PORT,HOST:PORT", and throws Exception for anything else. It does not connect yet.
+  // Takes "HOST:PORT,HOST:PORT", and throws Exception for anything else or for an option that it
+  // cannot use. It does not connect yet.
   explicit BlockingClient(std::string_view servers = DefaultServers(), const Options& options = {})
       : loop_(detail::MakeLoop(servers, options)) {}
   BlockingClient(BlockingClient&&) = default;

@@ -41,7 +41,8 @@ class Cursor {
 // outlives the client that began it. An idle client gives its executor no work.
 class Client {
  public:
-  // Takes "HOST:PORT,HOST:PORT", and throws Exception for anything else. It does not connect yet.
+  // Takes "HOST:PORT,HOST:PORT", and throws Exception for anything else or for an option that it
+  // cannot use. It does not connect yet.
   explicit Client(const boost::asio::any_io_executor& executor,
                   std::string_view servers = DefaultServers(), const Options& options = {})
       : dispatcher_(detail::MakeDispatcher(executor, servers, options)) {}

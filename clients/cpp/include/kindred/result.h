@@ -15,10 +15,10 @@ enum class ErrorKind : uint8_t {
   kConflict,         // `if_unchanged` found the key changed.
   kTooManySiblings,  // The key takes no more values until it is merged.
   kInvalidRequest,   // Sending it again would not help.
-  kNotAllowed,
-  kSiblings,   // One value was asked for, and the key has several.
-  kNotFound,   // One value was asked for, and the key has none.
-  kCancelled,  // By a cancellation signal, or by an exception from `change` or `merge`.
+  kNotAllowed,       // The token is missing, wrong or too weak, or TLS failed with every node.
+  kSiblings,         // One value was asked for, and the key has several.
+  kNotFound,         // One value was asked for, and the key has none.
+  kCancelled,        // By a cancellation signal, or by an exception from `change` or `merge`.
 };
 
 struct Error {

@@ -24,12 +24,21 @@ Result<std::string> Unquote(std::string_view json);
 
 // $KINDRED_SERVER, or else 127.0.0.1:7480.
 std::string DefaultServers();
+// $KINDRED_TOKEN and $KINDRED_TLS_CA, or else empty.
+std::string DefaultToken();
+std::string DefaultTlsCa();
 
 struct Options {
   // What a node gets for one attempt. One that says nothing gets a second more.
   std::chrono::milliseconds timeout = std::chrono::seconds(5);
   // Every node is tried once. Further rounds begin until this long after the first failure.
   std::chrono::milliseconds retry_for = std::chrono::seconds(15);
+  // Presented on each connection, unless it is empty.
+  std::string token = DefaultToken();
+  // A PEM file. Naming one turns TLS on, and only its authorities are trusted.
+  std::string tls_ca = DefaultTlsCa();
+  // Turns TLS on with no `tls_ca`, trusting the system's authorities.
+  bool tls = false;
 };
 
 // How many replicas to wait for: a number, or one of these.
