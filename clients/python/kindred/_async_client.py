@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import contextlib
 import inspect
+import ssl
 import time
 from collections.abc import AsyncIterator, Callable, Iterable, Sequence
 from typing import Any, Literal, TypeVar, cast
@@ -12,6 +13,7 @@ from typing import Any, Literal, TypeVar, cast
 from kindred import _requests
 from kindred._async_connection import AsyncConnection, carry
 from kindred._batch import Batch
+from kindred._credentials import File, greeting, tls_context
 from kindred._delivery import Delivery
 from kindred._durations import Duration
 from kindred._errors import KindredError, wrong_call
@@ -33,8 +35,11 @@ class AsyncClient:
         *,
         timeout: Duration = 5,
         retry_for: Duration = 15,
+        token: str | None = None,
+        tls_ca: File | None = None,
+        tls: bool | ssl.SSLContext | None = None,
     ) -> None:
-        self._route = Route(servers, timeout, retry_for)
+        self._route = Route(servers, timeout, retry_for, tls_context(tls, tls_ca), greeting(token))
         self._pool: Pool[AsyncConnection] = Pool()
         # Made at the first call: in Python 3.9 a semaphore picks its loop when it is made.
         self._turns: tuple[asyncio.AbstractEventLoop, asyncio.Semaphore] | None = None

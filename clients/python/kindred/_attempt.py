@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import json
 import os
+import ssl
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from kindred._errors import INTERNAL, PAST_LIMIT, TIMED_OUT, UNAVAILABLE
+from kindred._credentials import explain_handshake
+from kindred._errors import INTERNAL, NOT_ALLOWED, PAST_LIMIT, TIMED_OUT, UNAVAILABLE
 from kindred._requests import Request
-from kindred._route import Address
+from kindred._route import Address, Route
 
 # The node's own timeout says more than ours, so it gets the time to arrive.
 REPLY_ALLOWANCE_SECONDS = 1.0
@@ -18,6 +20,8 @@ WINDOW_REQUESTS = 256
 WINDOW_BYTES = 1 << 20
 MAX_REPLY_BYTES = 1 << 30
 
+_TLS_ENDINGS = (ssl.SSLEOFError, ssl.SSLZeroReturnError, ssl.SSLSyscallError)
+
 
 class Failure(NamedTuple):
     code: int
@@ -25,6 +29,8 @@ class Failure(NamedTuple):
 
 
 def _explain(fault: BaseException) -> str:
+    if isinstance(fault, ssl.SSLError):  # Its errno is not the system's.
+        return "closed" if isinstance(fault, _TLS_ENDINGS) else f"TLS failed: {fault.reason}"
     if isinstance(fault, OSError) and fault.errno and fault.errno > 0:
         return os.strerror(fault.errno)
     return str(fault) or "timed out"
@@ -37,17 +43,20 @@ class Attempt:
     """
 
     def __init__(
-        self, address: Address, requests: Mapping[int, Request[Any]], timeout: float
+        self, address: Address, requests: Mapping[int, Request[Any]], route: Route
     ) -> None:
         self.address = address
-        self.timeout = timeout
+        self.timeout = route.timeout
+        self.tls = route.tls
+        self._route = route
         self._requests = list(requests.items())  # With their `msg_id`.
         wait = max(request.wait for request in requests.values())
-        self.max_silence = wait + timeout + REPLY_ALLOWANCE_SECONDS
+        self.max_silence = wait + self.timeout + REPLY_ALLOWANCE_SECONDS
 
         self.sent = 0  # How many requests may have reached the node.
         self.answers: list[Any] = []  # A result or a Failure for each of the first requests.
         self.failure: Failure | None = None  # What stands for the missing answers.
+        self.is_tls_fault = False  # Then trying this node again would not help.
         self._window_bytes = 0
         self._input = bytearray()
 
@@ -58,6 +67,14 @@ class Attempt:
     @property
     def left_connection_clean(self) -> bool:
         return self.finished and self.failure is None and not self._input
+
+    def greeting(self) -> Attempt | None:
+        """What a new connection carries first, so that a wrong token leaves no write in doubt."""
+        request = self._route.greeting
+        return Attempt(self.address, {0: request}, self._route) if request else None
+
+    def on_greeted(self, greeting: Attempt) -> None:
+        self.failure = greeting.failure or greeting.answers[0]
 
     def take_output(self) -> bytes:
         lines = []
@@ -80,7 +97,9 @@ class Attempt:
             self._on_stranger()
 
     def on_unreachable(self, fault: BaseException) -> None:
-        self.fail(UNAVAILABLE, f"cannot connect ({_explain(fault)})")
+        tls_fault = explain_handshake(fault)
+        self.is_tls_fault = tls_fault is not None
+        self.fail(UNAVAILABLE, f"cannot connect ({tls_fault or _explain(fault)})")
 
     def on_lost(self, fault: BaseException | None) -> None:
         self.fail(INTERNAL, f"connection lost ({_explain(fault) if fault else 'closed'})")
@@ -113,5 +132,8 @@ class Attempt:
         elif reply["code"] == UNAVAILABLE and "in_reply_to" not in reply and not self.answers:
             # The node has too many connections, and runs nothing from this one.
             self.fail(UNAVAILABLE, str(reply["text"]))
+        elif reply["code"] == NOT_ALLOWED and not self._route.greeting:
+            # The node wants a token or TLS, so it will run nothing that follows, and may hang up.
+            self.fail(NOT_ALLOWED, str(reply["text"]))
         else:
             self.answers.append(Failure(reply["code"], str(reply["text"])))

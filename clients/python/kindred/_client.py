@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import ssl
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -11,6 +12,7 @@ from typing import Any, Literal, TypeVar, cast
 from kindred import _requests
 from kindred._batch import Batch
 from kindred._connection import BlockingConnection, carry
+from kindred._credentials import File, greeting, tls_context
 from kindred._delivery import Delivery
 from kindred._durations import Duration
 from kindred._errors import KindredError
@@ -29,6 +31,9 @@ class Client:
     `servers` is HOST:PORT addresses, as a list or joined by commas; by default $KINDRED_SERVER,
     or else 127.0.0.1:7480. Each attempt gets `timeout`. A call tries every address, and goes round
     again until `retry_for` has passed since its first failure.
+
+    `token` and `tls_ca` default to $KINDRED_TOKEN and $KINDRED_TLS_CA. A CA file turns TLS on. So
+    does `tls=True`, which without one trusts the system's authorities, and so does an SSLContext.
     """
 
     def __init__(
@@ -37,8 +42,11 @@ class Client:
         *,
         timeout: Duration = 5,
         retry_for: Duration = 15,
+        token: str | None = None,
+        tls_ca: File | None = None,
+        tls: bool | ssl.SSLContext | None = None,
     ) -> None:
-        self._route = Route(servers, timeout, retry_for)
+        self._route = Route(servers, timeout, retry_for, tls_context(tls, tls_ca), greeting(token))
         self._pool: Pool[BlockingConnection] = Pool()
         self._turns = threading.Semaphore(MAX_CALLS)
 

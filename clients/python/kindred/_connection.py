@@ -4,20 +4,26 @@ from __future__ import annotations
 
 import contextlib
 import socket
+import ssl
 import time
 
 from kindred._attempt import Attempt
 from kindred._pool import Pool, wait_until_ready
 from kindred._route import Address
 
+# More than a TLS record holds, so no part of one stays behind where a poll would miss it.
 READ_BYTES = 1 << 16
+
+_NOT_YET = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
 
 
 class BlockingConnection:
-    def __init__(self, address: Address, timeout: float) -> None:
+    def __init__(self, address: Address, timeout: float, tls: ssl.SSLContext | None) -> None:
         self.address = address
         self._socket = socket.create_connection(address, timeout)
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        if tls:
+            self._socket = tls.wrap_socket(self._socket, server_hostname=address.certified_name)
         self._socket.setblocking(False)
         self._unsent = bytearray()
 
@@ -26,7 +32,8 @@ class BlockingConnection:
 
     def interrupt(self) -> None:
         with contextlib.suppress(OSError):
-            self._socket.shutdown(socket.SHUT_RDWR)
+            # An SSLSocket's own method would first let the other thread send in plain text.
+            socket.socket.shutdown(self._socket, socket.SHUT_RDWR)
 
     def close(self) -> None:
         self._socket.close()
@@ -51,25 +58,32 @@ class BlockingConnection:
     def _send_and_receive(self, seconds: float) -> bytes | None:
         """Returns None if nothing has come yet, and no bytes if nothing more will."""
         if self._unsent:
-            with contextlib.suppress(BlockingIOError):
+            # A node that has hung up may have said why first, so that is left to the receiving.
+            with contextlib.suppress(
+                *_NOT_YET, ConnectionError, ssl.SSLEOFError, ssl.SSLZeroReturnError
+            ):
                 del self._unsent[: self._socket.send(self._unsent)]
         wait_until_ready(self._socket.fileno(), seconds, or_writable=bool(self._unsent))
         try:
             return self._socket.recv(READ_BYTES)
-        except BlockingIOError:
+        except _NOT_YET:
             return None
 
 
 def carry(attempt: Attempt, pool: Pool[BlockingConnection]) -> None:
     connection = pool.take(attempt.address)
+    greeting = None if connection else attempt.greeting()
     if connection is None:
         try:
-            connection = BlockingConnection(attempt.address, attempt.timeout)
+            connection = BlockingConnection(attempt.address, attempt.timeout, attempt.tls)
         except (OSError, UnicodeError) as fault:  # The second is for a malformed host name.
             attempt.on_unreachable(fault)
             return
         pool.adopt(connection)
     try:
+        if greeting:
+            connection.carry(greeting)
+            attempt.on_greeted(greeting)
         connection.carry(attempt)
     finally:
         pool.give_back(connection, reusable=attempt.left_connection_clean)

@@ -10,6 +10,7 @@ from typing import Any
 from kindred._attempt import Attempt, Failure
 from kindred._errors import (
     MALFORMED,
+    NOT_ALLOWED,
     PASSING_CODES,
     UNCERTAIN_CODES,
     KindredError,
@@ -64,6 +65,7 @@ class Delivery:
         self._route = route
         self._pending = {place: _Entry(request) for place, request in enumerate(requests)}
         self._tried: set[Address] = set()  # In this round.
+        self._tls_faults: dict[Address, bool] = {}  # Whether that was the last outcome there.
         self._pause = FIRST_PAUSE_SECONDS
         self._deadline: float | None = None
 
@@ -73,7 +75,7 @@ class Delivery:
 
     def begin(self) -> Attempt:
         requests = {place: entry.request for place, entry in self._pending.items()}
-        attempt = Attempt(self._route.choose(self._tried), requests, self._route.timeout)
+        attempt = Attempt(self._route.choose(self._tried), requests, self._route)
         if self._route.closed:
             attempt.fail(MALFORMED, "the client is closed")
         return attempt
@@ -81,6 +83,7 @@ class Delivery:
     def end(self, attempt: Attempt, now: float) -> float:
         """Returns the seconds to pause before the next attempt."""
         pending_before = len(self._pending)
+        self._judge_tls(attempt)
         self._take_answers(attempt)
         # The time for retries begins at the first failure, and again whenever a batch gets on.
         if self._deadline is None or len(self._pending) < pending_before:
@@ -98,6 +101,12 @@ class Delivery:
         pause = self._pause * _JITTER.uniform(0.5, 1)
         self._pause = min(2 * self._pause, MAX_PAUSE_SECONDS)
         return min(pause, self._deadline - now)
+
+    def _judge_tls(self, attempt: Attempt) -> None:
+        """One node's bad certificate makes it unavailable. Waiting does not mend those of all."""
+        self._tls_faults[attempt.address] = attempt.is_tls_fault
+        if attempt.failure and all(map(self._tls_faults.get, self._route.addresses)):
+            attempt.failure = attempt.failure._replace(code=NOT_ALLOWED)
 
     def _take_answers(self, attempt: Attempt) -> None:
         node_failed = False

@@ -57,7 +57,7 @@ class InvalidRequestError(KindredError, ValueError):
 
 
 class NotAllowedError(KindredError):
-    """The node does not let this client do that."""
+    """The token is missing, wrong or too weak for the call, or TLS failed with every node."""
 
 
 class SiblingsError(KindredError):

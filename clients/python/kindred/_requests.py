@@ -6,7 +6,7 @@ import enum
 import json
 import secrets
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Generic, Literal, TypeVar
 
 from kindred._durations import Duration, to_milliseconds, to_seconds
@@ -28,7 +28,7 @@ class Request(Generic[T]):
     """Encoded once, so that a retry sends what the first attempt did."""
 
     kind: str
-    encoded: bytes
+    encoded: bytes = field(repr=False)  # It may hold a token.
     parse: Callable[[Reply], T]
     effect: Effect = Effect.NONE
     write_id: str | None = None
@@ -173,6 +173,10 @@ def hlc_receive(stamp: tuple[int, int]) -> Request[Stamp]:
 
 def compare(a: Vector, b: Vector) -> Request[Relation]:
     return _plain("compare", lambda reply: Relation(reply["relation"]), vc_a=a, vc_b=b)
+
+
+def auth(token: str) -> Request[None]:
+    return Request("auth", _encode("auth", {"token": token}), lambda _: None)
 
 
 def ping() -> Request[None]:

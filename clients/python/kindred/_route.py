@@ -1,14 +1,16 @@
-"""The nodes that a client may ask, and how patient it is with them."""
+"""The nodes that a client may ask, how it gets in, and how patient it is with them."""
 
 from __future__ import annotations
 
 import os
 import re
+import ssl
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from kindred._durations import Duration, to_seconds
 from kindred._errors import wrong_call
+from kindred._requests import Request
 
 DEFAULT_SERVER = "127.0.0.1:7480"
 
@@ -18,6 +20,11 @@ _ADDRESS = re.compile(r"(?:\[(?P<ipv6>[\w:.%]+)\]|(?P<name>[\w.-]+)):(?P<port>[0
 class Address(NamedTuple):
     host: str
     port: int
+
+    @property
+    def certified_name(self) -> str:
+        """What the node's certificate must name: the host, without an IPv6 address's zone."""
+        return self.host.partition("%")[0]
 
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
@@ -34,7 +41,12 @@ class Route:
     """Shared by all of a client's calls, so that one call's fail-over spares the others."""
 
     def __init__(
-        self, servers: str | Iterable[str] | None, timeout: Duration, retry_for: Duration
+        self,
+        servers: str | Iterable[str] | None,
+        timeout: Duration,
+        retry_for: Duration,
+        tls: ssl.SSLContext | None,
+        greeting: Request[None] | None,
     ) -> None:
         if servers is None:
             servers = os.environ.get("KINDRED_SERVER") or DEFAULT_SERVER
@@ -44,6 +56,8 @@ class Route:
             raise wrong_call("servers is empty; name at least one HOST:PORT")
         self.timeout = to_seconds("timeout", timeout)
         self.retry_for = to_seconds("retry_for", retry_for, may_be_zero=True)
+        self.tls = tls
+        self.greeting = greeting
         self.closed = False
         self._current = 0
 
