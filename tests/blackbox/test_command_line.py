@@ -324,7 +324,7 @@ def test_a_closed_pipe_ends_a_command_quietly_with_its_own_status(cli, node, arg
     [
         ("sc", "scan"),
         ("put k v --if", "--if-unchanged"),
-        ("put scan --t", "--timeout --ttl"),
+        ("put scan --t", "--token --tls-ca --tls --timeout --ttl"),
         ("get k -r ''", "quorum all"),
         ("serve --sync = i", "interval"),
         ("serve --config so", "some.toml"),

@@ -17,7 +17,7 @@ add_library(kindred_bench STATIC
   schedule.cc
   workload.cc)
 target_link_libraries(kindred_bench
-  PUBLIC kindred_protocol Boost::headers CLI11::CLI11
+  PUBLIC kindred_protocol Boost::headers CLI11::CLI11 OpenSSL::SSL
   PRIVATE kindred_cli fmt::fmt)
 
 # The yardstick for reads that miss the cache. Only `tools/dev bench` builds it.

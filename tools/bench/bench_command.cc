@@ -33,6 +33,16 @@ void RaiseFileLimit() {
   setrlimit(RLIMIT_NOFILE, &limit);
 }
 
+void AddVariables(GivenFlags& given) {
+  const auto add = [&given](const char* flag, const char* variable) {
+    if (const auto text = cli::ReadVariable(variable)) given.try_emplace(flag, *text);
+  };
+  add("--server", "KINDRED_SERVER");
+  if (given.contains("--redis")) return;
+  add("--token", "KINDRED_TOKEN");
+  add("--tls-ca", "KINDRED_TLS_CA");
+}
+
 int Run(const GivenFlags& given) {
   const Result<Options> options = ResolveFlags(given);
   if (!options) return cli::Fail(cli::kExitWrongCall, options.error());
@@ -70,9 +80,7 @@ void AddBenchCommand(CLI::App& app, int& exit_status) {
       const CLI::results_t& texts = command->get_option(std::string(flag.name))->results();
       if (!texts.empty()) given.emplace(flag.name, texts.back());
     }
-    if (const auto servers = cli::ReadVariable("KINDRED_SERVER")) {
-      given.try_emplace("--server", *servers);
-    }
+    AddVariables(given);
     exit_status = Run(given);
   });
 }

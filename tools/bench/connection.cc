@@ -1,16 +1,21 @@
 #include "tools/bench/connection.h"
 
+#include <fcntl.h>
 #include <netdb.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
+#include <poll.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <cerrno>
 #include <cstring>
+#include <limits>
 #include <memory>
 #include <system_error>
 
+#include "clients/cpp/messages.h"
 #include "core/limits.h"
 
 namespace kindred::bench {
@@ -34,21 +39,7 @@ bool Connect(const Descriptor& socket, const addrinfo& target, std::chrono::mill
   return connected;
 }
 
-}  // namespace
-
-Descriptor::~Descriptor() {
-  if (number_ >= 0) close(number_);
-}
-
-Error SystemError(const std::string& what) {
-  return {ErrorCode::kUnavailable, what + ": " + std::generic_category().message(errno)};
-}
-
-Connection::Connection(Descriptor socket, std::string server_name)
-    : socket_(std::move(socket)), server_name_(std::move(server_name)), input_(kFirstInputSize) {}
-
-Result<Connection> Connection::Open(const protocol::Address& server,
-                                    std::chrono::milliseconds timeout) {
+Result<Descriptor> Dial(const protocol::Address& server, std::chrono::milliseconds timeout) {
   const std::string name = ToString(server);
   const addrinfo hints{.ai_flags = AI_NUMERICSERV, .ai_socktype = SOCK_STREAM};
   addrinfo* targets = nullptr;
@@ -62,14 +53,100 @@ Result<Connection> Connection::Open(const protocol::Address& server,
   Error failure;
   for (const addrinfo* target = targets; target != nullptr; target = target->ai_next) {
     Descriptor socket(::socket(target->ai_family, SOCK_STREAM | SOCK_CLOEXEC, 0));
-    if (Connect(socket, *target, timeout)) return Connection(std::move(socket), name);
+    if (Connect(socket, *target, timeout)) return socket;
     failure = SystemError("cannot connect to " + name);
   }
   return failure;
 }
 
+// False if the time ran out.
+bool AwaitSocket(int socket, bool to_send, std::chrono::milliseconds timeout) {
+  pollfd wanted{.fd = socket, .events = static_cast<int16_t>(to_send ? POLLOUT : POLLIN)};
+  const auto limit = std::min<int64_t>(timeout.count(), std::numeric_limits<int>::max());
+  return poll(&wanted, 1, static_cast<int>(limit)) != 0;
+}
+
+bool MustWait(int tls_status) {
+  return tls_status == SSL_ERROR_WANT_READ || tls_status == SSL_ERROR_WANT_WRITE;
+}
+
+}  // namespace
+
+Descriptor::~Descriptor() {
+  if (number_ >= 0) close(number_);
+}
+
+Error SystemError(const std::string& what) {
+  return {ErrorCode::kUnavailable, what + ": " + std::generic_category().message(errno)};
+}
+
+Connection::Connection(Descriptor socket, std::string server_name)
+    : socket_(std::move(socket)), server_name_(std::move(server_name)), input_(kFirstInputSize) {}
+
+Result<Connection> Connection::Open(const protocol::Address& server, const Options& options) {
+  Result<Descriptor> socket = Dial(server, options.timeout);
+  if (!socket) return socket.error();
+  Connection connection(std::move(*socket), ToString(server));
+  std::optional<Error> error;
+  if (options.tls) {
+    error = connection.ShakeHands(options.tls->SessionWith(server.host), options.timeout);
+  }
+  if (!error && !options.greeting.empty()) {
+    error = connection.Greet(options.greeting, options.timeout);
+  }
+  if (error) return *error;
+  return connection;
+}
+
+std::optional<Error> Connection::ShakeHands(client::detail::TlsSession session,
+                                            std::chrono::milliseconds timeout) {
+  const auto failure = [this](const std::string& why) {
+    return Error{ErrorCode::kUnavailable, "cannot connect to " + server_name_ + ": " + why};
+  };
+  tls_ = std::move(session);
+  if (!tls_) return failure("TLS cannot check such a name");
+  if (fcntl(descriptor(), F_SETFL, O_NONBLOCK) != 0 || SSL_set_fd(tls_.get(), descriptor()) != 1) {
+    return SystemError("cannot set up TLS");
+  }
+  // The output grows, and so may move, between a write that must wait and its repeat.
+  SSL_set_mode(tls_.get(), SSL_MODE_ENABLE_PARTIAL_WRITE | SSL_MODE_ACCEPT_MOVING_WRITE_BUFFER);
+  SSL_set_options(tls_.get(), SSL_OP_IGNORE_UNEXPECTED_EOF);
+  SSL_set_read_ahead(tls_.get(), 1);  // Or each record would take two system calls.
+  ERR_clear_error();
+  for (int result = SSL_connect(tls_.get()); result != 1; result = SSL_connect(tls_.get())) {
+    const int status = SSL_get_error(tls_.get(), result);
+    if (!MustWait(status)) {
+      return failure(client::detail::ExplainHandshake(tls_.get(), ERR_peek_error()));
+    }
+    if (!AwaitSocket(descriptor(), status == SSL_ERROR_WANT_WRITE, timeout)) {
+      return failure("the TLS handshake timed out");
+    }
+  }
+  return std::nullopt;
+}
+
+std::optional<Error> Connection::Greet(const std::string& greeting,
+                                       std::chrono::milliseconds timeout) {
+  output_ = greeting;
+  while (input().find('\n') == std::string_view::npos) {
+    if (!AwaitSocket(descriptor(), !output_.empty(), timeout)) {
+      return Error{ErrorCode::kTimedOut, server_name_ + " has not answered (see --timeout)"};
+    }
+    if (auto error = output_.empty() ? Receive() : Send()) return error;
+  }
+  const std::string_view reply = input().substr(0, input().find('\n'));
+  Consume(reply.size() + 1);
+  const std::string type = client::detail::TypeOf(reply);
+  if (type == "auth_ok") return std::nullopt;
+  // A stranger's reply is not shown, since it may repeat the token.
+  const auto refusal = type == "error" ? client::detail::DecodeError(reply) : std::nullopt;
+  if (!refusal) return Error{.text = server_name_ + " does not answer like a Kindred client port"};
+  return Error{.text = server_name_ + " refused the connection: " + refusal->text};
+}
+
 std::optional<Error> Connection::Send() {
   if (output_.empty()) return std::nullopt;
+  if (tls_) return SendOverTls();
   const ssize_t sent =
       send(descriptor(), output_.data(), output_.size(), MSG_DONTWAIT | MSG_NOSIGNAL);
   if (sent >= 0) {
@@ -80,7 +157,7 @@ std::optional<Error> Connection::Send() {
   return std::nullopt;
 }
 
-std::optional<Error> Connection::Receive() {
+std::optional<Error> Connection::MakeRoomForInput() {
   const bool was_filled = received_ == input_.size();
   if (consumed_ > 0) {
     received_ -= consumed_;
@@ -92,7 +169,12 @@ std::optional<Error> Connection::Receive() {
   }
   // Grow until a whole pipeline's replies come in one call.
   if (was_filled && input_.size() < kMaxReplySize) input_.resize(2 * input_.size());
+  return std::nullopt;
+}
 
+std::optional<Error> Connection::Receive() {
+  if (tls_) return ReceiveOverTls();
+  if (auto error = MakeRoomForInput()) return error;
   const ssize_t size =
       recv(descriptor(), input_.data() + received_, input_.size() - received_, MSG_DONTWAIT);
   if (size > 0) {
@@ -103,6 +185,45 @@ std::optional<Error> Connection::Receive() {
     return SystemError("cannot receive from " + server_name_);
   }
   return std::nullopt;
+}
+
+std::optional<Error> Connection::SendOverTls() {
+  // Each call takes one record's worth.
+  size_t sent = 0;
+  size_t size = 0;
+  while (sent < output_.size() &&
+         SSL_write_ex(tls_.get(), output_.data() + sent, output_.size() - sent, &size) == 1) {
+    sent += size;
+  }
+  output_.erase(0, sent);
+  return output_.empty() ? std::nullopt : TlsFault("send to");
+}
+
+std::optional<Error> Connection::ReceiveOverTls() {
+  // What is pending has left the socket, so no poll would report it.
+  for (bool is_first = true; is_first || SSL_has_pending(tls_.get()) == 1; is_first = false) {
+    if (auto error = MakeRoomForInput()) return error;
+    size_t size = 0;
+    if (SSL_read_ex(tls_.get(), input_.data() + received_, input_.size() - received_, &size) != 1) {
+      // A server's last words come first. The next call finds the end again.
+      if (!is_first && SSL_get_error(tls_.get(), 0) == SSL_ERROR_ZERO_RETURN) break;
+      return TlsFault("receive from");
+    }
+    received_ += size;
+  }
+  return std::nullopt;
+}
+
+std::optional<Error> Connection::TlsFault(const char* action) const {
+  const int status = SSL_get_error(tls_.get(), 0);
+  if (MustWait(status)) return std::nullopt;
+  if (status == SSL_ERROR_ZERO_RETURN) {
+    return Error{ErrorCode::kUnavailable, server_name_ + " closed the connection"};
+  }
+  const char* const reason = ERR_reason_error_string(ERR_peek_error());
+  const std::string what = std::string("cannot ") + action + " " + server_name_;
+  return reason != nullptr ? Error{ErrorCode::kUnavailable, what + ": " + reason}
+                           : SystemError(what);
 }
 
 }  // namespace kindred::bench

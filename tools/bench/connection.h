@@ -8,8 +8,10 @@
 #include <utility>
 #include <vector>
 
+#include "clients/cpp/tls.h"
 #include "core/result.h"
 #include "protocol/address.h"
+#include "tools/bench/options.h"
 
 namespace kindred::bench {
 
@@ -30,11 +32,11 @@ class Descriptor {
 // Says that `what` failed, for the reason in errno.
 Error SystemError(const std::string& what);
 
-// A TCP connection with a buffer each way. Only Open blocks.
+// A TCP or TLS connection with a buffer each way. Only Open blocks.
 class Connection {
  public:
-  static Result<Connection> Open(const protocol::Address& server,
-                                 std::chrono::milliseconds timeout);
+  // Connects, shakes hands and presents the token, as far as the options ask for those.
+  static Result<Connection> Open(const protocol::Address& server, const Options& options);
 
   int descriptor() const { return socket_.number(); }
   const std::string& server_name() const { return server_name_; }
@@ -55,7 +57,18 @@ class Connection {
  private:
   Connection(Descriptor socket, std::string server_name);
 
+  std::optional<Error> ShakeHands(client::detail::TlsSession session,
+                                  std::chrono::milliseconds timeout);
+  std::optional<Error> Greet(const std::string& greeting, std::chrono::milliseconds timeout);
+
+  std::optional<Error> SendOverTls();
+  std::optional<Error> ReceiveOverTls();
+  // After a call of OpenSSL that moved no bytes. Having to wait is no error.
+  std::optional<Error> TlsFault(const char* action) const;
+  std::optional<Error> MakeRoomForInput();
+
   Descriptor socket_;
+  client::detail::TlsSession tls_;  // Null for plain text.
   std::string server_name_;
   std::string output_;
   std::vector<char> input_;

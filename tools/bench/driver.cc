@@ -74,8 +74,7 @@ Result<Driver> Driver::Connect(const Options& options) {
   Driver driver(std::move(*poller), options);
   driver.pipelines_.reserve(options.connections);
   for (size_t i = 0; i < options.connections; ++i) {
-    auto connection =
-        Connection::Open(options.servers[i % options.servers.size()], options.timeout);
+    auto connection = Connection::Open(options.servers[i % options.servers.size()], options);
     if (!connection) return connection.error();
     if (const auto error = driver.poller_.Add(connection->descriptor(), i)) return *error;
     driver.pipelines_.push_back({std::move(*connection)});
@@ -96,7 +95,11 @@ Result<Measurement> Driver::Run(const Phase& phase, Workload& workload,
 
   Clock::time_point next_report = now + std::chrono::seconds(1);
   while (round.in_flight > 0 || round.schedule.NextDue(now)) {
-    if (const auto error = Step(round)) return *error;
+    if (auto error = Step(round)) {
+      // A server that hangs up has often said why.
+      if (measurement.errors > 0) error->text += "; before that, " + measurement.first_error;
+      return *error;
+    }
     now = Clock::now();
     if (now < next_report) continue;
     next_report += std::chrono::seconds(1);

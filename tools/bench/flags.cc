@@ -4,6 +4,7 @@
 #include <array>
 #include <utility>
 
+#include "clients/cpp/messages.h"
 #include "core/limits.h"
 #include "protocol/json_text.h"
 #include "tools/bench/keyspace.h"
@@ -68,6 +69,22 @@ std::optional<Error> SetServers(std::string_view text, Options& options) {
   return std::nullopt;
 }
 
+std::optional<Error> SetToken(std::string_view text, Options& options) {
+  const client::Result<std::string> greeting = client::detail::EncodeGreeting(text);
+  if (!greeting) return BadInput(greeting.error().text);
+  options.greeting = *greeting;
+  return std::nullopt;
+}
+
+std::optional<Error> SetSystemTrust(std::string_view /*text*/, Options& options) {
+  return Store(client::detail::TlsTrust::Load(""), options.tls);
+}
+
+std::optional<Error> SetTlsCa(std::string_view text, Options& options) {
+  if (text.empty()) return BadInput("name a file");
+  return Store(client::detail::TlsTrust::Load(std::string(text)), options.tls);
+}
+
 std::optional<Error> SetPrefix(std::string_view text, Options& options) {
   constexpr size_t kMaxSize = kMaxKeySize - Keyspace::kDigits;
   const auto is_plain = [](char c) { return c >= ' ' && c <= '~' && c != '"' && c != '\\'; };
@@ -94,6 +111,9 @@ std::optional<Error> SetDistribution(std::string_view text, Options& options) {
 constexpr auto kFlags = std::to_array<Flag>({
     {"--server", "HOST:PORT,...",
      "Nodes to spread the load over (default $KINDRED_SERVER, else 127.0.0.1:7480)", SetServers},
+    {"--token", "TOKEN", "The token to present (default $KINDRED_TOKEN)", SetToken},
+    {"--tls", "", "Speak TLS, and trust the system's authorities", SetSystemTrust},
+    {"--tls-ca", "FILE", "Speak TLS, and trust this authority (default $KINDRED_TLS_CA)", SetTlsCa},
     {"--redis", "", "Drive Redis with the same load (default 127.0.0.1:6379)",
      SetSwitch<&Options::redis>},
     {"--connections", "N", "Connections in all (default 50)",
@@ -130,6 +150,7 @@ constexpr auto kFlags = std::to_array<Flag>({
 
 // Pairs in which the first would silently void the second.
 constexpr auto kExclusions = std::to_array<std::pair<std::string_view, std::string_view>>({
+    {"--redis", "--token"},
     {"--redis", "-w"},
     {"--redis", "-r"},
     {"--fill-only", "--no-fill"},

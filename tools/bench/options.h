@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "clients/cpp/tls.h"
 #include "protocol/address.h"
 
 namespace kindred::bench {
@@ -16,6 +17,8 @@ enum class Distribution : uint8_t { kUniform, kZipfian, kSequential };
 // What to run, with the defaults. Each field is the flag of the same name.
 struct Options {
   std::vector<protocol::Address> servers;
+  std::string greeting;  // From --token: the line that opens each connection.
+  std::optional<client::detail::TlsTrust> tls;  // From --tls or --tls-ca.
   bool redis = false;
   size_t connections = 50;
   size_t pipeline = 1;

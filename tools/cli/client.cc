@@ -1,5 +1,7 @@
 #include "tools/cli/client.h"
 
+#include <filesystem>
+
 #include "core/limits.h"
 #include "protocol/json_text.h"
 #include "tools/cli/terminal.h"
@@ -10,14 +12,54 @@ namespace kindred::cli {
 using protocol::JsonString;
 using std::chrono::milliseconds;
 
+namespace {
+
+// `blame` goes before the cause of a failure.
+Result<client::BlockingClient> MakeClient(const std::string& servers,
+                                          const client::Options& options,
+                                          const std::string& blame) {
+  try {
+    return client::BlockingClient(servers, options);
+  } catch (const client::Exception& exception) {
+    return BadInput(blame + exception.error().text);
+  }
+}
+
+std::string RemedyFor(const ClientOptions& options, const client::Error& error) {
+  if (error.maybe_written()) return error.write_id.empty() ? "" : ", so read the key to find out";
+  if (error.reply.empty()) {
+    const bool is_absent = error.code == static_cast<int>(ErrorCode::kUnavailable);
+    return is_absent ? "; start a node with `kindred serve`, or name one with --server HOST:PORT"
+                     : "";
+  }
+  if (error.kind != client::ErrorKind::kNotAllowed) return "";
+  const bool is_plain = !options.tls && options.tls_ca.empty();
+  if (is_plain && error.reply.find("TLS") != std::string::npos) {
+    return "; pass --tls-ca FILE, or set KINDRED_TLS_CA";
+  }
+  return options.token.empty() ? "; pass --token, or set KINDRED_TOKEN" : "";
+}
+
+}  // namespace
+
 Result<client::BlockingClient> Connect(const ClientOptions& options, milliseconds retry_for) {
   const Result<milliseconds> timeout = ParseTimeout(options);
   if (!timeout) return timeout.error();
-  try {
-    return client::BlockingClient(options.servers, {.timeout = *timeout, .retry_for = retry_for});
-  } catch (const client::Exception& exception) {
-    return BadInput("--server: " + exception.error().text);
+  if (std::error_code ignored; std::filesystem::is_other(options.tls_ca, ignored)) {
+    return BadInput("cannot use the CA file " + JsonString(options.tls_ca) +
+                    ": a command reads it more than once, so it must be a regular file");
   }
+  // With nothing else given, a fault can only be in the addresses.
+  if (auto bare = MakeClient(options.servers, {.token = "", .tls_ca = ""}, "--server: "); !bare) {
+    return bare;
+  }
+  return MakeClient(options.servers,
+                    {.timeout = *timeout,
+                     .retry_for = retry_for,
+                     .token = options.token,
+                     .tls_ca = options.tls_ca,
+                     .tls = options.tls},
+                    "");
 }
 
 Result<milliseconds> ParseTimeout(const ClientOptions& options) {
@@ -43,17 +85,23 @@ std::string QuorumJson(const client::Quorum& quorum) {
   return JsonString(quorum == client::Quorum(client::Replicas::kAll) ? "all" : "quorum");
 }
 
+std::string Explain(const ClientOptions& options, const client::Error& error) {
+  return error.text + RemedyFor(options, error);
+}
+
 int ReportFailure(const ClientOptions& options, const client::Error& error) {
   if (options.json && !error.reply.empty()) PrintReply(error.reply);
-  std::string remedy;
-  if (error.maybe_written() && !error.write_id.empty()) {
-    remedy = ", so read the key to find out";
-  } else if (error.reply.empty() && error.code == static_cast<int>(ErrorCode::kUnavailable) &&
-             !error.maybe_written()) {
-    remedy = "; start a node with `kindred serve`, or name one with --server HOST:PORT";
-  }
-  Complain(error.text + remedy);
+  Complain(Explain(options, error));
   return kExitFailed;
+}
+
+std::string FlagsToRepeat(const ClientOptions& options) {
+  std::string flags;
+  if (options.servers != kDefaultServer) flags += " --server " + ShellQuote(options.servers);
+  if (options.tls_ca != client::DefaultTlsCa()) flags += " --tls-ca " + ShellQuote(options.tls_ca);
+  if (options.tls) flags += " --tls";
+  if (options.token != client::DefaultToken()) flags += " --token TOKEN";
+  return flags;
 }
 
 void PrintReply(std::string_view reply) { PrintLine(reply, PrintableJson(reply)); }

@@ -17,6 +17,9 @@ inline constexpr std::string_view kDefaultServer = "127.0.0.1:7480";
 struct ClientOptions {
   std::string program = "kindred";  // As it was called, for commands that we suggest.
   std::string servers = client::DefaultServers();
+  std::string token = client::DefaultToken();
+  std::string tls_ca = client::DefaultTlsCa();
+  bool tls = false;
   std::string timeout = "5s";
   bool json = false;
 };
@@ -32,8 +35,15 @@ Result<std::chrono::milliseconds> ParseTimeout(const ClientOptions& options);
 Result<client::Quorum> ParseQuorum(const std::optional<std::string>& text, const std::string& flag);
 std::string QuorumJson(const client::Quorum& quorum);
 
+// Why a call failed, and what to do about it.
+std::string Explain(const ClientOptions& options, const client::Error& error);
+
 // Says why a call failed, and returns the exit status.
 int ReportFailure(const ClientOptions& options, const client::Error& error);
+
+// The flags that take another command to the same servers, each after a space. A token is shown
+// only as a word to replace.
+std::string FlagsToRepeat(const ClientOptions& options);
 
 // Prints a reply for --json.
 void PrintReply(std::string_view reply);

@@ -156,9 +156,7 @@ class KeyCommand {
 
   // A command on this key and these servers, ready to paste into a shell.
   std::string Suggest(const std::string& verb, const std::string& value, std::string flags) const {
-    if (client_options_.servers != kDefaultServer) {
-      flags += " --server " + ShellQuote(client_options_.servers);
-    }
+    flags += FlagsToRepeat(client_options_);
     const std::string command = ShellQuote(client_options_.program) + " " + verb;
     const std::string operands = " " + ShellQuote(options_.key) + value;
     // CLI11 reads "++" as the end of a subcommand.

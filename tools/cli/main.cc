@@ -203,6 +203,18 @@ CLI::App* AddClientCommand(CLI::App& app, const char* name, const char* summary,
       ->add_option("--server", options.servers,
                    "Nodes to try (default $KINDRED_SERVER, else 127.0.0.1:7480)")
       ->type_name("HOST:PORT,...");
+  command->add_option("--token", options.token, "The token to present (default $KINDRED_TOKEN)")
+      ->type_name("TOKEN");
+  // An unset variable in a script must not turn TLS off.
+  const auto require_name = [](const std::string& path) -> std::string {
+    return path.empty() ? "name a file" : "";
+  };
+  command
+      ->add_option("--tls-ca", options.tls_ca,
+                   "Speak TLS, and trust this authority (default $KINDRED_TLS_CA)")
+      ->type_name("FILE")
+      ->check(require_name);
+  command->add_flag("--tls", options.tls, "Speak TLS, and trust the system's authorities");
   command->add_option("--timeout", options.timeout, "How long to wait for a node (default 5s)")
       ->type_name("DURATION");
   command->add_flag("--json", options.json, "Print the node's reply as it came");
@@ -372,6 +384,12 @@ int ReportParseError(const CLI::App& app, const CLI::ParseError& error) {
   std::string cause = error.what();
   if (const std::vector<std::string> extra = app.remaining(); chosen.empty() && !extra.empty()) {
     cause = "\"" + extra.front() + "\" is not a command";
+  }
+  // CLI11 would repeat the token among the words that it did not expect.
+  for (const std::string& word : app.remaining(true)) {
+    if (word == "--token" || word.starts_with("--token=")) {
+      cause = "--token goes after the name of a client command";
+    }
   }
   Complain(cause + "; see `kindred " + command + "--help`");
   return kExitWrongCall;

@@ -113,7 +113,7 @@ int RunBackup(const cli::ClientOptions& options, const FileOptions& file) {
   }
   // A wrong address fails at once, with no retries.
   const client::Result<std::string> status = AskStatus(*cli::Connect(options));
-  if (!status) return cli::Fail(cli::kExitFailed, {.text = status.error().text});
+  if (!status) return cli::Fail(cli::kExitFailed, {.text = cli::Explain(options, status.error())});
 
   Result<client::BlockingClient> client = cli::Connect(options, Patience(options));
   Backup backup(*client, *fields, output);
