@@ -1,7 +1,11 @@
 cmake_minimum_required(VERSION 3.25)
 project(Kindred VERSION 0.1.0 LANGUAGES CXX)
 
-option(KINDRED_BUILD_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
+include(CMakeDependentOption)
+option(KINDRED_BUILD_SERVER "Build the program, and not only the C++ client" ${PROJECT_IS_TOP_LEVEL})
+cmake_dependent_option(KINDRED_BUILD_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL}
+  KINDRED_BUILD_SERVER OFF)
+option(KINDRED_INSTALL "Let `cmake --install` copy the C++ client" ${PROJECT_IS_TOP_LEVEL})
 option(KINDRED_WERROR "Treat warnings as errors" OFF)
 set(KINDRED_SANITIZE "" CACHE STRING "Sanitizers to build with, as given to -fsanitize=")
 
@@ -21,17 +25,19 @@ if(PROJECT_IS_TOP_LEVEL)
 endif()
 
 find_package(Boost 1.81 REQUIRED COMPONENTS json)
-find_package(CLI11 REQUIRED)
 find_package(OpenSSL 3 REQUIRED)
-find_package(PkgConfig REQUIRED)
-find_package(RocksDB REQUIRED)
 find_package(Threads REQUIRED)
-find_package(spdlog REQUIRED)
-find_package(tomlplusplus REQUIRED)
-pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET libxxhash)
-pkg_check_modules(jemalloc REQUIRED IMPORTED_TARGET jemalloc)
-# Its CMake package would ask for the HTTP server and client too.
-pkg_check_modules(prometheus REQUIRED IMPORTED_TARGET prometheus-cpp-core)
+if(KINDRED_BUILD_SERVER)
+  find_package(CLI11 REQUIRED)
+  find_package(PkgConfig REQUIRED)
+  find_package(RocksDB REQUIRED)
+  find_package(spdlog REQUIRED)
+  find_package(tomlplusplus REQUIRED)
+  pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET libxxhash)
+  pkg_check_modules(jemalloc REQUIRED IMPORTED_TARGET jemalloc)
+  # Its CMake package would ask for the HTTP server and client too.
+  pkg_check_modules(prometheus REQUIRED IMPORTED_TARGET prometheus-cpp-core)
+endif()
 
 # What every target of ours is compiled with.
 add_library(kindred_options INTERFACE)
@@ -54,16 +60,23 @@ if(KINDRED_SANITIZE)
   target_link_options(kindred_options INTERFACE -fsanitize=${KINDRED_SANITIZE})
 endif()
 
-add_subdirectory(core)
-add_subdirectory(protocol)
-add_subdirectory(server)
 add_subdirectory(clients/cpp)
-add_subdirectory(tools)
-# Records are freed on other threads than made them, which glibc's allocator is slow at. Sanitizers
-# bring their own.
-if(NOT KINDRED_SANITIZE)
-  target_sources(kindred PRIVATE server/allocator.cc)
-  target_link_libraries(kindred PRIVATE PkgConfig::jemalloc)
+
+if(KINDRED_BUILD_SERVER)
+  add_subdirectory(core)
+  add_subdirectory(protocol)
+  add_subdirectory(server)
+  add_subdirectory(tools)
+  # Records are freed on other threads than made them, which glibc's allocator is slow at.
+  # Sanitizers bring their own.
+  if(NOT KINDRED_SANITIZE)
+    target_sources(kindred PRIVATE server/allocator.cc)
+    target_link_libraries(kindred PRIVATE PkgConfig::jemalloc)
+  endif()
+endif()
+
+if(KINDRED_INSTALL)
+  include(tools/package/install.cmake)
 endif()
 
 if(KINDRED_BUILD_TESTS)
