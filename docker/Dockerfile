@@ -14,14 +14,14 @@ RUN CCACHE_DISABLE=1 tools/dev build && strip build/kindred
 FROM ${BASE_IMAGE}
 RUN apt-get update -qq \
     && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends \
-        libboost-json1.81.0 libjemalloc2 libprometheus-cpp-core1.0 librocksdb7.8 libspdlog1.10 \
-        libssl3 libtomlplusplus3 libxxhash0 >/dev/null \
+        ca-certificates libboost-json1.81.0 libjemalloc2 libprometheus-cpp-core1.0 librocksdb7.8 \
+        libspdlog1.10 libssl3 libtomlplusplus3 libxxhash0 >/dev/null \
     && rm -rf /var/lib/apt/lists/* /var/cache/apt/archives/*.deb \
     && useradd --uid 10001 --no-create-home --shell /usr/sbin/nologin kindred \
     && install -d -o kindred -g kindred /data
 COPY --from=build /src/build/kindred /usr/local/bin/kindred
 USER 10001:10001
-# Nothing is authenticated, so the node refuses this address until it is given --insecure.
+# The node refuses this address until it is given tokens and TLS, or --insecure.
 ENV KINDRED_LISTEN=0.0.0.0:7480 KINDRED_DATA_DIR=/data
 VOLUME /data
 EXPOSE 7480
