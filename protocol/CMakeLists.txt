@@ -1,5 +1,6 @@
 # Bytes to messages and back. No sockets.
 add_library(kindred_protocol STATIC
+  access.cc
   address.cc
   conversation.cc
   fields.cc

@@ -4,6 +4,8 @@
 #include <utility>
 
 #include "core/limits.h"
+#include "protocol/json_text.h"
+#include "protocol/peer_format.h"
 
 namespace kindred::protocol {
 namespace {
@@ -16,6 +18,7 @@ constexpr size_t kBatchReplyBytes = 4 * kMiB;
 constexpr size_t kOutputSize = 64 * kKiB;
 constexpr size_t kMaxKeptValueSize = kKiB;
 constexpr size_t kRoomBesideValue = kMiB;
+constexpr size_t kMaxStrangerLineSize = 4 * kKiB;
 
 bool StartsLikeHttp(std::string_view line) {
   const size_t space = line.find_first_not_of("ABCDEFGHIJKLMNOPQRSTUVWXYZ-");
@@ -33,7 +36,14 @@ Conversation::Conversation(std::string_view node_id, size_t max_value_size,
       on_stray_line_(std::move(on_stray_line)),
       framer_(max_value_size + kRoomBesideValue),
       writer_(node_id),
-      batch_limit_(kFirstBatchSize) {}
+      batch_limit_(kFirstBatchSize) {
+  if (on_stray_line_) opening_ = Opening::kOurs;
+}
+
+void Conversation::RequireToken(Access::RoleOf role_of) {
+  access_ = Access(std::move(role_of));
+  framer_.set_max_line_size(kMaxStrangerLineSize);
+}
 
 bool Conversation::NextBatch() {
   if (largest_reply_ > 0) {
@@ -42,16 +52,19 @@ bool Conversation::NextBatch() {
   }
   batch_size_ = 0;
   written_ = 0;
-  while (batch_size_ < batch_limit_ && !is_http_) {
+  if (is_stranger()) batch_limit_ = kFirstBatchSize;
+  if (opening_ == Opening::kNotYet && StartsLikeTls(framer_.unread())) opening_ = Opening::kTls;
+  while (batch_size_ < batch_limit_ && !is_foreign()) {
     const std::optional<Line> line = put_off_ ? std::exchange(put_off_, {}) : framer_.Next();
     if (!line) break;
-    is_http_ =
-        !std::exchange(has_seen_line_, true) && !on_stray_line_ && StartsLikeHttp(line->text);
-    if (!is_http_ && !Parse(*line)) break;
+    if (opening_ == Opening::kNotYet) {
+      opening_ = StartsLikeHttp(line->text) ? Opening::kHttp : Opening::kOurs;
+    }
+    if (!is_foreign() && !Parse(*line)) break;
   }
   requests_.clear();
   for (Turn& turn : std::span(turns_).first(batch_size_)) {
-    if (!turn.refused) requests_.push_back(&turn.exchange);
+    if (!turn.has_reply) requests_.push_back(&turn.exchange);
   }
   return batch_size_ > 0 || watches_.has_answers();
 }
@@ -62,16 +75,19 @@ bool Conversation::Parse(const Line& line) {
   std::optional<Error> error;
   if (line.too_long) {
     turn.origin = {};
-    error = Error{ErrorCode::kPastLimit, "the line is longer than " +
-                                             std::to_string(max_value_size_ + kRoomBesideValue) +
-                                             " bytes, which is --max-value-size plus 1 MiB"};
+    error = TooLong();
   } else {
     error = ParseRequest(line.text, max_value_size_, turn.origin, turn.exchange.request);
     if (on_stray_line_ && !turn.origin.is_object) {
       on_stray_line_(line.number, *error);
       return true;
     }
+    if (!access_.Allows(turn.origin.needs)) {
+      error = access_.Refusal(turn.origin.type, turn.origin.needs);
+    }
   }
+  const bool is_auth = !error && !turn.origin.token.empty();
+  if (is_auth) error = Authenticate(turn.origin.token);
   // A scan is a batch of its own: it sees the writes sent before it and none sent after, and a
   // client that does not read holds one page.
   const bool is_scan = !error && std::holds_alternative<ScanRequest>(turn.exchange.request);
@@ -84,10 +100,31 @@ bool Conversation::Parse(const Line& line) {
     error = watches_.Begin(turn.origin, line.text.size(), turn.exchange.request);
     turn.is_watch = !error;
   }
-  turn.refused = error.has_value();
-  if (error) turn.exchange.reply = *std::move(error);
+  turn.has_reply = error || is_auth;
+  if (error) {
+    turn.exchange.reply = *std::move(error);
+  } else if (is_auth) {
+    turn.exchange.reply = Done{};
+  }
   ++batch_size_;
   return !is_scan;
+}
+
+Error Conversation::TooLong() const {
+  if (is_stranger()) {
+    return access_.Refusal("a line over " + std::to_string(kMaxStrangerLineSize) + " bytes",
+                           Role::kRead);
+  }
+  return {ErrorCode::kPastLimit, "the line is longer than " +
+                                     std::to_string(max_value_size_ + kRoomBesideValue) +
+                                     " bytes, which is --max-value-size plus 1 MiB"};
+}
+
+std::optional<Error> Conversation::Authenticate(std::string_view token_json) {
+  std::string scratch;
+  std::optional<Error> error = access_.Authenticate(DecodeJsonString(token_json, scratch));
+  if (!error) framer_.set_max_line_size(max_value_size_ + kRoomBesideValue);
+  return error;
 }
 
 std::string_view Conversation::NextOutput() {
@@ -111,6 +148,23 @@ std::string_view Conversation::NextOutput() {
   while (watches_.has_answers() && output_.size() < kOutputSize)
     watches_.WriteAnswer(writer_, output_);
   return output_;
+}
+
+std::string_view Conversation::Farewell(const Error& error) {
+  output_.clear();
+  writer_.Write({}, error, output_);
+  return output_;
+}
+
+void Conversation::Shrink() {
+  batch_size_ = 0;
+  written_ = 0;
+  put_off_.reset();
+  turns_ = std::vector<Turn>();
+  requests_ = std::vector<Exchange*>();
+  output_.clear();
+  output_.shrink_to_fit();
+  framer_.Shrink();
 }
 
 // What one large reply or one burst needed is not kept for ever.

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 #include <functional>
 #include <optional>
 #include <span>
@@ -9,6 +10,7 @@
 #include <vector>
 
 #include "core/request.h"
+#include "protocol/access.h"
 #include "protocol/line_framer.h"
 #include "protocol/reply_writer.h"
 #include "protocol/watch_list.h"
@@ -41,24 +43,46 @@ class Conversation {
   // Some of the batch's replies; empty when all have been given. Valid until the next call.
   std::string_view NextOutput();
 
-  // The first line was an HTTP request, and nothing was or will be run. A web page can make a
-  // browser send lines of its choice to a port on localhost, but only after such a line.
-  bool is_http() const { return is_http_; }
+  // A last line that answers no request. Valid until the next call.
+  std::string_view Farewell(const Error& error);
+
+  // The client began in another protocol, and nothing was or will be run. A web page can make a
+  // browser send lines of its choice to a port on localhost, but only after such a beginning.
+  bool is_foreign() const { return opening_ == Opening::kHttp || is_tls(); }
+  bool is_tls() const { return opening_ == Opening::kTls; }
+
+  // Until it authenticates, the client may then send only ping and auth, in short lines.
+  void RequireToken(Access::RoleOf role_of);
+  bool is_stranger() const { return access_.is_stranger(); }
+  // See Access::Renew.
+  bool RenewAccess() { return access_.Renew(); }
+
+  // The bytes that its buffers take.
+  size_t footprint() const {
+    return framer_.capacity() + turns_.capacity() * sizeof(Turn) + output_.capacity();
+  }
+  // Frees all but the line that is unfinished. Drops a batch that is under way.
+  void Shrink();
 
  private:
+  enum class Opening : uint8_t { kNotYet, kOurs, kHttp, kTls };
+
   struct Turn {
     Origin origin;
     Exchange exchange;
-    bool refused = false;
+    bool has_reply = false;  // Without the node.
     bool is_watch = false;
   };
 
   // False if the batch can take no more.
   bool Parse(const Line& line);
+  Error TooLong() const;
+  std::optional<Error> Authenticate(std::string_view token_json);
   void ReleaseMemory();
 
   size_t max_value_size_;
   OnStrayLine on_stray_line_;
+  Access access_;
   LineFramer framer_;
   ReplyWriter writer_;
   WatchList watches_;
@@ -71,8 +95,7 @@ class Conversation {
   size_t largest_reply_ = 0;
   std::vector<Exchange*> requests_;
   std::string output_;
-  bool has_seen_line_ = false;
-  bool is_http_ = false;
+  Opening opening_ = Opening::kNotYet;
 };
 
 }  // namespace kindred::protocol

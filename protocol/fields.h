@@ -48,6 +48,7 @@ enum class Field : uint8_t {
   kRemotePt,
   kRemoteLc,
   kWait,
+  kToken,
 };
 
 // In the order of Field, the most used first.
@@ -56,7 +57,7 @@ inline constexpr auto kFieldNames = std::to_array<std::string_view>(
      "r",      "timeout_ms", "ttl_ms",      "overwrite", "if_unchanged",   "resolve",  "at_least",
      "local",  "prefix",     "after",       "limit",     "conflicts_only", "vc",       "lane",
      "hlc",    "expires_at", "past_limits", "src",       "body",           "node_id",  "node_ids",
-     "vector", "vc_a",       "vc_b",        "remote_pt", "remote_lc",      "wait"});
+     "vector", "vc_a",       "vc_b",        "remote_pt", "remote_lc",      "wait",     "token"});
 
 // A bit for each Field.
 using FieldSet = uint64_t;

@@ -5,11 +5,11 @@
 
 #include "core/limits.h"
 #include "protocol/json_text.h"
+#include "protocol/text_decoder.h"
 
 namespace kindred::protocol {
 namespace {
 
-constexpr std::string_view kByteOrderMark = "\xEF\xBB\xBF";
 constexpr size_t kMinReadSize = 2 * kKiB;
 constexpr size_t kMaxReadSize = 128 * kKiB;
 
@@ -17,25 +17,41 @@ constexpr size_t kMaxReadSize = 128 * kKiB;
 
 // The buffer follows the size of the reads, so that a quiet connection costs little.
 std::span<char> LineFramer::Space() {
-  const size_t held = end_ - begin_;
-  const size_t wanted = held + std::clamp(2 * last_read_, kMinReadSize, kMaxReadSize);
+  const size_t held = unfinished();
+  const size_t most = std::clamp(max_line_size_, kMinReadSize, kMaxReadSize);
+  const size_t wanted = held + std::clamp(2 * last_read_, kMinReadSize, most);
   if (wanted > capacity_) {
     Resize(std::max(wanted, std::min(held + held / 4, max_line_size_ + kMaxReadSize)));
   } else if (capacity_ > 4 * wanted) {
     Resize(wanted);
   } else if (begin_ > 0) {
-    std::copy(buffer_.get() + begin_, buffer_.get() + end_, buffer_.get());
+    MoveUnfinishedTo(buffer_.get());
   }
-  searched_ -= std::exchange(begin_, 0);
-  end_ = held;
   return {buffer_.get() + end_, capacity_ - end_};
 }
 
+void LineFramer::Shrink() {
+  last_read_ = 0;
+  if (capacity_ > unfinished() + kMinReadSize) Resize(unfinished() + kMinReadSize);
+}
+
+void LineFramer::Discard() {
+  skipping_ = skipping_ || unfinished() > 0;
+  begin_ = searched_ = end_;
+  Shrink();
+}
+
 void LineFramer::Resize(size_t capacity) {
-  auto larger = std::make_unique_for_overwrite<char[]>(capacity);  // NOLINT(*-avoid-c-arrays)
-  std::copy(buffer_.get() + begin_, buffer_.get() + end_, larger.get());
-  buffer_ = std::move(larger);
+  auto resized = std::make_unique_for_overwrite<char[]>(capacity);  // NOLINT(*-avoid-c-arrays)
+  MoveUnfinishedTo(resized.get());
+  buffer_ = std::move(resized);
   capacity_ = capacity;
+}
+
+void LineFramer::MoveUnfinishedTo(char* start) {
+  std::copy(buffer_.get() + begin_, buffer_.get() + end_, start);
+  end_ -= begin_;
+  searched_ -= std::exchange(begin_, 0);
 }
 
 void LineFramer::OnRead(size_t size) {

@@ -28,8 +28,20 @@ class LineFramer {
 
   std::optional<Line> Next();
 
+  // For the lines that Next has not given yet.
+  void set_max_line_size(size_t size) { max_line_size_ = size; }
+
+  // What has been read and not given as a line.
+  std::string_view unread() const { return {buffer_.get() + begin_, unfinished()}; }
+  size_t unfinished() const { return end_ - begin_; }
+  size_t capacity() const { return capacity_; }
+  // These two free memory, and invalidate the lines that were given. Discard drops what is unread.
+  void Shrink();
+  void Discard();
+
  private:
   void Resize(size_t capacity);
+  void MoveUnfinishedTo(char* start);
 
   size_t max_line_size_;
   std::unique_ptr<char[]> buffer_;  // NOLINT(*-avoid-c-arrays): a vector would zero it.

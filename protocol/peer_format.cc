@@ -19,17 +19,20 @@ constexpr size_t kReadSize = 128 * kKiB;
 
 Error Broken(std::string text) { return {ErrorCode::kMalformed, std::move(text)}; }
 
-std::optional<Error> CheckPreamble(std::string_view preamble) {
-  if (preamble == kPeerPreamble) return std::nullopt;
-  if (!preamble.starts_with(kPeerPreamble.substr(0, kPeerPreamble.size() - 1))) {
-    return Broken("it does not speak the peer protocol; is that a --peer-listen address?");
-  }
-  return Broken("it speaks version " + std::to_string(static_cast<uint8_t>(preamble.back())) +
-                " of the peer protocol, and this node version " +
-                std::to_string(kPeerPreamble.back()));
-}
-
 }  // namespace
+
+std::string DescribePreamble(std::string_view preamble) {
+  if (preamble == kPeerPreamble) return "it has no --cluster-secret-file, and this node has one";
+  if (preamble == kSecretPreamble) return "it has a --cluster-secret-file, and this node has none";
+  if (preamble == kTlsOnlyPreamble || StartsLikeTls(preamble)) {
+    return "it speaks TLS only, and this node has no --tls-cert";
+  }
+  if (!preamble.starts_with(kPeerPreamble.substr(0, kPeerPreamble.size() - 1))) {
+    return "it does not speak the peer protocol; is that a --peer-listen address?";
+  }
+  return "it speaks version " + std::to_string(static_cast<uint8_t>(preamble.back())) +
+         " of the peer protocol, and this node version " + std::to_string(kPeerPreamble.back());
+}
 
 void AppendPeerFrame(const PeerBatch& batch, std::string& out) {
   const size_t start = out.size();
@@ -61,7 +64,7 @@ Result<std::optional<PeerBatch>> PeerReader::Next() {
   if (!has_preamble_) {
     const std::string_view preamble = in.Bytes(kPeerPreamble.size());
     if (!in.ok()) return nothing;
-    if (auto error = CheckPreamble(preamble)) return *std::move(error);
+    if (preamble != kPeerPreamble) return Broken(DescribePreamble(preamble));
     has_preamble_ = true;
     begin_ += preamble.size();
   }

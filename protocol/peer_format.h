@@ -15,6 +15,15 @@
 namespace kindred::protocol {
 
 inline constexpr std::string_view kPeerPreamble = "kindred\x01";
+// Sent in its place by a node that first wants the cluster secret proved, or TLS.
+inline constexpr std::string_view kSecretPreamble = "kindred\xfe";
+inline constexpr std::string_view kTlsOnlyPreamble = "kindred\xff";
+
+// With a record of the handshake.
+inline bool StartsLikeTls(std::string_view bytes) { return bytes.starts_with("\x16\x03"); }
+
+// What is wrong with a peer that began with `preamble` where this node expected another.
+std::string DescribePreamble(std::string_view preamble);
 
 void AppendPeerFrame(const PeerBatch& batch, std::string& out);
 

@@ -38,6 +38,11 @@ void ParseEmpty(Input /*input*/, Request& request) {
   request = T{};
 }
 
+void ParseAuth(Input input, Request& request) {
+  input.fields.Text(kToken);
+  request = PingRequest{};
+}
+
 void ParseInit(Input input, Request& request) {
   request = InitRequest{input.fields.Name(kNodeId), input.fields.Names(kNodeIds)};
 }
@@ -189,36 +194,39 @@ void ParseRemove(Input input, Request& request) {
 
 struct RequestType {
   std::string_view name;
+  Role needs;
   FieldSet fields;
   void (*parse)(Input, Request&);
 };
 
 constexpr auto kRequestTypes = std::to_array<RequestType>({
-    {"vc_read", SetOf({kKey, kR, kTimeoutMs, kResolve, kAtLeast, kLocal}), ParseRead},
-    {"vc_write",
+    {"vc_read", Role::kRead, SetOf({kKey, kR, kTimeoutMs, kResolve, kAtLeast, kLocal}), ParseRead},
+    {"vc_write", Role::kWrite,
      SetOf({kKey, kValue, kContext, kW, kTimeoutMs, kOverwrite, kIfUnchanged, kTtlMs, kWriteId}),
      ParseWrite<false>},
-    {"vc_delete", SetOf({kKey, kContext, kW, kTimeoutMs, kOverwrite, kIfUnchanged}),
+    {"vc_delete", Role::kWrite, SetOf({kKey, kContext, kW, kTimeoutMs, kOverwrite, kIfUnchanged}),
      ParseWrite<true>},
-    {"vc_scan", SetOf({kPrefix, kAfter, kLimit, kConflictsOnly, kR, kTimeoutMs}), ParseScan<false>},
-    {"vc_watch", SetOf({kKey, kContext, kTimeoutMs}), ParseWatch},
-    {"vc_export", SetOf({kAfter, kLimit, kR, kTimeoutMs}), ParseScan<true>},
-    {"vc_merge",
+    {"vc_scan", Role::kRead, SetOf({kPrefix, kAfter, kLimit, kConflictsOnly, kR, kTimeoutMs}),
+     ParseScan<false>},
+    {"vc_watch", Role::kRead, SetOf({kKey, kContext, kTimeoutMs}), ParseWatch},
+    {"vc_export", Role::kAdmin, SetOf({kAfter, kLimit, kR, kTimeoutMs}), ParseScan<true>},
+    {"vc_merge", Role::kAdmin,
      SetOf({kKey, kValue, kVc, kLane, kHlc, kExpiresAt, kWriteId, kPastLimits, kW, kTimeoutMs}),
      ParseMerge},
-    {"init", SetOf({kNodeId, kNodeIds}), ParseInit},
-    {"vc_tick", 0, ParseEmpty<VectorTickRequest>},
-    {"vc_receive", SetOf({kVector}), ParseVectorReceive},
-    {"vc_get", 0, ParseEmpty<VectorGetRequest>},
-    {"compare", SetOf({kVcA, kVcB}), ParseCompare},
-    {"hlc_tick", 0, ParseEmpty<HlcTickRequest>},
-    {"hlc_receive", SetOf({kRemotePt, kRemoteLc}), ParseHlcReceive},
-    {"hlc_get", 0, ParseEmpty<HlcGetRequest>},
-    {"ping", 0, ParseEmpty<PingRequest>},
-    {"status", 0, ParseEmpty<StatusRequest>},
-    {"cluster_leave", SetOf({kNodeId, kWait}), ParseLeave},
-    {"cluster_remove", SetOf({kNodeId, kNodeIds, kWait}), ParseRemove},
-    {"cluster_abort", 0, ParseEmpty<ChangeRequest>},
+    {"init", Role::kWrite, SetOf({kNodeId, kNodeIds}), ParseInit},
+    {"vc_tick", Role::kWrite, 0, ParseEmpty<VectorTickRequest>},
+    {"vc_receive", Role::kWrite, SetOf({kVector}), ParseVectorReceive},
+    {"vc_get", Role::kRead, 0, ParseEmpty<VectorGetRequest>},
+    {"compare", Role::kRead, SetOf({kVcA, kVcB}), ParseCompare},
+    {"hlc_tick", Role::kWrite, 0, ParseEmpty<HlcTickRequest>},
+    {"hlc_receive", Role::kWrite, SetOf({kRemotePt, kRemoteLc}), ParseHlcReceive},
+    {"hlc_get", Role::kRead, 0, ParseEmpty<HlcGetRequest>},
+    {"ping", Role::kNone, 0, ParseEmpty<PingRequest>},
+    {"auth", Role::kNone, SetOf({kToken}), ParseAuth},
+    {"status", Role::kRead, 0, ParseEmpty<StatusRequest>},
+    {"cluster_leave", Role::kAdmin, SetOf({kNodeId, kWait}), ParseLeave},
+    {"cluster_remove", Role::kAdmin, SetOf({kNodeId, kNodeIds, kWait}), ParseRemove},
+    {"cluster_abort", Role::kAdmin, 0, ParseEmpty<ChangeRequest>},
 });
 
 Error UnknownType(std::string_view name) {
@@ -250,7 +258,9 @@ std::optional<Error> ParseBody(Input input, std::optional<Error> refusal, Origin
   if (type == kRequestTypes.end()) return UnknownType(name);
   origin.type = type->name;
   origin.type_number = static_cast<uint8_t>(type - kRequestTypes.begin() + 1);
+  origin.needs = type->needs;
   origin.key = fields.Raw(kKey);
+  if (type->parse == ParseAuth) origin.token = fields.Raw(kToken);
 
   const FieldSet allowed = type->fields | SetOf({kType, kMsgId});
   if (!origin.is_envelope) fields.RejectOthers(allowed);

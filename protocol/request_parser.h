@@ -7,18 +7,22 @@
 #include <vector>
 
 #include "core/request.h"
+#include "protocol/access.h"
 
 namespace kindred::protocol {
 
-// What a reply repeats from its request. All of it is JSON text that borrows from the line.
+// What a line says beside its Request, mostly for the reply to repeat. The texts are JSON, and
+// borrow from the line.
 struct Origin {
   bool is_object = false;  // If not, the line is no message at all.
   bool is_envelope = false;
   uint8_t type_number = 0;  // From 1, in the order of RequestTypeNames; 0 if `type` is empty.
-  std::string_view type;    // Without quotes; empty unless it is a known one.
+  Role needs = Role::kNone;
+  std::string_view type;  // Without quotes; empty unless it is a known one.
   std::string_view src;
   std::string_view msg_id;
   std::string_view key;
+  std::string_view token;  // Of an auth, which never reaches the node and has no Request.
 };
 
 std::vector<std::string_view> RequestTypeNames();

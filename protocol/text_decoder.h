@@ -6,6 +6,8 @@
 
 namespace kindred::protocol {
 
+inline constexpr std::string_view kByteOrderMark = "\xef\xbb\xbf";  // In UTF-8.
+
 // Turns a stream that starts with a UTF-16 byte-order mark, as Windows PowerShell writes, into
 // UTF-8, however it was cut into reads. Any other stream passes unchanged. Whatever is not valid
 // UTF-16 becomes a byte that is not valid UTF-8, so that its line is refused and not guessed at.

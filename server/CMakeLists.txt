@@ -16,18 +16,24 @@ target_link_libraries(kindred_http PUBLIC kindred_options Boost::headers Threads
 
 # Sockets, threads and timers.
 add_library(kindred_server STATIC
+  buffer_budget.cc
   client_port.cc
   exposition.cc
   listen.cc
   metrics.cc
   monitor.cc
   node_host.cc
+  peer_handshake.cc
   peer_network.cc
+  security.cc
   serve.cc
   serve_stdin.cc
   session.cc
   session_meter.cc
+  stream.cc
   submitter.cc
-  threaded_disk.cc)
+  threaded_disk.cc
+  tls.cc
+  tokens.cc)
 target_link_libraries(kindred_server PUBLIC kindred_storage OpenSSL::SSL Threads::Threads)
 target_link_libraries(kindred_server PRIVATE kindred_http PkgConfig::prometheus)

@@ -11,10 +11,11 @@
 #include <boost/asio/ip/tcp.hpp>
 #include <boost/asio/post.hpp>
 #include <boost/asio/steady_timer.hpp>
-#include <boost/asio/strand.hpp>
 #include <boost/asio/use_awaitable.hpp>
 #include <boost/asio/write.hpp>
 #include <exception>
+
+#include "server/strand.h"
 
 // Asio's types, all bound to a strand. Naming the executor saves the allocations that Asio's
 // type-erased default makes for a strand on each operation.
@@ -22,7 +23,6 @@ namespace kindred::server {
 
 namespace asio = boost::asio;
 
-using Strand = asio::strand<asio::io_context::executor_type>;
 using Endpoint = asio::ip::tcp::endpoint;
 using Socket = asio::basic_stream_socket<asio::ip::tcp, Strand>;
 using Acceptor = asio::basic_socket_acceptor<asio::ip::tcp, Strand>;

@@ -12,7 +12,9 @@ namespace kindred::server {
 // here runs on the acceptor's strand.
 class ClientPort {
  public:
-  ClientPort(Acceptor acceptor, NodeHost& host, const Config& config);
+  ClientPort(Acceptor acceptor, const SessionEnv& env);
+
+  void OnTokensChanged();
 
   // Takes no more clients, and calls back when the last session has ended.
   void Close(std::function<void()> on_closed);
@@ -21,11 +23,12 @@ class ClientPort {
   void OnConnection(Socket socket);
   // Runs `task`, and counts it in `count` meanwhile.
   void Run(const std::shared_ptr<Session>& session, Task<> task, size_t& count);
+  Error TooManyConnections() const;
   void ReportIfClosed();
 
   Acceptor acceptor_;
-  NodeHost& host_;
-  const Config& config_;
+  SessionEnv env_;
+  size_t max_serving_;
   std::unordered_set<std::shared_ptr<Session>> sessions_;
   size_t serving_ = 0;
   size_t turning_away_ = 0;

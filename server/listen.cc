@@ -8,7 +8,7 @@
 namespace kindred::server {
 
 Result<Acceptor> Listen(const Strand& strand, const protocol::Address& address,
-                        std::string_view flag, bool insecure) {
+                        std::string_view flag, std::string_view lacks) {
   const auto refuse = [&](std::string_view why) {
     return Error{ErrorCode::kUnavailable,
                  fmt::format("cannot listen on {} ({}): {}", ToString(address), flag, why)};
@@ -23,10 +23,11 @@ Result<Acceptor> Listen(const Strand& strand, const protocol::Address& address,
     return entry.endpoint().address().is_v4();
   });
   const Endpoint endpoint = *(ipv4 == found.end() ? found.begin() : ipv4);
-  if (!endpoint.address().is_loopback() && !insecure) {
-    return refuse(
-        "it is beyond loopback, where anyone who can reach it could read and write every key; "
-        "pass --insecure if the network is trusted");
+  if (!endpoint.address().is_loopback() && !lacks.empty()) {
+    return refuse(fmt::format(
+        "it is beyond loopback, where others could read and write every key; add {}, or pass "
+        "--insecure if the network is trusted",
+        lacks));
   }
 
   Acceptor acceptor(strand);

@@ -9,9 +9,10 @@
 
 namespace kindred::server {
 
-// Opens a port. Refuses one beyond loopback unless `insecure`. `flag` names the setting in errors.
+// Opens a port. Refuses one beyond loopback if it `lacks` any flags to guard it. `flag` names the
+// setting in errors.
 Result<Acceptor> Listen(const Strand& strand, const protocol::Address& address,
-                        std::string_view flag, bool insecure);
+                        std::string_view flag, std::string_view lacks);
 
 // With the port that was really given.
 protocol::Address AddressOf(const Acceptor& acceptor);

@@ -42,9 +42,9 @@ Monitor::Monitor(const Config& config, const Metrics& metrics, Strand node_stran
 
 std::optional<Error> Monitor::Start() {
   if (!config_.http_listen) return std::nullopt;
-  const Strand strand = asio::make_strand(context_);
+  const Strand strand(context_, 1);
   // Any address will do, since nothing here shows a key or a secret, or changes anything.
-  Result<Acceptor> opened = Listen(strand, *config_.http_listen, "--http-listen", true);
+  Result<Acceptor> opened = Listen(strand, *config_.http_listen, "--http-listen", {});
   if (!opened) return opened.error();
   acceptor_ = std::move(*opened);
   spdlog::info("serving metrics and health checks on {}", ToString(AddressOf(*acceptor_)));

@@ -1,5 +1,7 @@
 #include "server/peer_network.h"
 
+#include <spdlog/spdlog.h>
+
 #include <boost/asio/connect.hpp>
 #include <chrono>
 #include <thread>
@@ -9,11 +11,14 @@
 #include "protocol/address.h"
 #include "protocol/peer_format.h"
 #include "server/listen.h"
+#include "server/peer_handshake.h"
 
 namespace kindred::server {
 namespace {
 
 constexpr size_t kMaxConnections = 4 * kMaxMembers;
+constexpr size_t kMaxStrangers = 2 * kMaxMembers;
+constexpr std::chrono::seconds kTimeToShakeHands{3};
 constexpr size_t kWriteSize = 256 * kKiB;
 
 Result<std::vector<Endpoint>> LookUp(const protocol::Address& address) {
@@ -35,7 +40,9 @@ bool IsReady(const auto& future) {
 
 }  // namespace
 
-void PeerNetwork::Start(NodeHost& host, std::optional<Acceptor> acceptor) {
+void PeerNetwork::Start(NodeHost& host, const Security& security,
+                        std::optional<Acceptor> acceptor) {
+  security_ = &security;
   host_ = &host;
   acceptor_ = std::move(acceptor);
   if (!acceptor_) return;
@@ -45,10 +52,32 @@ void PeerNetwork::Start(NodeHost& host, std::optional<Acceptor> acceptor) {
 }
 
 void PeerNetwork::OnAccepted(Socket socket) {
-  if (connections_.size() >= kMaxConnections) return;
+  // The oldest makes way, so that strangers who say nothing cannot keep a member out.
+  if (strangers_.size() >= kMaxStrangers) {
+    strangers_.front()->Close();
+    strangers_.pop_front();
+  }
+  strangers_.push_back(std::make_shared<Connection>(0, std::move(socket)));
+  Spawn(host_->strand(), Admit(strangers_.back()));
+}
+
+Task<> PeerNetwork::Admit(ConnectionPtr connection) {
+  const std::string remote_host = connection->stream.RemoteHost();
+  connection->wake.expires_after(kTimeToShakeHands);
+  connection->wake.async_wait([connection](SystemError cancelled) {
+    if (!cancelled && connection->id == 0) connection->Close();
+  });
+  const auto refusal = co_await ShakeHandsAsAcceptor(connection->stream, *security_);
+  connection->wake.cancel();
+  std::erase(strangers_, connection);
+  if (connection->closed || connections_.size() >= kMaxConnections) co_return;
+  if (refusal) {
+    spdlog::warn("refused a peer from {}: {}", remote_host, *refusal);
+    co_return;
+  }
   host_->Turn([&](Node& node) {
-    const ConnectionId id = node.OnAccepted();
-    StartTalking(connections_[id] = std::make_shared<Connection>(id, std::move(socket)));
+    connection->id = node.OnAccepted();
+    StartTalking(connections_[connection->id] = connection);
   });
 }
 
@@ -62,19 +91,19 @@ void PeerNetwork::Dial(ConnectionId id, const std::string& address) {
 
 // A lookup cannot be cancelled, and Asio runs them all on one thread. So each address gets a thread
 // of its own, one at a time, and a name that hangs holds up neither other peers nor the exit.
-Task<PeerNetwork::Endpoints> PeerNetwork::Resolve(ConnectionPtr connection, std::string address) {
-  const Result<protocol::Address> parsed = protocol::ParseAddress(address);
-  if (!parsed) co_return parsed.error();
+Task<PeerNetwork::Endpoints> PeerNetwork::Resolve(ConnectionPtr connection,
+                                                  protocol::Address address) {
   SystemError is_name;
-  const asio::ip::address ip = asio::ip::make_address(parsed->host, is_name);
-  if (!is_name) co_return std::vector<Endpoint>(1, Endpoint(ip, parsed->port));
+  const asio::ip::address ip = asio::ip::make_address(address.host, is_name);
+  if (!is_name) co_return std::vector<Endpoint>(1, Endpoint(ip, address.port));
 
-  if (!lookups_[address].valid() || IsReady(lookups_[address])) {
+  std::shared_future<Endpoints>& latest = lookups_[ToString(address)];
+  if (!latest.valid() || IsReady(latest)) {
     std::packaged_task<Endpoints(protocol::Address)> task(LookUp);
-    lookups_[address] = task.get_future();
-    std::thread(std::move(task), *parsed).detach();
+    latest = task.get_future();
+    std::thread(std::move(task), address).detach();
   }
-  const std::shared_future<Endpoints> lookup = lookups_[address];
+  const std::shared_future<Endpoints> lookup = latest;
   while (!IsReady(lookup)) {
     if (connection->closed) co_return Error();
     connection->wake.expires_after(std::chrono::milliseconds(5));
@@ -84,15 +113,26 @@ Task<PeerNetwork::Endpoints> PeerNetwork::Resolve(ConnectionPtr connection, std:
 }
 
 Task<> PeerNetwork::Connect(ConnectionPtr connection, std::string address) {
-  const Endpoints endpoints = co_await Resolve(connection, address);
+  const Result<protocol::Address> parsed = protocol::ParseAddress(address);
+  if (!parsed) {
+    ReportClosed(*connection, parsed.error().text);
+    co_return;
+  }
+  const Endpoints endpoints = co_await Resolve(connection, *parsed);
   if (connection->closed) co_return;
   if (!endpoints) {
     ReportClosed(*connection, endpoints.error().text);
     co_return;
   }
-  auto [fault, endpoint] = co_await async_connect(connection->socket, *endpoints, kAwaitTuple);
-  if (fault || connection->socket.set_option(asio::ip::tcp::no_delay(true), fault)) {
+  Socket& socket = connection->stream.socket();
+  auto [fault, endpoint] = co_await async_connect(socket, *endpoints, kAwaitTuple);
+  if (fault || socket.set_option(asio::ip::tcp::no_delay(true), fault)) {
     ReportClosed(*connection, "cannot connect to " + address + ": " + fault.message());
+    co_return;
+  }
+  const auto refusal = co_await ShakeHandsAsDialler(connection->stream, *security_, parsed->host);
+  if (refusal) {
+    ReportClosed(*connection, *refusal);
     co_return;
   }
   StartTalking(connection);
@@ -107,11 +147,10 @@ Task<> PeerNetwork::Read(ConnectionPtr connection) {
   protocol::PeerReader reader;
   while (!connection->closed) {
     const std::span<char> space = reader.Space();
-    const auto [fault, size] = co_await connection->socket.async_read_some(
-        asio::buffer(space.data(), space.size()), kAwaitTuple);
+    const auto [fault, size] =
+        co_await connection->stream.ReadSome(asio::buffer(space.data(), space.size()));
     if (fault) {
-      ReportClosed(*connection,
-                   fault == asio::error::eof ? "it closed the connection" : fault.message());
+      ReportClosed(*connection, connection->stream.Describe(fault));
       break;
     }
     reader.OnRead(size);
@@ -139,8 +178,7 @@ Task<> PeerNetwork::Write(ConnectionPtr connection) {
       co_await connection->wake.async_wait(kAwaitTuple);
       continue;
     }
-    const auto [fault, size] =
-        co_await async_write(connection->socket, asio::buffer(bytes), kAwaitTuple);
+    const auto [fault, size] = co_await connection->stream.Write(bytes);
     // The reader reports it, after whatever the peer sent before it went.
     if (fault) break;
     bytes.clear();
@@ -154,12 +192,13 @@ void PeerNetwork::Send(ConnectionId id, PeerBatch batch) {
   connection.wake.cancel();
 }
 
-void PeerNetwork::Close(ConnectionId id) {
-  const ConnectionPtr connection = connections_.extract(id).mapped();
-  connection->closed = true;
-  connection->wake.cancel();
+void PeerNetwork::Close(ConnectionId id) { connections_.extract(id).mapped()->Close(); }
+
+void PeerNetwork::Connection::Close() {
+  closed = true;
+  wake.cancel();
   SystemError ignored;
-  ignored = connection->socket.close(ignored);
+  ignored = stream.socket().close(ignored);
 }
 
 void PeerNetwork::ReportClosed(const Connection& connection, const std::string& reason) {

@@ -10,6 +10,8 @@
 
 #include "core/network.h"
 #include "server/node_host.h"
+#include "server/security.h"
+#include "server/stream.h"
 
 namespace kindred::server {
 
@@ -18,7 +20,7 @@ namespace kindred::server {
 class PeerNetwork final : public Network {
  public:
   // Must come before the strand first runs.
-  void Start(NodeHost& host, std::optional<Acceptor> acceptor);
+  void Start(NodeHost& host, const Security& security, std::optional<Acceptor> acceptor);
 
   void Dial(ConnectionId id, const std::string& address) override;
   void Send(ConnectionId id, PeerBatch batch) override;
@@ -27,10 +29,12 @@ class PeerNetwork final : public Network {
  private:
   struct Connection {
     Connection(ConnectionId connection_id, Socket opened)
-        : id(connection_id), socket(std::move(opened)), wake(socket.get_executor()) {}
+        : id(connection_id), stream(std::move(opened)), wake(stream.socket().get_executor()) {}
 
-    ConnectionId id;
-    Socket socket;
+    void Close();
+
+    ConnectionId id;  // 0 until the core knows of it.
+    Stream stream;
     Timer wake;  // Cancelled when there is something to send, and on Close.
     std::deque<PeerBatch> outbox;
     bool closed = false;
@@ -39,15 +43,18 @@ class PeerNetwork final : public Network {
   using Endpoints = Result<std::vector<Endpoint>>;
 
   void OnAccepted(Socket socket);
+  Task<> Admit(ConnectionPtr connection);
   Task<> Connect(ConnectionPtr connection, std::string address);
-  Task<Endpoints> Resolve(ConnectionPtr connection, std::string address);
+  Task<Endpoints> Resolve(ConnectionPtr connection, protocol::Address address);
   void StartTalking(const ConnectionPtr& connection);
   Task<> Read(ConnectionPtr connection);
   Task<> Write(ConnectionPtr connection);
   void ReportClosed(const Connection& connection, const std::string& reason);
 
   NodeHost* host_ = nullptr;
+  const Security* security_ = nullptr;
   std::optional<Acceptor> acceptor_;
+  std::deque<ConnectionPtr> strangers_;  // Accepted and still shaking hands, the oldest first.
   std::map<ConnectionId, ConnectionPtr> connections_;
   std::map<std::string, std::shared_future<Endpoints>> lookups_;  // By address.
 };

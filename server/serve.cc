@@ -85,6 +85,24 @@ Result<OpenedStorage> OpenStorage(const Config& config) {
                                           "; pass --peer-listen, so that they can reach this node"};
 }
 
+// The flags that a port needs before it may be opened beyond loopback.
+std::string Lacking(const Config& config, bool has_credentials, std::string_view their_flag) {
+  if (config.insecure) return {};
+  std::string flags(has_credentials ? "" : their_flag);
+  if (config.tls_cert.empty())
+    flags += flags.empty() ? "--tls-cert and --tls-key" : ", --tls-cert and --tls-key";
+  return flags;
+}
+
+Task<> ReloadOnSignal(asio::signal_set& signals, Security& security, ClientPort& port) {
+  while (true) {
+    const auto signalled = co_await signals.async_wait(kAwaitTuple);
+    if (std::get<SystemError>(signalled)) break;
+    security.Reload();
+    port.OnTokensChanged();
+  }
+}
+
 int RefuseToStart(const Error& error) {
   spdlog::critical("{}", error.text);
   return 1;
@@ -97,21 +115,28 @@ int Serve(const Config& config) {
   // A log that is piped to a program that has ended must not end the node, nor a file size limit.
   for (const int ignored : {SIGPIPE, SIGXFSZ}) std::ignore = std::signal(ignored, SIG_IGN);
   const size_t threads = CountThreads(config);
-  Metrics metrics;  // Outlives the sessions that the context may be left with.
+  // These outlive the sessions that the context may be left with.
+  Metrics metrics;
+  Security security(config);
+  BufferBudget budget;
   asio::io_context context(static_cast<int>(threads));
   // Asio counts no work while a disk thread is halfway through posting to a strand, and with the
   // ports closed it could then stop by itself, before the last write-back.
   const auto until_stopped = asio::make_work_guard(context);
-  const Strand node_strand = asio::make_strand(context);
-  const Strand port_strand = asio::make_strand(context);
+  const Strand node_strand(context, threads);
+  const Strand port_strand(context, threads);
   asio::signal_set signals(port_strand, SIGINT, SIGTERM);
+  asio::signal_set hangups(port_strand, SIGHUP);
 
-  // The ports first, so that a mistake in them leaves the directory alone.
-  Result<Acceptor> clients = Listen(port_strand, config.listen, "--listen", config.insecure);
+  // The files and ports first, so that a mistake in them leaves the directory alone.
+  if (const std::optional<Error> error = security.Load()) return RefuseToStart(*error);
+  Result<Acceptor> clients = Listen(port_strand, config.listen, "--listen",
+                                    Lacking(config, security.has_tokens(), "--token-file"));
   if (!clients) return RefuseToStart(clients.error());
   std::optional<Acceptor> peers;
   if (config.peer_listen) {
-    auto opened = Listen(node_strand, *config.peer_listen, "--peer-listen", config.insecure);
+    auto opened = Listen(node_strand, *config.peer_listen, "--peer-listen",
+                         Lacking(config, security.has_secret(), "--cluster-secret-file"));
     if (!opened) return RefuseToStart(opened.error());
     peers = std::move(*opened);
   }
@@ -133,9 +158,10 @@ int Serve(const Config& config) {
   spdlog::info("node {} is serving clients on {}, with its data in {}", config.node_id,
                ToString(AddressOf(*clients)),
                config.in_memory ? "memory" : config.data_dir.string());
-  network.Start(host, std::move(peers));
+  network.Start(host, security, std::move(peers));
   host.StartTicking();
-  ClientPort port(std::move(*clients), host, config);
+  ClientPort port(std::move(*clients), {config, security, budget, host});
+  Spawn(port_strand, ReloadOnSignal(hangups, security, port));
   bool is_stopping = false;
   const auto stop = [&](const char* why) {
     if (std::exchange(is_stopping, true)) return;

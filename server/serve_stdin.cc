@@ -140,13 +140,12 @@ Task<int> Converse(NodeHost& host, Strand strand) {
 int ServeStdin() {
   asio::io_context context(1);
   PeerNetwork unused;
-  NodeHost host(asio::make_strand(context),
-                {.named_by_init = true, .max_clock_offset = std::nullopt},
+  const Strand strand(context, 1);
+  NodeHost host(strand, {.named_by_init = true, .max_clock_offset = std::nullopt},
                 {std::make_unique<MemoryStorage>()}, unused, /*metrics=*/nullptr, kSeed,
                 [](bool /*cleanly*/) {});
   host.StartTicking();
   int exit_status = 1;
-  const Strand strand = asio::make_strand(context);
   co_spawn(strand, Converse(host, strand), [&](const std::exception_ptr& exception, int status) {
     if (exception) std::rethrow_exception(exception);
     exit_status = status;

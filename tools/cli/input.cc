@@ -14,7 +14,7 @@
 namespace kindred::cli {
 namespace {
 
-constexpr std::string_view kByteOrderMark = "\xef\xbb\xbf";
+using protocol::kByteOrderMark;
 
 Error CannotRead(const std::string& what) {
   return BadInput("cannot read " + what + ": " + std::strerror(errno));

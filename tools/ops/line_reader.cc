@@ -15,7 +15,7 @@ namespace {
 using namespace std::string_view_literals;
 
 constexpr size_t kReadSize = 128 * kKiB;
-constexpr std::string_view kByteOrderMark = "\xef\xbb\xbf";
+using protocol::kByteOrderMark;
 
 // What a file is and what to do about it, if its first bytes show that it is not for us.
 std::string_view Unreadable(std::string_view start) {
