@@ -48,7 +48,8 @@ lint() {
   cmake --preset release -B build/lint -DCMAKE_DISABLE_PRECOMPILE_HEADERS=ON >/dev/null
 
   sources '*.cc' '*.h' | xargs clang-format-19 --dry-run --Werror || failed+=(clang-format)
-  sources '*.sh' tools/dev .ci/run docker/base-image | xargs shellcheck || failed+=(shellcheck)
+  sources '*.sh' tools/dev .ci/run docker/base-image 'tools/package/debian/p*' |
+    xargs shellcheck || failed+=(shellcheck)
   "$VENV/bin/ruff" format --quiet --diff || failed+=("ruff format")
   "$VENV/bin/ruff" check --quiet || failed+=("ruff check")
   sources '*.py' ':!tests' | xargs -r "$VENV/bin/mypy" || failed+=(mypy)
