@@ -93,6 +93,8 @@ class ByteReader {
       const auto byte = static_cast<unsigned char>(rest_[i]);
       number |= uint64_t{byte & 0x7fU} << 7 * i;
       if (byte >= 0x80) continue;
+      // Records are compared by their bytes, so a number has one spelling: no padding, no overflow.
+      if (byte == 0 || (i == kMaxNumberSize - 1 && byte > 1)) break;
       rest_.remove_prefix(i + 1);
       return number;
     }
