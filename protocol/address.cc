@@ -25,6 +25,9 @@ Result<Address> ParseAddress(std::string_view text) {
   if (std::ranges::any_of(host, [](char c) { return c <= ' ' || c > '~'; })) {
     return refuse("a host is printable ASCII without spaces");
   }
+  if (host.find_first_of("[]") != std::string_view::npos) {
+    return refuse("brackets go once around an IPv6 host, such as [::1]:7480");
+  }
   Address address{.host = std::string(host)};
   const std::string_view port = text.substr(colon + 1);
   const auto [end, fault] = std::from_chars(port.begin(), port.end(), address.port);
