@@ -1,0 +1,64 @@
+# The libFuzzer programs, which run.sh builds. A project of its own, so that Clang instruments only
+# the sources that they need. The ordinary build makes kindred_fuzz_test of this folder instead.
+cmake_minimum_required(VERSION 3.25)
+project(KindredFuzzers LANGUAGES CXX)
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_UNITY_BUILD ON)
+set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
+
+find_package(Boost 1.81 REQUIRED COMPONENTS json)
+find_package(OpenSSL 3 REQUIRED)
+find_package(RocksDB REQUIRED)
+find_package(spdlog REQUIRED)
+
+cmake_path(SET root NORMALIZE ${PROJECT_SOURCE_DIR}/../..)
+include_directories(${root} ${root}/clients/cpp/include)
+add_compile_definitions(KINDRED_VERSION="fuzz" XXH_INLINE_ALL _GLIBCXX_ASSERTIONS)
+# GCC is the judge of warnings.
+add_compile_options(-w -O1 -gline-tables-only -fno-omit-frame-pointer)
+link_libraries(Boost::json spdlog::spdlog)
+
+add_library(sanitized INTERFACE)
+target_compile_options(sanitized INTERFACE
+  -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all)
+target_link_options(sanitized INTERFACE -fsanitize=fuzzer,address,undefined)
+
+# The sources are named from the project's root.
+function(add_part name)
+  list(TRANSFORM ARGN PREPEND ${root}/)
+  add_library(${name} STATIC ${ARGN})
+  target_link_libraries(${name} PUBLIC sanitized)
+endfunction()
+
+function(add_fuzzer name function)
+  configure_file(entry.cc.in ${name}_entry.cc @ONLY)
+  add_executable(${name} ${name}.cc ${PROJECT_BINARY_DIR}/${name}_entry.cc)
+  target_link_libraries(${name} PRIVATE ${ARGN} json core)
+endfunction()
+
+add_part(core core/layout.cc core/names.cc core/peer_message.cc core/record.cc
+  core/record_cache.cc core/siblings.cc core/version.cc core/version_vector.cc)
+add_part(json protocol/fields.cc protocol/json_text.cc protocol/line_framer.cc
+  protocol/reply_writer.cc protocol/request_parser.cc)
+add_part(write_rules core/lanes.cc core/view.cc core/write_rules.cc)
+add_part(lines protocol/access.cc protocol/address.cc protocol/conversation.cc
+  protocol/watch_list.cc server/tokens.cc)
+add_part(replies clients/cpp/clocks.cc clients/cpp/messages.cc clients/cpp/types.cc)
+add_part(cli_text tools/cli/terminal.cc tools/cli/units.cc)
+add_part(json_checks tests/fuzz/json_checks.cc)
+add_part(peer_format protocol/peer_format.cc)
+add_part(journal protocol/stored_format.cc server/data_directory.cc server/journal.cc)
+add_part(file_formats protocol/text_decoder.cc tools/ops/backup_format.cc
+  tools/ops/import_format.cc tools/ops/line_reader.cc)
+
+# Only cli::Field is wanted of this. The linker drops the rest, which would need the whole client.
+add_library(cli_field STATIC ${root}/tools/cli/client.cc)
+target_compile_options(cli_field PRIVATE -O0 -ffunction-sections -fdata-sections)
+target_link_options(cli_field INTERFACE LINKER:--gc-sections)
+
+add_fuzzer(requests FuzzRequests json_checks lines write_rules replies cli_text OpenSSL::Crypto)
+add_fuzzer(peer_messages FuzzPeerMessages peer_format)
+add_fuzzer(stored_records FuzzStoredRecords journal RocksDB::rocksdb-shared)
+add_fuzzer(files FuzzFiles file_formats cli_field cli_text)

@@ -1,0 +1,238 @@
+// The input is what a client sends. Each of its lines is also given to the other readers of text:
+// those of replies, addresses, names and amounts. The whole is also tried as a token file.
+
+#include <algorithm>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "clients/cpp/messages.h"
+#include "core/check.h"
+#include "core/names.h"
+#include "protocol/address.h"
+#include "protocol/binary.h"
+#include "protocol/conversation.h"
+#include "server/tokens.h"
+#include "tests/fuzz/exported.h"
+#include "tests/fuzz/fuzzers.h"
+#include "tests/fuzz/json_checks.h"
+#include "tests/fuzz/record_checks.h"
+#include "tools/cli/units.h"
+
+namespace kindred::fuzz {
+namespace {
+
+using protocol::Role;
+
+// Both are small, so that inputs pass them.
+constexpr size_t kFuzzedValueSize = 200;
+constexpr size_t kFuzzedLineSize = 40;
+
+// Calls `drain` after each read, and after the end.
+void Feed(std::string_view stream, size_t read_size, protocol::LineFramer& framer, auto drain) {
+  while (!stream.empty()) {
+    const std::span<char> space = framer.Space();
+    const size_t size = stream.copy(space.data(), std::min(space.size(), read_size));
+    stream.remove_prefix(size);
+    framer.OnRead(size);
+    drain();
+  }
+  framer.OnEnd();
+  drain();
+}
+
+// By number. One that is too long is empty.
+using Lines = std::vector<std::pair<size_t, std::string>>;
+
+Lines Framed(std::string_view stream, size_t read_size) {
+  Lines lines;
+  protocol::LineFramer framer(kFuzzedLineSize);
+  Feed(stream, read_size, framer, [&] {
+    while (const std::optional<protocol::Line> line = framer.Next()) {
+      lines.emplace_back(line->number, line->too_long ? "" : line->text);
+    }
+  });
+  return lines;
+}
+
+// What the framer must give.
+Lines SplitLines(std::string_view stream, size_t max_size = std::string_view::npos) {
+  Lines lines;
+  for (size_t number = 1; !stream.empty(); ++number) {
+    std::string_view text = stream.substr(0, stream.find('\n'));
+    stream.remove_prefix(std::min(text.size() + 1, stream.size()));
+    const bool too_long = text.size() > max_size;
+    if (number == 1 && text.starts_with("\xef\xbb\xbf")) text.remove_prefix(3);
+    text = protocol::TrimJson(text);
+    if (too_long || !text.empty()) lines.emplace_back(number, too_long ? "" : text);
+  }
+  return lines;
+}
+
+// Stands for a node, with replies that repeat the client's text.
+Reply Echo(const Request& request) {
+  if (const auto* write = std::get_if<WriteRequest>(&request)) return Written{write->context, 1};
+  if (const auto* read = std::get_if<ReadRequest>(&request)) return Record::Absent(read->key);
+  if (const auto* merge = std::get_if<MergeRequest>(&request)) return merge->record;
+  if (const auto* init = std::get_if<InitRequest>(&request)) return Initialised{init->node_id};
+  if (const auto* receive = std::get_if<VectorReceiveRequest>(&request)) return receive->vector;
+  return Done{};
+}
+
+// A floor, kept apart from the parser's own table.
+Role LeastRoleFor(const Request& request) {
+  if (std::holds_alternative<PingRequest>(request)) return Role::kNone;
+  if (std::holds_alternative<WriteRequest>(request)) return Role::kWrite;
+  const bool is_admin = std::holds_alternative<MergeRequest>(request) ||
+                        std::holds_alternative<ChangeRequest>(request);
+  return is_admin ? Role::kAdmin : Role::kRead;
+}
+
+// Nothing if the client began in another protocol. Each role's token is its name.
+std::optional<Lines> RepliesTo(std::string_view stream, size_t read_size, bool needs_token) {
+  protocol::Conversation conversation("n1", kFuzzedValueSize);
+  Role highest = needs_token ? Role::kNone : Role::kAdmin;
+  if (needs_token) {
+    conversation.RequireToken([&highest](std::string_view token) {
+      for (const Role role : {Role::kRead, Role::kWrite, Role::kAdmin}) {
+        if (token != NameOf(role)) continue;
+        highest = std::max(highest, role);
+        return role;
+      }
+      return Role::kNone;
+    });
+  }
+  std::string replies;
+  const auto run_batches = [&] {
+    while (conversation.NextBatch()) {
+      for (Exchange* exchange : conversation.requests()) {
+        Check(LeastRoleFor(exchange->request) <= highest, "no request gets past its token");
+        exchange->reply = Echo(exchange->request);
+      }
+      for (std::string_view out; !(out = conversation.NextOutput()).empty();) replies += out;
+    }
+  };
+  Feed(stream, read_size, conversation.input(), [&] {
+    if (!conversation.is_foreign()) run_batches();
+    if (read_size % 8 == 0) conversation.Shrink();
+  });
+  if (conversation.is_foreign()) return std::nullopt;
+  for (Exchange* watch : conversation.watches().TakeNew()) {
+    watch->reply = Watched{Record::Absent("k")};
+    conversation.watches().OnAnswered(*watch);
+  }
+  run_batches();
+  return SplitLines(replies);
+}
+
+void CheckConversation(std::string_view stream, size_t read_size, size_t line_count,
+                       bool needs_token) {
+  const std::optional<Lines> replies = RepliesTo(stream, stream.size(), needs_token);
+  Check(replies == RepliesTo(stream, read_size, needs_token),
+        "replies do not depend on how lines were read");
+  if (!replies) return;
+  Check(replies->size() == line_count, "every line gets one reply");
+  for (const auto& [number, reply] : *replies) {
+    Check(!protocol::ValidateJson(reply, 2 * kMaxValueDepth), "a reply is JSON");
+  }
+}
+
+// All that parsing gives, as bytes to compare; nothing if the line is refused.
+std::optional<std::string> Meaning(std::string_view line, Request& request) {
+  protocol::Origin origin;
+  if (protocol::ParseRequest(line, kFuzzedValueSize, origin, request)) return std::nullopt;
+  std::string meaning;
+  protocol::Encode(request, meaning);
+  for (const auto part : {origin.type, origin.src, origin.msg_id, origin.token})
+    AppendText(part, meaning);
+  return meaning;
+}
+
+// `reused` holds what the line before left there.
+bool TryRequest(std::string_view line, Request& reused) {
+  Request fresh;
+  const std::optional<std::string> meaning = Meaning(line, fresh);
+  Check(Meaning(line, reused) == meaning, "nothing of one request stays for the next");
+  if (line.starts_with('{')) {
+    // No plain object has a tab.
+    Check(Meaning("{\t" + std::string(line.substr(1)), fresh) == meaning, "both paths agree");
+  }
+  if (!meaning) return false;
+  Check(!protocol::ValidateJson(line, kMaxValueDepth + 2), "only JSON is accepted");
+  if (const auto* merge = std::get_if<MergeRequest>(&fresh)) {
+    Check(Record::Parse(merge->record.bytes()).has_value(), "what is stored can be read");
+    CheckRecord(merge->record);
+    const std::string item = ExportedVersion(merge->record);
+    const std::optional<Record> again = MergedVersion(item.substr(1, item.size() - 2));
+    Check(again && again->bytes() == merge->record.bytes(), "a version is exported as it came");
+  }
+  return true;
+}
+
+bool TryReply(std::string_view line) {
+  namespace detail = client::detail;
+  if (detail::TypeOf(line).empty()) return false;
+  const std::optional<client::VectorClock> vector = detail::DecodeVector(line);
+  Check(!vector || *client::VectorClock::FromJson(vector->ToJson()) == *vector,
+        "a vector is sent back as it came");
+  return vector || detail::DecodeRead("k", line) || detail::DecodeWritten(line) ||
+         detail::DecodePage(line) || detail::DecodeError(line);
+}
+
+bool TryAddress(std::string_view line) {
+  const Result<protocol::Address> address = protocol::ParseAddress(line);
+  if (!address) return false;
+  const Result<protocol::Address> again = protocol::ParseAddress(ToString(*address));
+  Check(again && *again == *address, "an address is read as it is written");
+  return true;
+}
+
+bool TryName(std::string_view line) {
+  const HashedKey key("k");
+  const std::optional<IssuedName> name = ParseIssuedName(line);
+  Check(IsIssuedForOtherKey(line, key) == (name && !name->IsFor(key)), "both ways to tell agree");
+  return name.has_value();
+}
+
+bool TryAmount(std::string_view line) {
+  constexpr uint64_t kMost = uint64_t{1} << 50;
+  const Result<uint64_t> size = cli::ParseSize(line, 1, kMost);
+  const Result<Duration> duration = cli::ParseDuration(line, Duration(1));
+  Check(!size || (*size >= 1 && *size <= kMost), "a size is within its range");
+  Check(!duration || (*duration >= Duration(1) && *duration <= cli::kLongestDuration),
+        "a duration is within its range");
+  return size || duration;
+}
+
+bool TryTokens(std::string_view text) {
+  const Result<server::Tokens> tokens = server::Tokens::Parse(text);
+  if (!tokens) return false;
+  Check(tokens->shortest() > 0 && tokens->RoleOf("") == Role::kNone, "no token is empty");
+  return true;
+}
+
+}  // namespace
+
+bool FuzzRequests(std::string_view input) {
+  const size_t read_size = 1 + Hash(input) % 64;
+  Check(Framed(input, read_size) == SplitLines(input, kFuzzedLineSize), "lines are cut exactly");
+  const Lines lines = SplitLines(input);
+  for (const bool needs_token : {false, true}) {
+    CheckConversation(input, read_size, lines.size(), needs_token);
+  }
+
+  Request reused;
+  bool all_accepted = true;
+  for (const auto& [number, text] : lines) {
+    // A block of just that size, so that a sanitizer sees a read past its end.
+    const std::vector<char> block(text.begin(), text.end());
+    const std::string_view line(block.data(), block.size());
+    CheckJsonText(line);
+    const auto verdicts = {TryRequest(line, reused), TryReply(line), TryAddress(line),
+                           TryName(line), TryAmount(line)};
+    all_accepted = all_accepted && std::ranges::max(verdicts);
+  }
+  return TryTokens(input) || all_accepted;
+}
+
+}  // namespace kindred::fuzz
