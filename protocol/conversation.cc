@@ -59,6 +59,8 @@ bool Conversation::NextBatch() {
     if (!line) break;
     if (opening_ == Opening::kNotYet) {
       opening_ = StartsLikeHttp(line->text) ? Opening::kHttp : Opening::kOurs;
+      // After a blank line, which the check above sees past only if a read ended there.
+      if (StartsLikeTls(line->text)) opening_ = Opening::kTls;
     }
     if (!is_foreign() && !Parse(*line)) break;
   }
