@@ -32,12 +32,10 @@ std::string RemedyFor(const ClientOptions& options, const client::Error& error) 
     return is_absent ? "; start a node with `kindred serve`, or name one with --server HOST:PORT"
                      : "";
   }
-  if (error.kind != client::ErrorKind::kNotAllowed) return "";
-  const bool is_plain = !options.tls && options.tls_ca.empty();
-  if (is_plain && error.reply.find("TLS") != std::string::npos) {
-    return "; pass --tls-ca FILE, or set KINDRED_TLS_CA";
-  }
-  return options.token.empty() ? "; pass --token, or set KINDRED_TOKEN" : "";
+  // The same code refuses plain text, and a token must not be sent that way.
+  const bool lacks_token = error.kind == client::ErrorKind::kNotAllowed && options.token.empty() &&
+                           error.reply.find("token") != std::string::npos;
+  return lacks_token ? "; pass --token, or set KINDRED_TOKEN" : "";
 }
 
 }  // namespace

@@ -129,11 +129,11 @@ class Attempt:
             self.answers.append(request.parse(reply))
         elif reply["type"] != "error" or not isinstance(reply["code"], int):
             self._on_stranger()
-        elif reply["code"] == UNAVAILABLE and "in_reply_to" not in reply and not self.answers:
-            # The node has too many connections, and runs nothing from this one.
-            self.fail(UNAVAILABLE, str(reply["text"]))
+        elif reply["code"] in (UNAVAILABLE, NOT_ALLOWED) and "in_reply_to" not in reply:
+            # The node turns the connection away, and runs nothing more from it.
+            self.fail(reply["code"], str(reply["text"]))
         elif reply["code"] == NOT_ALLOWED and not self._route.greeting:
-            # The node wants a token or TLS, so it will run nothing that follows, and may hang up.
+            # The node wants a token, so it will run nothing that follows, and may hang up.
             self.fail(NOT_ALLOWED, str(reply["text"]))
         else:
             self.answers.append(Failure(reply["code"], str(reply["text"])))
