@@ -24,6 +24,7 @@ from comparison import (
     machine,
     neighbours,
     operations,
+    security,
     speed,
     tables,
 )
@@ -63,6 +64,7 @@ ROWS: dict[str, Row] = {
     "join": operations.join,
     "backup": operations.backup,
     "watches": applications.watches,
+    "tls": security.tls,
 }
 
 

@@ -11,7 +11,7 @@ from comparison.context import LARGE_KEYS, MIB, VALUE_BYTES, BenchError, Context
 from comparison.load import fill, run_load
 from comparison.results import Figure, Result
 from comparison.servers import Kindred, kindred_cluster, kindred_node
-from comparison.speed import DEEP, KEYS
+from comparison.speed import DEEP, KEYS, take_turns
 
 PAGE = 100
 PAGES = 1000
@@ -91,13 +91,7 @@ def cost_of_waiting(context: Context) -> Figure:
             with waiting_watches(node):
                 return rate()
 
-        # Swapping who goes first keeps a periodic write-back from always falling on one side.
-        alone: list[float] = []
-        watched: list[float] = []
-        sides = [(rate, alone), (rate_beside_watches, watched)]
-        for run in range(2 * context.runs):
-            for measure, rates in sides if run % 2 == 0 else reversed(sides):
-                rates.append(measure())
+        alone, watched = zip(*take_turns(2 * context.runs, rate, rate_beside_watches), strict=True)
     return Figure(
         f"throughput kept beside {WATCHERS * WATCHES_EACH:,} waiting watches",
         100 * median(watched) / median(alone),

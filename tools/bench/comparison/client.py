@@ -2,6 +2,7 @@
 
 import json
 import socket
+import ssl
 import time
 from typing import Self
 
@@ -10,8 +11,12 @@ from comparison.process import LOOPBACK
 
 
 class Client:
-    def __init__(self, port: int, buffer_bytes: int = 1024) -> None:
+    def __init__(
+        self, port: int, buffer_bytes: int = 1024, tls: ssl.SSLContext | None = None
+    ) -> None:
         self._socket = socket.create_connection((LOOPBACK, port), timeout=30)
+        if tls:
+            self._socket = tls.wrap_socket(self._socket, server_hostname=LOOPBACK)
         self._replies = self._socket.makefile("rb", buffering=buffer_bytes)
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         # Of the last request and reply, so that a timing leaves out Python's work on the JSON.

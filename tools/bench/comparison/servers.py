@@ -39,11 +39,14 @@ class Server:
         if status := self.process.wait(timeout=120):
             raise self.process.failure(f"stopped with status {status}")
 
+    def connect(self) -> Client:
+        return Client(self.port)
+
     def wait_for(self, question: Callable[[Client], bool], what: str) -> None:
         def ask() -> bool:
             self.process.require_running()
             try:
-                with Client(self.port) as client:
+                with self.connect() as client:
                     return question(client)
             except ConnectionError:
                 return False

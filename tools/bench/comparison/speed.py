@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from functools import partial
 from statistics import median
+from typing import TypeVar
 
 from comparison.context import MIB, RECORD_BYTES, Context, Json, say
 from comparison.load import fill, run_load
@@ -23,17 +24,26 @@ DEEP = 32
 
 SMALL_CACHE_BYTES = 32 * MIB
 
+T = TypeVar("T")
+
+
+def take_turns(runs: int, one: Callable[[], T], other: Callable[[], T]) -> Iterator[tuple[T, T]]:
+    """Yields what the two measure. Swaps who goes first, so that drift favours neither."""
+    for run in range(runs):
+        if run % 2 == 0:
+            yield one(), other()
+        else:
+            earlier = other()
+            yield one(), earlier
+
 
 def alternate(
     context: Context, row: Comparison, kindred: Callable[[], Sample], peer: Callable[[], Sample]
 ) -> Comparison:
-    """Takes turns, and swaps who goes first, so that a drifting machine favours neither."""
-    sides = [(kindred, row.kindred), (peer, row.peer)]
-    for run in range(context.runs):
-        for measure, samples in sides if run % 2 == 0 else reversed(sides):
-            samples.append(measure())
-        ours, theirs = row.kindred[-1].value, row.peer[-1].value
-        say(f"  run {run + 1}: Kindred {ours:,.2f}, {row.peer_name} {theirs:,.2f}")
+    for run, (ours, theirs) in enumerate(take_turns(context.runs, kindred, peer), start=1):
+        row.kindred.append(ours)
+        row.peer.append(theirs)
+        say(f"  run {run}: Kindred {ours.value:,.2f}, {row.peer_name} {theirs.value:,.2f}")
     return row
 
 
