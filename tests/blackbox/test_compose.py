@@ -1,12 +1,19 @@
 """The image and the compose cluster, driven through `tools/dev cluster`."""
 
 import contextlib
+import json
+import os
+import re
+import shlex
+import ssl
+import subprocess
 
 import pytest
 
+from harness import ROOT
 from harness.cluster import ComposeCluster, can_run_compose, docker
 from harness.sets import run_set_test
-from harness.waiting import wait_until
+from harness.waiting import PATIENCE, wait_until
 from harness.wire import HOST, encode, reserve_port, values_of
 
 pytestmark = pytest.mark.compose
@@ -72,3 +79,66 @@ def test_two_more_nodes_join_and_stay_down_once_they_have_left(kindred, cluster)
         assert docker(*state) == "exited"
     cluster.await_settled()
     assert [values_of(reply) for reply in n1.copies(keys).values()] == [[key] for key in keys]
+
+
+def run_secure_recipe(kindred, cluster, secrets):
+    """Runs docs/security.md's, with the test's own binary, ports and folder. Returns its output."""
+    recipe = re.search(r"```sh\n(.*?)```", (ROOT / "docs/security.md").read_text(), re.S)[1]
+    ours = {
+        "tools/dev build": ":",
+        "build/kindred": shlex.quote(str(kindred.binary)),
+        "docker/secrets": shlex.quote(str(secrets)),
+        **{f"127.0.0.1:748{i}": node.address for i, node in enumerate(cluster, start=1)},
+    }
+    pattern = re.compile("|".join(map(re.escape, ours)))
+    assert set(pattern.findall(recipe)) == set(ours)
+    return subprocess.check_output(
+        ["bash", "-eu", "-c", pattern.sub(lambda found: ours[found[0]], recipe)],
+        cwd=ROOT,
+        env=os.environ | cluster.variables() | {"KINDRED_SECRETS_DIR": str(secrets)},
+        stdin=subprocess.DEVNULL,
+        timeout=cluster.BUILD_PATIENCE,
+        text=True,
+    )
+
+
+# While the other cluster stands, its image's layers spare this one a build.
+@pytest.mark.usefixtures("running_cluster")
+def test_the_documented_recipe_secures_a_cluster_and_renews_its_secrets(kindred):
+    cluster = ComposeCluster([kindred.free_port() for _ in range(5)], name="secure-test")
+    kindred.cleanup.callback(cluster.dev, "down", "--volumes", "--rmi", "local")
+    secrets = kindred.folder / "secrets"
+    assert run_secure_recipe(kindred, cluster, secrets).endswith("\nmilk\n")
+    assert secrets.stat().st_mode & 0o077 == 0
+
+    tokens = {path.stem: path.read_text().strip() for path in secrets.glob("*.token")}
+    for node_id, node in cluster.nodes.items():
+        plain = ["--server", node.address]
+        tls = [*plain, "--tls-ca", secrets / "ca.crt"]
+        reader = [*tls, "--token", tokens["read"]]
+        assert "TLS" in kindred.run("get", "cart", *plain, status=1).stderr
+        assert "--token" in kindred.run("get", "cart", *tls, status=1).stderr
+        assert "1005" in kindred.run("put", "cart", "eggs", *reader, status=1).stderr
+        assert kindred.run("get", "cart", "-r", "all", *reader).stdout == b"milk\n"
+
+        container = cluster.container(node_id)
+        [details] = json.loads(docker("inspect", container))
+        # A node that is not `--insecure` opens its peer port only with TLS and a secret.
+        assert "KINDRED_INSECURE=false" in details["Config"]["Env"]
+        docker("exec", container, *details["Config"]["Healthcheck"]["Test"][1:])
+
+    for name in ("read.token", "n1/node.crt"):
+        (secrets / name).unlink()
+    env = kindred.environment({"KINDRED_SECRETS_DIR": str(secrets)})
+    subprocess.run([ROOT / "docker/make-secrets.sh"], env=env, timeout=PATIENCE, check=True)
+    docker("kill", "--signal", "HUP", cluster.container("n1"))
+    renewed = ssl.PEM_cert_to_DER_cert((secrets / "n1/node.crt").read_text())
+    n1 = cluster.nodes["n1"]
+    wait_until(
+        lambda: ssl.PEM_cert_to_DER_cert(ssl.get_server_certificate((HOST, n1.port))) == renewed,
+        "n1 shows its new certificate",
+    )
+    get = ["get", "cart", "--server", n1.address, "--tls-ca", secrets / "ca.crt", "--token"]
+    assert "wrong token" in kindred.run(*get, tokens["read"], status=1).stderr
+    kindred.run(*get, (secrets / "read.token").read_text())
+    kindred.run(*get, tokens["write"])

@@ -127,20 +127,24 @@ class ComposeCluster(Cluster):
 
     BUILD_PATIENCE = 30 * 60
 
-    def __init__(self, ports):
+    def __init__(self, ports, name="test"):
         self.services = {f"n{i}": Endpoint(port) for i, port in enumerate(ports, start=1)}
         super().__init__({each: self.services[each] for each in ("n1", "n2", "n3")})
-        self._project = f"kindred-test-{os.getpid()}"
+        self._project = f"kindred-{name}-{os.getpid()}"
         self._killed = []
 
-    def dev(self, *args):
-        """Runs `tools/dev cluster`."""
+    def variables(self):
+        """What points Compose at this cluster."""
         ports = {
             f"KINDRED_{each.upper()}_PORT": str(node.port) for each, node in self.services.items()
         }
+        return ports | {"COMPOSE_PROJECT_NAME": self._project}
+
+    def dev(self, *args):
+        """Runs `tools/dev cluster`."""
         subprocess.run(
             [ROOT / "tools/dev", "cluster", *args],
-            env=os.environ | ports | {"COMPOSE_PROJECT_NAME": self._project},
+            env=os.environ | self.variables(),
             stdin=subprocess.DEVNULL,
             timeout=self.BUILD_PATIENCE,
             check=True,
