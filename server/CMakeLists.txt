@@ -2,6 +2,7 @@
 add_library(kindred_storage STATIC
   data_directory.cc
   database.cc
+  database_inspection.cc
   database_options.cc
   durable_storage.cc
   journal.cc

@@ -1,13 +1,19 @@
 #include "server/data_directory.h"
 
 #include <fcntl.h>
+#include <spdlog/spdlog.h>
 #include <sys/file.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <cerrno>
+#include <iterator>
+#include <set>
 #include <sstream>
 #include <system_error>
 #include <utility>
+#include <vector>
 
 #include "protocol/json_text.h"
 #include "protocol/stored_format.h"
@@ -28,6 +34,18 @@ std::optional<Error> CreateDurably(rocksdb::Env& env, const fs::path& path) {
   fs::create_directory(path, fault);
   if (fault) return Refuse("it cannot be created: " + fault.message());
   return ErrorIn(SyncDirectory(env, path.parent_path()));
+}
+
+// A missing folder has none. Any other failure sets `fault`, which is never cleared.
+std::vector<fs::path> FilesIn(const fs::path& folder, std::error_code& fault) {
+  std::vector<fs::path> files;
+  std::error_code failure;
+  for (fs::directory_iterator file(folder, failure); !failure && file != fs::directory_iterator();
+       file.increment(failure)) {
+    files.push_back(file->path());
+  }
+  if (failure && failure != std::errc::no_such_file_or_directory) fault = failure;
+  return files;
 }
 
 }  // namespace
@@ -65,14 +83,15 @@ Result<std::unique_ptr<DataDirectory>> DataDirectory::Lock(rocksdb::Env& env, fs
 }
 
 // What an interrupted set-up leaves behind does not count.
-bool DataDirectory::HoldsData() const {
+Result<bool> DataDirectory::HoldsData() const {
   std::error_code fault;
-  for (const auto& file : fs::directory_iterator(journal_path(), fault)) {
-    if (file.file_size(fault) > 0) return true;
+  for (const fs::path& file : FilesIn(journal_path(), fault)) {
+    if (fs::file_size(file, fault) > 0) return true;
   }
-  for (const auto& file : fs::directory_iterator(database_path(), fault)) {
-    if (file.path().extension() == ".sst") return true;
+  for (const fs::path& file : FilesIn(database_path(), fault)) {
+    if (file.extension() == ".sst") return true;
   }
+  if (fault) return Refuse("its files cannot be listed: " + fault.message());
   return false;
 }
 
@@ -80,7 +99,9 @@ std::optional<Error> DataDirectory::CheckIdentity() {
   std::error_code fault;
   if (!fs::exists(identity_path(), fault) && !fault) {
     is_new_ = true;
-    if (!HoldsData()) return std::nullopt;
+    const Result<bool> holds_data = HoldsData();
+    if (!holds_data) return holds_data.error();
+    if (!*holds_data) return std::nullopt;
     return Refuse("it holds data but no IDENTITY file; restore that, or pass another --data-dir");
   }
   std::string text;
@@ -91,15 +112,52 @@ std::optional<Error> DataDirectory::CheckIdentity() {
   uint64_t format = 0;
   std::string owner;
   if (lines >> word >> format && word == "format" && format > protocol::kDirectoryFormat) {
-    return Refuse("it has format " + std::to_string(format) + ", which is newer than format " +
-                  std::to_string(protocol::kDirectoryFormat) + " of this version; upgrade Kindred");
+    return Refuse("its IDENTITY file says that it has format " + std::to_string(format) +
+                  ", which is newer than format " + std::to_string(protocol::kDirectoryFormat) +
+                  " of this version; upgrade Kindred");
   }
   if (word != "format" || format == 0 || !(lines >> word >> owner) || word != "node") {
     return Refuse("its IDENTITY file is corrupt; it should hold \"format N\" and \"node ID\"");
   }
   if (owner == node_id_) return std::nullopt;
-  return Refuse("it belongs to node " + protocol::JsonString(owner) + ", not to " +
-                protocol::JsonString(node_id_) + "; pass that --node-id, or another --data-dir");
+  return Refuse("its IDENTITY file says that it belongs to node " + protocol::JsonString(owner) +
+                ", not to " + protocol::JsonString(node_id_) +
+                "; pass that --node-id, or another --data-dir");
+}
+
+// A folder that others use too, such as /tmp or a home, must keep its mode.
+bool DataDirectory::IsShared() const {
+  const std::set<fs::path> ours{identity_path(), journal_path(), database_path(), scratch_path(),
+                                path_ / "lost+found"};
+  const auto is_foreign = [&ours](const fs::path& file) { return !ours.contains(file); };
+  std::error_code fault;
+  const bool is_sticky =
+      (fs::status(path_, fault).permissions() & fs::perms::sticky_bit) != fs::perms::none;
+  return is_sticky || std::ranges::any_of(FilesIn(path_, fault), is_foreign) || fault;
+}
+
+void DataDirectory::MakePrivate() const {
+  // RocksDB creates its files with mode 0644.
+  umask(S_IRWXG | S_IRWXO);
+  std::error_code fault;
+  const auto set_mode = [&fault](const fs::path& path, fs::perms mode) {
+    std::error_code failure;
+    fs::permissions(path, mode, failure);
+    if (failure) fault = failure;
+  };
+  if (!IsShared()) set_mode(path_, fs::perms::owner_all);
+  std::vector<fs::path> files{identity_path(), scratch_path()};
+  for (const std::string& folder : {journal_path(), database_path()}) {
+    set_mode(folder, fs::perms::owner_all);
+    std::ranges::move(FilesIn(folder, fault), std::back_inserter(files));
+  }
+  for (const fs::path& file : files) {
+    std::error_code missing;
+    if (fs::is_regular_file(fs::symlink_status(file, missing))) {
+      set_mode(file, fs::perms::owner_read | fs::perms::owner_write);
+    }
+  }
+  if (fault) spdlog::warn("cannot make all of {} private: {}", path_.string(), fault.message());
 }
 
 std::optional<Error> DataDirectory::Claim() {

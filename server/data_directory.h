@@ -22,6 +22,9 @@ class DataDirectory {
   ~DataDirectory();
 
   bool is_new() const { return is_new_; }
+  // Closes it and what it holds to all but the owner, and warns if it cannot. The process's umask
+  // does the same for later files.
+  void MakePrivate() const;
   // Records the format and the node's id, as the last step in setting up a new directory.
   std::optional<Error> Claim();
 
@@ -34,7 +37,8 @@ class DataDirectory {
 
   std::string identity_path() const { return path_ / "IDENTITY"; }
   std::optional<Error> CheckIdentity();
-  bool HoldsData() const;
+  Result<bool> HoldsData() const;
+  bool IsShared() const;
 
   rocksdb::Env& env_;
   std::filesystem::path path_;

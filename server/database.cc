@@ -19,7 +19,9 @@ namespace {
 
 constexpr char kIndexPrefix = 'i';
 constexpr char kRecordPrefix = 'k';
-constexpr std::string_view kCheckpointKey = "m";
+// When a filter errs, a load reads on to the next key. The spacer fills a block, so that the next
+// key after a table's last record is not the checkpoint, which is half a megabyte.
+constexpr std::string_view kSpacerKey = "l";
 // Each is one more file for a load to look in.
 constexpr int kMaxLevel0Files = 12;
 // A purged key leaves a mark until it is compacted away. A page ends at this many in a row.
@@ -61,12 +63,6 @@ void ListMerged(rocksdb::Iterator& cursor, const std::vector<const IndexChange*>
   }
 }
 
-rocksdb::Options OptionsOn(rocksdb::Env& env) {
-  rocksdb::Options options = DatabaseOptions();
-  options.env = &env;
-  return options;
-}
-
 // Nothing is written to RocksDB's own log, and 7.8 leaves an empty one behind each time it opens.
 void RemoveEmptyLogs(rocksdb::Env& env, const std::string& path) {
   std::vector<rocksdb::Env::FileAttributes> files;
@@ -79,23 +75,6 @@ void RemoveEmptyLogs(rocksdb::Env& env, const std::string& path) {
 
 }  // namespace
 
-Result<Recovered> Database::Inspect(rocksdb::Env& env, const std::string& path) {
-  rocksdb::DB* opened = nullptr;
-  rocksdb::Status status = rocksdb::DB::OpenForReadOnly(OptionsOn(env), path, &opened);
-  const std::unique_ptr<rocksdb::DB> db(opened);
-  if (!status.ok()) return ToError(status);
-
-  std::string checkpoint;
-  status = db->Get({}, kCheckpointKey, &checkpoint);
-  if (status.IsNotFound()) return Recovered();
-  if (!status.ok()) return ToError(status);
-  std::optional<Recovered> recovered = protocol::DecodeCheckpoint(checkpoint);
-  if (!recovered) return Error{ErrorCode::kInternal, "the checkpoint in " + path + " is corrupt"};
-  const Progress& progress = *recovered->state.progress;
-  recovered->database_has_keys = progress.keys + progress.tombstones > 0;
-  return *std::move(recovered);
-}
-
 Result<std::unique_ptr<Database>> Database::Open(rocksdb::Env& env, const std::string& path,
                                                  std::string scratch_path, bool create) {
   std::unique_ptr<Database> database(new Database);
@@ -103,9 +82,12 @@ Result<std::unique_ptr<Database>> Database::Open(rocksdb::Env& env, const std::s
   database->scratch_path_ = std::move(scratch_path);
   database->guard_ = std::make_shared<IngestionGuard>(env.GetFileSystem(), database->scratch_path_);
   database->env_ = rocksdb::NewCompositeEnv(database->guard_);
-  database->options_ = OptionsOn(*database->env_);
+  database->options_ = DatabaseOptions(*database->env_);
   database->options_.create_if_missing = create;
-  if (auto error = ErrorIn(database->Reopen())) return *std::move(error);
+  database->options_.listeners.push_back(database->background_);
+  const rocksdb::Status status = database->Reopen();
+  const bool only_lacks_room = status.IsNoSpace() && database->db_ && !create;
+  if (!status.ok() && !only_lacks_room) return ToError(status);
   database->options_.create_if_missing = false;
   return database;
 }
@@ -114,6 +96,7 @@ Result<std::unique_ptr<Database>> Database::Open(rocksdb::Env& env, const std::s
 rocksdb::Status Database::Reopen() {
   const std::scoped_lock lock(reopening_);
   db_.reset();
+  background_->Clear();
   RemoveEmptyLogs(*env_, path_);
   rocksdb::DB* opened = nullptr;
   rocksdb::Status status = Note(rocksdb::DB::Open(options_, path_, &opened));
@@ -127,7 +110,7 @@ rocksdb::Status Database::Note(rocksdb::Status status) {
   return status;
 }
 
-rocksdb::Status Database::WriteTable(WriteBack& write_back) {
+rocksdb::Status Database::WriteTable(WriteBack& write_back, uint64_t& checkpoint_offset) {
   const std::vector<IndexChange>& index = pending_.All();
   std::ranges::sort(write_back.records, {}, &Record::key);
 
@@ -146,12 +129,16 @@ rocksdb::Status Database::WriteTable(WriteBack& write_back) {
     status =
         record.presence() == Presence::kAbsent ? table.Delete(key) : table.Put(key, record.body());
   }
+  if (status.ok()) status = table.Put(kSpacerKey, std::string(kBlockSize, '\0'));
   if (status.ok()) status = table.Put(kCheckpointKey, protocol::EncodeCheckpoint(write_back));
+  // Its block is the only one that has yet to be written.
+  checkpoint_offset = table.FileSize();
   return status.ok() ? table.Finish() : status;
 }
 
-// RocksDB slows down Puts when compaction lags, but not the adding of files.
-void Database::WaitForCompaction() {
+// RocksDB slows down Puts when compaction lags, but not the adding of files. A compaction that
+// finds no room is tried for ever, and counts as running all that time.
+rocksdb::Status Database::WaitForCompaction() {
   const auto is_lagging = [this] {
     std::string files;
     uint64_t running = 0;
@@ -160,20 +147,30 @@ void Database::WaitForCompaction() {
            db_->GetIntProperty(rocksdb::DB::Properties::kNumRunningCompactions, &running) &&
            running > 0;
   };
-  while (is_lagging()) std::this_thread::sleep_for(std::chrono::milliseconds(10));
+  while (is_lagging()) {
+    if (rocksdb::Status failure = background_->Get(); !failure.ok()) return failure;
+    std::this_thread::sleep_for(std::chrono::milliseconds(10));
+  }
+  return rocksdb::Status::OK();
 }
 
 std::optional<Error> Database::Store(WriteBack& write_back) {
-  rocksdb::Status status = writable_ ? rocksdb::Status::OK() : Reopen();
+  // Reopening would hide this, while tables piled up that no compaction can merge.
+  if (const rocksdb::Status failure = background_->Get(); failure.IsCorruption()) {
+    return ToError(failure);
+  }
+  const bool is_writable = writable_ && !background_->has_stopped_database();
+  rocksdb::Status status = is_writable ? rocksdb::Status::OK() : Reopen();
+  if (status.ok()) status = WaitForCompaction();
   if (!status.ok()) return ToError(status);
 
-  WaitForCompaction();
-  status = WriteTable(write_back);
+  uint64_t checkpoint_offset = 0;
+  status = WriteTable(write_back, checkpoint_offset);
   rocksdb::IngestExternalFileOptions ingestion;
   ingestion.move_files = true;
   ingestion.write_global_seqno = false;
   const auto ingest = [&] { return db_->IngestExternalFile({scratch_path_}, ingestion); };
-  if (status.ok()) status = Note(guard_->Run(ingest));
+  if (status.ok()) status = Note(guard_->Run(checkpoint_offset, ingest));
   if (!status.ok()) {
     env_->DeleteFile(scratch_path_).PermitUncheckedError();
     return ToError(status);
@@ -192,7 +189,7 @@ Result<Record> Database::Load(std::string_view key) {
   if (status.IsNotFound()) return Record::Absent(key);
   if (!status.ok()) return ToError(status);
   std::optional<Record> record = Record::Parse(key, body.ToStringView());
-  if (!record) return Error{ErrorCode::kInternal, "the key's stored record is corrupt"};
+  if (!record) return DamageError("the key's record in " + path_ + " is corrupt");
   return *std::move(record);
 }
 
@@ -236,7 +233,7 @@ Result<Page> Database::Scan(const KeyRange& range) {
        cursor->Next()) {
     std::optional<Record> record =
         Record::Parse(cursor->key().ToStringView().substr(1), cursor->value().ToStringView());
-    if (!record) return Error{ErrorCode::kInternal, "a key's stored record is corrupt"};
+    if (!record) return DamageError("a record in " + path_ + " is corrupt");
     if (!builder.Add(*std::move(record))) break;
   }
   Page page = builder.Take();

@@ -9,22 +9,25 @@
 #include <vector>
 
 #include "core/disk.h"
+#include "server/background_failure.h"
 #include "server/ingestion_guard.h"
 #include "server/pending_index.h"
 
 namespace kindred::server {
 
+inline constexpr std::string_view kCheckpointKey = "m";
+
 // The RocksDB database of a data directory:
 //
 //   "i" name   nothing           the index
 //   "k" key    Record::body()    the keys, in their own order
+//   "l"        zeros             a spacer, which is never read
 //   "m"        the checkpoint    the node's state and hash tree as of the last write-back
 //
 // A write-back is one sorted table file, added whole or not at all. Thread-safe as Storage is.
 class Database {
  public:
-  // Reads the checkpoint, and changes nothing.
-  static Result<Recovered> Inspect(rocksdb::Env& env, const std::string& path);
+  // On a full disk an existing database opens for reading, until a Store finds room.
   static Result<std::unique_ptr<Database>> Open(rocksdb::Env& env, const std::string& path,
                                                 std::string scratch_path, bool create);
 
@@ -43,12 +46,13 @@ class Database {
   rocksdb::Status Reopen();
   // Takes the outcome of a change to the database.
   rocksdb::Status Note(rocksdb::Status status);
-  rocksdb::Status WriteTable(WriteBack& write_back);
-  void WaitForCompaction();
+  rocksdb::Status WriteTable(WriteBack& write_back, uint64_t& checkpoint_offset);
+  rocksdb::Status WaitForCompaction();
 
   std::string path_;
   std::string scratch_path_;
   std::shared_ptr<IngestionGuard> guard_;
+  std::shared_ptr<BackgroundFailure> background_ = std::make_shared<BackgroundFailure>();
   std::unique_ptr<rocksdb::Env> env_;
   rocksdb::Options options_;
 

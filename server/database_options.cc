@@ -10,6 +10,7 @@
 #include <cstdarg>
 #include <cstdio>
 #include <memory>
+#include <string_view>
 
 #include "core/limits.h"
 
@@ -26,23 +27,26 @@ class ErrorLogger final : public rocksdb::Logger {
   void Logv(rocksdb::InfoLogLevel level, const char* format, va_list arguments) override {
     if (level != rocksdb::ERROR_LEVEL && level != rocksdb::FATAL_LEVEL) return;
     std::array<char, 512> text{};
-    if (std::vsnprintf(text.data(), text.size(), format, arguments) > 0) {
-      spdlog::error("database: {}", text.data());
-    }
+    if (std::vsnprintf(text.data(), text.size(), format, arguments) <= 0) return;
+    std::string_view line(text.data());
+    if (line.ends_with('\n')) line.remove_suffix(1);
+    spdlog::error("database: {}", line);
   }
 };
 
 }  // namespace
 
-rocksdb::Options DatabaseOptions() {
+rocksdb::Options DatabaseOptions(rocksdb::Env& env) {
   rocksdb::BlockBasedTableOptions table;
   table.block_cache = rocksdb::NewLRUCache(64 * kMiB, /*num_shard_bits=*/2);
   table.cache_index_and_filter_blocks = true;
   // The first write of a key has to learn that it does not exist.
   table.filter_policy.reset(rocksdb::NewBloomFilterPolicy(10));
+  table.block_size = kBlockSize;
   table.checksum = rocksdb::kXXH3;
 
   rocksdb::Options options;
+  options.env = &env;
   options.table_factory.reset(rocksdb::NewBlockBasedTableFactory(table));
   options.info_log = std::make_shared<ErrorLogger>();
   options.stats_dump_period_sec = 0;
@@ -62,7 +66,8 @@ rocksdb::Options DatabaseOptions() {
 
 rocksdb::ReadOptions LoadOptions() {
   rocksdb::ReadOptions options;
-  // The record goes to the node's own cache. Indexes and filters are cached regardless.
+  // The record goes to the node's own cache. Indexes and filters are cached regardless, as long as
+  // they are not partitioned.
   options.fill_cache = false;
   return options;
 }

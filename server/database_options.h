@@ -1,11 +1,14 @@
 #pragma once
 
+#include <rocksdb/env.h>
 #include <rocksdb/options.h>
 
 namespace kindred::server {
 
+inline constexpr size_t kBlockSize = 4096;
+
 // RocksDB's settings for a node. They bound its memory, its open files and its logs.
-rocksdb::Options DatabaseOptions();
+rocksdb::Options DatabaseOptions(rocksdb::Env& env = *rocksdb::Env::Default());
 rocksdb::ReadOptions LoadOptions();
 
 }  // namespace kindred::server

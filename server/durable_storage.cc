@@ -1,11 +1,14 @@
 #include "server/durable_storage.h"
 
+#include <spdlog/spdlog.h>
+
 #include <iterator>
 #include <mutex>
 #include <utility>
 
 #include "server/data_directory.h"
 #include "server/database.h"
+#include "server/database_inspection.h"
 #include "server/journal.h"
 #include "server/recent_keys.h"
 #include "server/rocks_status.h"
@@ -25,6 +28,7 @@ class DurableStorage final : public Storage {
     Result<Recovered> recovered = directory_->is_new() ? SetUp() : Recover();
     if (!recovered) return recovered;
     // Nothing has been changed up to here.
+    directory_->MakePrivate();
     auto database = Database::Open(env_, directory_->database_path(), directory_->scratch_path(),
                                    directory_->is_new());
     if (!database) return database.error();
@@ -44,6 +48,8 @@ class DurableStorage final : public Storage {
   }
 
   std::optional<Error> Store(WriteBack& write_back) override {
+    // So that a table which is ahead of both the manifest and the journal is a sure sign of damage.
+    if (auto error = journal_.Sync()) return error;
     HandOverIndexChanges();
     if (auto error = database_->Store(write_back)) return error;
     recent_.Forget(write_back.through);
@@ -55,7 +61,10 @@ class DurableStorage final : public Storage {
 
   Result<std::vector<std::string>> List(const IndexQuery& query) override {
     HandOverIndexChanges();
-    return database_->List(query);
+    Result<std::vector<std::string>> names = database_->List(query);
+    // No client waits for a listing, so nobody else would hear of this.
+    if (!names) spdlog::error("cannot read the index: {}", names.error().text);
+    return names;
   }
 
   // In this order, a key that a write-back moves meanwhile is seen twice, not missed.
@@ -75,20 +84,23 @@ class DurableStorage final : public Storage {
   }
 
   Result<Recovered> Recover() {
-    Result<Recovered> recovered = Database::Inspect(env_, directory_->database_path());
-    if (!recovered) return recovered;
+    auto found = InspectDatabase(env_, directory_->database_path());
+    if (!found) return found.error();
+    Recovered& recovered = found->checkpoint;
     const auto replay = [this, &recovered](Commit commit) {
       recent_.Add(commit);
       std::ranges::move(commit.index, std::back_inserter(index_changes_));
-      recovered->Replay(std::move(commit));
+      recovered.Replay(std::move(commit));
     };
-    if (auto error = journal_.Read(recovered->last_commit, replay)) return *std::move(error);
-    if (!journal_.has_files()) {
-      return Error{
-          ErrorCode::kInternal,
-          "the journal's files are missing, and with them the latest writes; restore them"};
+    if (auto error = journal_.Read(recovered.last_commit, replay)) return *std::move(error);
+    if (found->unlisted_through > recovered.last_commit) {
+      return DamageError(found->manifest_path + " has lost its end: it does not list " +
+                         found->unlisted_table + ", which holds the latest writes");
     }
-    return recovered;
+    if (!journal_.has_files()) {
+      return DamageError("the journal's files are missing, and with them the latest writes");
+    }
+    return std::move(recovered);
   }
 
   void HandOverIndexChanges() {

@@ -2,6 +2,7 @@
 
 #include <rocksdb/file_system.h>
 
+#include <algorithm>
 #include <atomic>
 #include <functional>
 #include <memory>
@@ -13,11 +14,13 @@
 
 namespace kindred::server {
 
-// A file system that closes two ways in which RocksDB 7.8 loses data when a call fails while it
+// A file system that closes three ways in which RocksDB 7.8 goes wrong when a call fails while it
 // ingests a table:
 //
-// - It ignores a failure to read the table's first or last key, and adds the table under a range in
-//   which no key is ever found. So after a failed read, the table cannot be linked in.
+// - It ignores a failure to read the table's first key, and adds the table under a range in which
+//   no key is ever found. So after a failed read, the table cannot be linked in.
+// - It aborts if it fails to read the last key. So the table's end is read as it is opened, and
+//   served from memory.
 // - After failing to sync its manifest it deletes the table, though the manifest may name it by
 //   then, and never opens again. So deletions wait until the ingestion has succeeded. RocksDB
 //   removes the files that it has no use for when it is next opened.
@@ -32,7 +35,9 @@ class IngestionGuard final : public rocksdb::FileSystemWrapper {
 
   const char* Name() const override { return "IngestionGuard"; }
 
-  rocksdb::Status Run(const std::function<rocksdb::Status()>& ingest) {
+  // The table's last block of keys starts at `tail_offset`.
+  rocksdb::Status Run(uint64_t tail_offset, const std::function<rocksdb::Status()>& ingest) {
+    tail_offset_ = tail_offset;
     read_failed_ = false;
     ExchangeHeld(Paths());
     rocksdb::Status status = ingest();
@@ -46,9 +51,12 @@ class IngestionGuard final : public rocksdb::FileSystemWrapper {
                                std::unique_ptr<rocksdb::FSRandomAccessFile>* file,
                                rocksdb::IODebugContext* debug) override {
     IOStatus status = target()->NewRandomAccessFile(path, options, file, debug);
-    if (status.ok() && path == table_path_) {
-      *file = std::make_unique<WatchedFile>(std::move(*file), read_failed_);
-    }
+    if (!status.ok() || path != table_path_) return status;
+    auto watched = std::make_unique<WatchedFile>(std::move(*file), read_failed_);
+    uint64_t size = 0;
+    status = target()->GetFileSize(path, {}, &size, debug);
+    if (status.ok()) status = watched->Hold(std::min(tail_offset_, size), size);
+    if (status.ok()) *file = std::move(watched);
     return status;
   }
 
@@ -77,9 +85,19 @@ class IngestionGuard final : public rocksdb::FileSystemWrapper {
     WatchedFile(std::unique_ptr<FSRandomAccessFile> file, std::atomic<bool>& failed)
         : FSRandomAccessFileOwnerWrapper(std::move(file)), failed_(failed) {}
 
+    IOStatus Hold(uint64_t begin, uint64_t end) {
+      buffer_.resize(end - begin);
+      held_from_ = begin;
+      return target()->Read(begin, buffer_.size(), {}, &held_, buffer_.data(), nullptr);
+    }
+
     IOStatus Read(uint64_t offset, size_t size, const rocksdb::IOOptions& options,
                   rocksdb::Slice* result, char* scratch,
                   rocksdb::IODebugContext* debug) const override {
+      if (offset >= held_from_ && offset + size <= held_from_ + held_.size()) {
+        *result = {scratch, held_.ToStringView().copy(scratch, size, offset - held_from_)};
+        return IOStatus::OK();
+      }
       IOStatus status = target()->Read(offset, size, options, result, scratch, debug);
       if (!status.ok()) failed_ = true;
       return status;
@@ -87,6 +105,9 @@ class IngestionGuard final : public rocksdb::FileSystemWrapper {
 
    private:
     std::atomic<bool>& failed_;
+    std::string buffer_;
+    rocksdb::Slice held_;
+    uint64_t held_from_ = 0;
   };
 
   std::optional<Paths> ExchangeHeld(std::optional<Paths> held) {
@@ -95,6 +116,7 @@ class IngestionGuard final : public rocksdb::FileSystemWrapper {
   }
 
   std::string table_path_;
+  uint64_t tail_offset_ = 0;
   std::atomic<bool> read_failed_ = false;
   std::mutex mutex_;
   std::optional<Paths> held_;

@@ -21,10 +21,7 @@ constexpr std::string_view kExtension = ".log";
 constexpr size_t kMaxRunway = 512 * kKiB;
 
 Error Corrupt(const std::string& what) {
-  return {ErrorCode::kInternal,
-          "the journal is corrupt: " + what +
-              ". Acknowledged writes may be lost there. Restore a copy of the directory; or, in a "
-              "cluster, move it aside and let the node copy its data from the others"};
+  return DamageError("the journal is corrupt: " + what + ". Acknowledged writes may be lost there");
 }
 
 rocksdb::Status ReadWhole(rocksdb::Env& env, const std::string& path, std::string& content) {
@@ -103,7 +100,22 @@ std::optional<Error> Journal::Start() {
     if (status.ok()) status = old->Sync();
     if (!status.ok()) return ToError(status);
   }
-  return ErrorIn(StartFile());
+  // On a full disk the node serves reads, and each append tries again.
+  const rocksdb::Status status = StartFile();
+  return status.IsNoSpace() && has_files() ? std::nullopt : ErrorIn(status);
+}
+
+std::optional<Error> Journal::Sync() {
+  const std::scoped_lock lock(mutex_);
+  if (unsynced_.empty()) return std::nullopt;
+  if (!output_) return Error{ErrorCode::kInternal, "the journal has yet to recover from a failure"};
+  const rocksdb::Status status = output_->Sync();
+  if (status.ok()) {
+    unsynced_.clear();
+  } else {
+    output_.reset();
+  }
+  return ErrorIn(status);
 }
 
 rocksdb::Status Journal::StartFile() {

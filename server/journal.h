@@ -18,7 +18,7 @@ namespace kindred::server {
 // RocksDB's own log would copy each commit into a memtable and later into a table file, though the
 // write-back makes both useless, and its recovery cannot tell a torn end from damage.
 //
-// Append and Release may be called on two threads at once.
+// One thread may append while another syncs and releases.
 class Journal {
  public:
   // A file that has reached `file_size` is followed by a new one.
@@ -33,6 +33,8 @@ class Journal {
   // Prepares for appending, after Read.
   std::optional<Error> Start();
   std::optional<Error> Append(const Commit& commit);
+  // Makes every appended commit durable, whether or not it asked to be.
+  std::optional<Error> Sync();
   // Removes the files that hold nothing after `through`. One always stays, if only an empty one, so
   // that a journal with no files is known to have lost them.
   void Release(CommitNumber through);

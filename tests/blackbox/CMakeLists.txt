@@ -22,3 +22,6 @@ foreach(target first_example client_driver)
   target_compile_options(${target} PRIVATE -O0)
 endforeach()
 target_link_libraries(client_driver PRIVATE kindred_protocol)
+
+# What test_failing_disk.py preloads into a node.
+add_library(failing_disk MODULE failing_disk.cc)

@@ -160,6 +160,34 @@ def test_a_disk_that_takes_no_more_fails_writes_until_it_has_room_again(node):
     assert_holds(node.start(), ["before", "after"])
 
 
+def open_to_others(folder):
+    return [path for path in [folder, *folder.rglob("*")] if path.stat().st_mode & 0o077]
+
+
+def test_data_is_its_owners_alone_even_after_a_careless_copy(kindred):
+    node = kindred.new_node().start(umask=0)
+    node.write("k", 1)
+    node.stop()
+    assert list(node.data_dir.glob("db/*.sst"))
+    assert open_to_others(node.data_dir) == []
+
+    for path in [node.data_dir, *node.data_dir.rglob("*")]:
+        path.chmod(0o777)
+    node.start(umask=0).stop()
+    assert open_to_others(node.data_dir) == []
+
+
+def test_a_folder_that_holds_other_files_keeps_its_mode(kindred):
+    node = kindred.new_node()
+    node.data_dir.mkdir()
+    node.data_dir.chmod(0o755)
+    notes = node.data_dir / "notes"
+    notes.touch()
+    notes.chmod(0o644)
+    node.start(umask=0).write("k", 1)
+    assert open_to_others(node.data_dir) == [node.data_dir, notes]
+
+
 def test_an_idle_node_is_small(node):
     node.write("k", 1)
     node.assert_peak_memory_below(30_000_000)

@@ -356,6 +356,32 @@ TEST_F(CrashTest, ReadsGoOnWhileTheDatabaseCannotBeWritten) {
   ExpectKept(env.ImageAfter(Cut::kLosesAll), client_.promises());
 }
 
+// Under an interval a table may otherwise be ahead of the journal, which is taken for damage.
+TEST_F(CrashTest, PowerCutDuringAWriteBackOfUnsyncedCommitsIsNotTakenForDamage) {
+  FaultyEnv env;
+  NodeOptions options = TinyOptions();
+  options.sync_always = false;
+  StoredNode node(env, options);
+  std::set<Image> images;
+  env.SetHook([&](std::string_view call, const std::string& path) {
+    if (call != "read" && path.find("MANIFEST") != std::string::npos) {
+      images.insert(env.ImageAfter(Cut::kLosesAll));
+    }
+    return Status::OK();
+  });
+  for (int i = 0; i < 20; ++i) {
+    client_.Change(node, KeyOf(i % kKeys));
+    node.Advance(Duration(0));
+  }
+  env.SetHook({});
+  ASSERT_FALSE(images.empty());
+  for (const Image& image : images) {
+    FaultyEnv after(image);
+    const Result<OpenedStorage> opened = OpenIn(after);
+    EXPECT_TRUE(opened) << opened.error().text;
+  }
+}
+
 TEST_F(CrashTest, FailedReadIsAnErrorAndNeverAMissingKey) {
   FaultyEnv env;
   {

@@ -1,5 +1,6 @@
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
+#include <rocksdb/perf_context.h>
 
 #include "core/index.h"
 #include "server/memory_storage.h"
@@ -180,6 +181,23 @@ TEST(DataDirectoryTest, RestartsDoNotPileUpFiles) {
   const auto is_log = [](const auto& file) { return file.first.ends_with(".log"); };
   // One of the journal's, and RocksDB's unused one.
   EXPECT_EQ(std::ranges::count_if(ReadImage(env.root()), is_log), 2);
+}
+
+TEST(DataDirectoryTest, LoadPastTheLastKeyDoesNotReadTheCheckpoint) {
+  FaultyEnv env;
+  const std::unique_ptr<Storage> storage = std::move(OpenIn(env)->storage);
+  const Version version{{1, 0}, {{"a", 1}}, 0, "true"};
+  WriteBack write_back;
+  for (int i = 0; i < 1000; ++i) {
+    write_back.records.push_back(Record::Pack("a" + std::to_string(i), {&version, 1}));
+  }
+  ASSERT_FALSE(storage->Store(write_back));
+
+  rocksdb::PerfContext& counted = *rocksdb::get_perf_context();
+  counted.Reset();
+  for (int i = 0; i < 3000; ++i) ASSERT_TRUE(storage->Load("b" + std::to_string(i)));
+  ASSERT_GT(counted.block_read_count, 5) << "the filter never erred";
+  EXPECT_LT(counted.block_read_byte / counted.block_read_count, kBuckets / 4);
 }
 
 // tests/fixtures/README.md says what it holds.
