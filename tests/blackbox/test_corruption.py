@@ -1,6 +1,6 @@
 """Files that have changed on the disk: each is named, goes no further, and can be rebuilt."""
 
-import itertools
+import time
 
 import pytest
 
@@ -99,9 +99,11 @@ def test_a_corrupt_block_that_a_compaction_finds_stops_writes(kindred):
             connection.request("vc_write", key=f"later{number}", value="x" * (64 * KIB))
             for number in range(2000)
         )
-        refusals = itertools.dropwhile(lambda reply: reply["type"] != "error", replies)
-        for reply in itertools.islice(refusals, 10):
-            assert_error(reply, 11, table.name, REMEDY)
+        assert_error(next(each for each in replies if "code" in each), 11, table.name, REMEDY)
+        # It does not give way when the node tries again, as it does every 500 ms.
+        until = time.monotonic() + 1.5
+        while time.monotonic() < until:
+            assert_error(connection.request("vc_write", key="later", value=1), 11, table.name)
     assert not node.status()["ready"]
     assert_error(node.request("vc_read", key=VICTIM), 13, table.name)
     assert node.values(KEYS[0]) == [value_of(KEYS[0])]

@@ -27,7 +27,7 @@ class SmallDisk:
     """A file system of 128 MiB. It is mounted in a namespace of its own, so it takes no root."""
 
     UNSHARE = ("unshare", "--user", "--map-root-user", "--mount")
-    MOUNT = 'mount -t tmpfs -o size=128m tmpfs "$0" && echo mounted && read -r _'
+    MOUNT = 'mount -t tmpfs -o size=128m,nr_inodes=500 tmpfs "$0" && echo mounted && read -r _'
 
     def __init__(self, kindred):
         folder = kindred.folder / "disk"
@@ -59,8 +59,14 @@ class SmallDisk:
                     raise
             ballast.truncate(ballast.tell() - but)
 
+    def use_up_inodes(self):
+        with pytest.raises(OSError, match=NO_SPACE):  # noqa: PT012
+            for number in range(500):
+                self._ballast.with_suffix(f".{number}").touch()
+
     def make_room(self):
-        self._ballast.unlink()
+        for file in self.path.glob("ballast*"):
+            file.unlink()
 
 
 @pytest.fixture
@@ -134,7 +140,8 @@ def test_a_compaction_that_finds_no_room_makes_writes_fail_and_not_hang(kindred,
         return len(list(node.data_dir.glob("db/*.sst"))) > MAX_NEW_TABLES
 
     wait_until(tables_have_piled_up, "write-backs must wait for a compaction")
-    assert_error(writer.write_until_refused(), 11, NO_SPACE)
+    # While the compaction has the disk full, the journal may be refused too.
+    eventually(lambda: assert_error(writer.write_until_refused(), 11, NO_SPACE, ".sst"))
     writer.assert_nothing_lost()
     disk.make_room()
     eventually(lambda: writer.write_all(200))
@@ -148,6 +155,7 @@ def test_a_node_starts_on_a_full_disk_and_serves_reads(kindred, disk, signal_num
     writer.write_all(100)
     node.stop(signal_number)
     disk.fill()
+    disk.use_up_inodes()
     node.start()
     assert_error(writer.write_until_refused(), 11, NO_SPACE)
     assert not node.status()["ready"]
