@@ -33,6 +33,7 @@ ClientPort::ClientPort(Acceptor acceptor, const SessionEnv& env)
     : acceptor_(std::move(acceptor)),
       env_(env),
       max_serving_(CountAffordable(env.config.max_connections)) {
+  if (env.host.metrics() != nullptr) env.host.metrics()->max_connections = max_serving_;
   const Strand strand = acceptor_.get_executor();
   Spawn(strand, Accept(
                     acceptor_, [strand] { return strand.Another(); },

@@ -99,11 +99,11 @@ void ExposeRequests(const ReplyCounts& replies, MetricsPage& page) {
       .Buckets(replies.vector_entries, 1);
 }
 
-void ExposeConnections(const Metrics& metrics, const Config& config, MetricsPage& page) {
+void ExposeConnections(const Metrics& metrics, MetricsPage& page) {
   page.Gauge("kindred_connections", "Open client connections.")
       .Sample(metrics.open_connections.load());
   page.Gauge("kindred_max_connections", "The limit on client connections.")
-      .Sample(config.max_connections);
+      .Sample(metrics.max_connections.load());
   page.Counter("kindred_connections_refused_total", "Client connections past the limit.")
       .Sample(metrics.refused_connections.load());
 }
@@ -249,7 +249,7 @@ std::string ExposeMetrics(const NodeReport& report, const Metrics& metrics, cons
 
   MetricsPage page;
   ExposeRequests(replies, page);
-  ExposeConnections(metrics, config, page);
+  ExposeConnections(metrics, page);
   ExposeKeys(report, page);
   ExposeCache(report.gauges.cache, config, page);
   ExposeDisk(report, metrics.disk, page);

@@ -102,6 +102,7 @@ class Metrics {
 
   DiskCounts disk;
   std::atomic<uint64_t> open_connections = 0;
+  std::atomic<uint64_t> max_connections = 0;  // What the descriptors allow of the setting.
   std::atomic<uint64_t> refused_connections = 0;
 
  private:

@@ -164,6 +164,13 @@ def test_open_and_refused_connections(kindred):
     await_samples(node, {"connections": 0, "connections_refused_total": 1})
 
 
+def test_the_limit_on_connections_is_the_one_in_force(kindred):
+    node = kindred.new_node(*HTTP_LISTEN).start(
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (256, 256))
+    )
+    await_samples(node, {"max_connections": 64})
+
+
 def test_a_failing_disk_shows_until_it_works_again(node):
     def limit_files_to(size):
         resource.prlimit(node.process.pid, resource.RLIMIT_FSIZE, (size, resource.RLIM_INFINITY))
