@@ -24,6 +24,7 @@ class Cluster {
   // These three are sets of machines, whose places in the layout may be others.
   MemberSet machines() const { return MemberSet::FromBits((uint64_t{1} << size()) - 1); }
   MemberSet members() const { return MachinesOf(layout().active()); }
+  MemberSet MachinesOf(MemberSet places) const;
   MemberSet ReplicasOf(const std::string& key) const;
 
   void Boot(size_t machine) { machines_[machine].Boot(network_.PortOf(machine)); }
@@ -41,7 +42,6 @@ class Cluster {
  private:
   static std::deque<Machine> MakeMachines(World& world, size_t founders, size_t spares,
                                           const NodeOptions& options);
-  MemberSet MachinesOf(MemberSet places) const;
 
   World& world_;
   std::deque<Machine> machines_;

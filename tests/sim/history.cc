@@ -172,7 +172,8 @@ class History {
   // The operator takes it for dead, though it may only be cut off and still take writes.
   std::string Condemn(size_t victim) {
     condemned_ = victim;
-    is_buried_ = world_.OneIn(2);
+    // A spare does not stay buried: it may be started, join, and be removed while it runs.
+    is_buried_ = world_.OneIn(2) && operator_.Wants(victim);
     if (is_buried_) {
       Crash(victim);
       TellOracleOfLoss(victim);
@@ -238,10 +239,19 @@ class History {
       cluster_[machine].disk().image() = {};
       TellOracleOfLoss(machine);
       workload_.ForgetClocksOf(machine);
-      rolled_back_.reset();
+      // A node that joined through it shares its past, and may hand that to its next directory.
+      if (!HasNodeUnderPastLayout()) rolled_back_.reset();
     }
     if (changes_members_) operator_.Prepare(machine);
     cluster_.Boot(machine);
+  }
+
+  bool HasNodeUnderPastLayout() {
+    for (const Member machine : cluster_.machines() - cluster_.members()) {
+      const Node* node = cluster_[machine].node();
+      if (node != nullptr && node->layout().number != 0) return true;
+    }
+    return false;
   }
 
   bool Retire(size_t machine) {
@@ -302,6 +312,10 @@ class History {
 
   void CheckConvergence() {
     world_.RunFor(kTimeToConverge);
+    if (operator_.HasUnwantedJoiner()) {
+      FinishChanges();
+      world_.RunFor(kTimeToConverge);
+    }
     for (const Member i : cluster_.members()) {
       if (cluster_[i].node() != nullptr) continue;
       BootUnlessRefused(i);

@@ -3,6 +3,7 @@
 #include <gtest/gtest.h>
 #include <malloc.h>
 
+#include <array>
 #include <atomic>
 #include <cstdlib>
 #include <iostream>
@@ -99,6 +100,19 @@ TEST(Histories, KeepEveryGuaranteeWhileMembersChange) {
   ExpectEveryGuaranteeKept(Members::kChanging, {"layouts adopted", "leaves", "removals", "aborts",
                                                 "departures", "dismissals", "false deaths",
                                                 "strays dropped", "purges", "wipes", "rollbacks"});
+}
+
+// Each takes a path that only one history in thousands does.
+TEST(Histories, KeepEveryGuaranteeOnRarePaths) {
+  constexpr std::array<uint64_t, 6> kSeeds{
+      1000357,                      // A node joins through a directory that was put back.
+      4000339, 9000893,  11001776,  // A node is removed while it runs, just after joining.
+      5001656, 15001718,            // An application outlives its node.
+  };
+  for (const uint64_t seed : kSeeds) {
+    EXPECT_EQ(RunHistory(seed, Members::kChanging, /*keep_log=*/false).violation, std::nullopt)
+        << "seed " << seed;
+  }
 }
 
 TEST(Histories, ReplayExactlyFromTheirSeed) {

@@ -72,10 +72,16 @@ bool Operator::IsStranded(size_t machine) {
   });
 }
 
+MemberSet Operator::Announced() const {
+  const Layout& layout = cluster_.layout();
+  return layout.phase == Phase::kAnnounced ? cluster_.MachinesOf(layout.joining) : MemberSet();
+}
+
 bool Operator::RetireIfDeparted(size_t machine) {
   const auto member = static_cast<Member>(machine);
-  if (cluster_.members().Has(member)) return false;
-  if (IsStranded(machine)) {
+  // One that has ended can be announced all the same, on an application from its last run.
+  if ((cluster_.members() - Announced()).Has(member)) return false;
+  if (!Announced().Has(member) && IsStranded(machine)) {
     cluster_[machine].Crash();
   } else if (cluster_[machine].node() != nullptr ||
              (!cluster_[machine].has_left() && !cluster_[machine].halted_for("is not a member"))) {
@@ -97,7 +103,6 @@ void Operator::Prepare(size_t machine) {
 }
 
 bool Operator::IsFinished() {
-  // An application can arrive after its node has ended.
   if (idle() && !(cluster_.members() - wanted_).empty()) Send({ChangeRequest::Kind::kAbort});
   return idle() && cluster_.layout().phase == Phase::kStable && cluster_.members() == wanted_;
 }

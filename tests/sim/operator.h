@@ -25,6 +25,8 @@ class Operator {
   // Gives a machine that may have an empty disk the flags to come back with.
   void Prepare(size_t machine);
 
+  // An application can arrive after its node has ended, and begin a join that nobody wants.
+  bool HasUnwantedJoiner() const { return !(Announced() - wanted_).empty(); }
   // Whether no order or change is under way, and exactly the wanted machines are members.
   // Gives up a join whose node is gone.
   bool IsFinished();
@@ -32,6 +34,8 @@ class Operator {
 
  private:
   size_t AnyOf(MemberSet machines);
+  // The machine that is joining, if nothing has moved to it yet.
+  MemberSet Announced() const;
   bool IsStranded(size_t machine);
   void Send(ChangeRequest request);
 
