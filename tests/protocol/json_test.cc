@@ -285,7 +285,12 @@ TEST_F(JsonTest, RepliesEqualAnIndependentlyBuiltDocument) {
     ChooseStyle();
     const std::string key = String();
     const std::string msg_id = OneIn(3) ? "" : std::to_string(round);
-    const Origin origin{true, OneIn(3), "op", R"("c1")", msg_id, key};
+    const Origin origin{.is_object = true,
+                        .is_envelope = OneIn(3),
+                        .type = "op",
+                        .src = R"("c1")",
+                        .msg_id = msg_id,
+                        .key = key};
     json::object expected{{"type", "op_ok"}};
     const Reply reply = AnyReply(origin, expected);
     if (!msg_id.empty()) expected["in_reply_to"] = round;

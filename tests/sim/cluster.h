@@ -21,7 +21,7 @@ class Cluster {
   SimulatedNetwork& network() { return network_; }
   // The latest that any node has had.
   const Layout& layout() const;
-  // These three are sets of machines, whose places in the layout may be others.
+  // These four are sets of machines, whose places in the layout may be others.
   MemberSet machines() const { return MemberSet::FromBits((uint64_t{1} << size()) - 1); }
   MemberSet members() const { return MachinesOf(layout().active()); }
   MemberSet MachinesOf(MemberSet places) const;
