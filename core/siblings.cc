@@ -1,6 +1,7 @@
 #include "core/siblings.h"
 
 #include <algorithm>
+#include <span>
 
 namespace kindred {
 namespace {
@@ -27,6 +28,18 @@ bool IsDominated(const PackedVersion& version, const VersionRefs& rivals) {
   return std::ranges::any_of(rivals, [&version](const PackedVersion* rival) {
     return rival->Covers(version) && (!version.Covers(*rival) || IsRemainsOf(*rival, version));
   });
+}
+
+// A join walks both vectors, and siblings each bring a name. So many are joined by halves.
+VersionVector JoinAll(std::span<const Version> versions) {
+  if (versions.size() > 8) {
+    VersionVector joined = JoinAll(versions.first(versions.size() / 2));
+    joined.Join(JoinAll(versions.subspan(versions.size() / 2)));
+    return joined;
+  }
+  VersionVector joined;
+  for (const Version& version : versions) joined.Join(version.vector);
+  return joined;
 }
 
 }  // namespace
@@ -68,9 +81,7 @@ Record Merge(const Record& a, const Record& b) {
 }
 
 VersionVector ContextOf(const Versions& versions) {
-  VersionVector context;
-  for (const Version& version : versions) context.Join(version.vector);
-  return context;
+  return JoinAll({versions.data(), versions.size()});
 }
 
 ValueTotals TotalsOf(const PackedVersions& versions) {

@@ -78,6 +78,14 @@ bool PackedVersion::Covers(const PackedVersion& other) const {
 }
 
 bool PackedVersion::IsCoveredBy(const VersionVector& context) const {
+  // The context of many siblings is long, and walking it for each would cost their number squared.
+  if (context.size() > 16 && context.size() > 8 * entry_count()) {
+    bool is_covered = true;
+    ForEachEntry([&](std::string_view name, uint64_t counter) {
+      is_covered = is_covered && context.Get(name) >= counter;
+    });
+    return is_covered;
+  }
   return IsCovered(*this, context.size(), [entry = context.entries().data()]() mutable {
     const EntryView view{entry->name, entry->counter};
     ++entry;

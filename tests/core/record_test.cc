@@ -62,6 +62,27 @@ TEST_F(RecordTest, PackedVersionsAgreeWithPlainOnes) {
   }
 }
 
+TEST_F(RecordTest, FastPathsForManySiblingsAgreeWithPlainOnes) {
+  const auto some_version = [this] {
+    Version version;
+    for (size_t left = 1 + Below(3); left > 0; --left) {
+      version.vector.Set(std::to_string(Below(100)), Below(3));
+    }
+    return version;
+  };
+  for (int round = 0; round < 500; ++round) {
+    Versions versions;
+    VersionVector context;
+    for (size_t left = Below(100); left > 0; --left) {
+      context.Join(versions.emplace_back(some_version()).vector);
+    }
+    ASSERT_EQ(ContextOf(versions), context);
+    const Version other = some_version();
+    const Record record = Record::Pack("k", {&other, 1});
+    ASSERT_EQ(record.first_version().IsCoveredBy(context), context.Covers(other.vector));
+  }
+}
+
 TEST_F(RecordTest, IsLiveWithAnyValueAndDeletedWithOnlyTombstones) {
   const std::vector<Version> versions = SomeVersions();
   EXPECT_EQ(Record::Pack("key", versions).presence(), Presence::kLive);
