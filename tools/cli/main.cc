@@ -13,6 +13,7 @@
 #include "tools/bench/bench_command.h"
 #include "tools/cli/completion.h"
 #include "tools/cli/config_file.h"
+#include "tools/cli/help_texts.h"
 #include "tools/cli/key_commands.h"
 #include "tools/cli/listing_commands.h"
 #include "tools/cli/logging.h"
@@ -24,122 +25,7 @@
 namespace kindred::cli {
 namespace {
 
-constexpr const char* kExamples = R"(Examples:
-  kindred serve                       start a node on 127.0.0.1:7480
-  kindred put cart milk               write a value
-  kindred put cart eggs --blind       write without reading first, which makes a sibling
-  kindred get cart                    show both, and the command that resolves them
-  kindred scan                        list every key
-  kindred status --server HOST:PORT   show another node and its cluster
-
-`kindred COMMAND --help` describes a command.)";
-
-constexpr const char* kServeExamples =
-    R"(Every flag is also a variable (KINDRED_DATA_DIR) and a config key (data-dir).
-A flag wins over a variable, and a variable over the file.
-
-Examples:
-  kindred serve --data-dir /var/lib/kindred --cache-size 1GiB
-  kindred serve --node-id n1 --peer-listen 127.0.0.1:7491 \
-                --peers n2=127.0.0.1:7492,n3=127.0.0.1:7493
-  kindred serve --node-id n4 --peer-listen 127.0.0.1:7494 --join 127.0.0.1:7491)";
-
-constexpr const char* kStdinExamples = R"(Example:
-  echo '{"type":"hlc_tick"}' | kindred stdin)";
-
-constexpr const char* kGetExamples = R"(Exits 3 if the key has no value.
-
-Examples:
-  kindred get cart
-  kindred get cart -r all --json)";
-
-constexpr const char* kPutExamples =
-    R"(Unless given a context, it reads first and replaces the one value it finds.
-Finding siblings, it shows them and changes nothing.
-
-Examples:
-  kindred put cart milk
-  kindred put cart '["milk","eggs"]' --value-json --overwrite
-  kindred put session:42 alice --ttl 30m
-  kindred put owner me --blind --if-unchanged
-  kindred put notes - < notes.txt)";
-
-constexpr const char* kDeleteExamples =
-    R"(Unless given a context, it reads first and deletes the one value it finds.
-Finding siblings, it shows them and changes nothing.
-
-Example:
-  kindred delete cart)";
-
-constexpr const char* kScanExamples =
-    R"(In a pipe each key is one line: the key, then each value as JSON, with tabs between.
-
-Examples:
-  kindred scan cart:
-  kindred scan --conflicts-only | cut -f1)";
-
-constexpr const char* kWatchExamples =
-    R"(Prints what the key holds, if it was ever written, and again after each change.
-In a pipe each is one line, as for `scan`.
-
-Example:
-  kindred watch cart)";
-
-constexpr const char* kCompletionExamples =
-    R"(Put the example in ~/.bashrc to have it in every shell.
-
-Example:
-  source <(kindred completion bash))";
-
-constexpr const char* kStatusExamples = R"(Example:
-  kindred status --server 127.0.0.1:7481,127.0.0.1:7482)";
-
-constexpr const char* kCompareExamples = R"(Prints a_before_b, b_before_a, concurrent or equal.
-
-Example:
-  kindred compare '{"n1":2,"n2":1}' '{"n1":1,"n2":3}')";
-
 constexpr const char* kKeyHelp = "The key; put -- before one that starts with a dash";
-
-constexpr const char* kBackupExamples =
-    R"(It holds every write that was acknowledged at quorum before it began.
-
-Examples:
-  kindred backup monday.jsonl
-  kindred backup - | gzip > monday.jsonl.gz)";
-
-constexpr const char* kRestoreExamples =
-    R"(It never undoes a later write. To go back in time, restore into an empty cluster.
-
-Examples:
-  kindred restore monday.jsonl
-  gzip -dc monday.jsonl.gz | kindred restore -)";
-
-constexpr const char* kImportExamples =
-    R"(It replaces nothing: a key that has another value keeps both, as siblings.
-Running it twice adds nothing.
-
-Example:
-  echo '{"key":"cart","value":["milk"]}' | kindred import -)";
-
-constexpr const char* kClusterExamples = R"(To add a node, start it with `kindred serve --join`.)";
-
-constexpr const char* kLeaveExamples =
-    R"(It returns when the data is handed over, and the node then exits.
-
-Example:
-  kindred cluster leave n4)";
-
-constexpr const char* kRemoveExamples = R"(It says what is at risk, and asks first.
-
-Examples:
-  kindred cluster remove n3
-  kindred cluster remove n4 n5 --yes)";
-
-constexpr const char* kAbortExamples = R"(It is too late once reads have moved to the new placement.
-
-Example:
-  kindred cluster abort)";
 
 // Where CLI11 puts what it parses. Only one command runs, so they share it.
 struct Arguments {
