@@ -25,6 +25,8 @@ USER 10001:10001
 ENV KINDRED_LISTEN=0.0.0.0:7480 KINDRED_DATA_DIR=/data
 VOLUME /data
 EXPOSE 7480
+# Unless this is named, Docker takes `kill -s HUP` for a stop, and drops the restart policy.
+STOPSIGNAL SIGTERM
 HEALTHCHECK --interval=10s --timeout=5s --start-period=30s \
     CMD ["kindred", "status", "--timeout", "2s"]
 ENTRYPOINT ["kindred"]

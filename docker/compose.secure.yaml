@@ -2,8 +2,6 @@
 # first; docs/security.md has the recipe.
 
 x-secured: &secured
-  # Unless this is named, Docker takes `kill -s HUP` for a stop, and drops the restart policy.
-  stop_signal: SIGTERM
   # The token with which the image's health check asks for the node's status.
   env_file: ["${KINDRED_SECRETS_DIR:-./secrets}/health.env"]
   environment:
