@@ -14,6 +14,8 @@ constexpr std::chrono::seconds kTimeToAuthenticate{10};
 constexpr std::chrono::milliseconds kTimeToFinish{6000};
 constexpr std::chrono::milliseconds kTimeToLinger{1000};
 constexpr std::chrono::milliseconds kPause{10};
+// What Asio and OpenSSL take for a connection, at the height of its handshake.
+constexpr size_t kTlsFootprint = 192 * kKiB;
 
 }  // namespace
 
@@ -62,7 +64,7 @@ void Session::LimitTimeAsStranger() {
   if (left_to_read_ || !(env_.security.has_tls() || env_.security.has_tokens())) return;
   deadline_.expires_after(kTimeToAuthenticate);
   deadline_.async_wait([this, self = shared_from_this()](SystemError cancelled) {
-    if (cancelled || !(is_shaking_hands_ || conversation_.is_stranger())) return;
+    if (cancelled || !is_stranger()) return;
     Dismiss({ErrorCode::kNotAllowed,
              fmt::format("not authenticated within {} s", kTimeToAuthenticate.count())},
             kTimeToLinger);
@@ -71,6 +73,7 @@ void Session::LimitTimeAsStranger() {
 
 Task<bool> Session::AcceptTls() {
   is_shaking_hands_ = true;
+  HoldForClient();
   const SystemError fault = co_await stream_.AcceptTls(env_.security.tls(), /*is_peer=*/false);
   is_shaking_hands_ = false;
   if (fault == boost::system::errc::wrong_protocol_type) {
@@ -126,6 +129,12 @@ Task<> Session::Converse() {
   }
 }
 
+// A stranger's TLS counts too, so that a crowd of strangers evicts itself.
+void Session::HoldForClient() {
+  const bool counts_tls = is_stranger() && env_.security.has_tls();
+  share_.HoldForClient(conversation_.footprint() + (counts_tls ? kTlsFootprint : 0));
+}
+
 bool Session::MustPause() {
   if (!share_.should_pause()) return false;
   conversation_.Shrink();
@@ -133,14 +142,14 @@ bool Session::MustPause() {
 }
 
 Task<> Session::Pause() {
-  share_.HoldForClient(conversation_.footprint());
+  HoldForClient();
   Timer timer(strand(), kPause);
   co_await timer.async_wait(kAwaitTuple);
 }
 
 asio::mutable_buffer Session::BeginRead() {
   const std::span<char> space = conversation_.input().Space();
-  share_.HoldForClient(conversation_.footprint());
+  HoldForClient();
   is_reading_ = true;
   return {space.data(), std::min(space.size(), left_to_read_.value_or(space.size()))};
 }
@@ -168,7 +177,7 @@ void Session::InterruptRead() {
 }
 
 Task<> Session::Write(std::string_view output) {
-  share_.HoldForClient(conversation_.footprint());
+  HoldForClient();
   is_writing_ = true;
   const auto written = co_await stream_.Write(output);
   is_writing_ = false;
@@ -177,9 +186,9 @@ Task<> Session::Write(std::string_view output) {
 
 void Session::OnEvicted() {
   if (!share_.is_evicted()) return;  // It has moved on since.
-  if (is_writing_) {
-    spdlog::warn("short of memory for connections: closed one from {} that does not read",
-                 stream_.RemoteHost());
+  if (is_writing_ || is_stranger()) {
+    spdlog::warn("short of memory for connections: closed one from {} that {}",
+                 stream_.RemoteHost(), is_stranger() ? "is not authenticated" : "does not read");
     CloseAfter({});
   }
   InterruptRead();

@@ -43,6 +43,7 @@ class Session : public std::enable_shared_from_this<Session> {
   void OnTokensChanged();
 
  private:
+  bool is_stranger() const { return is_shaking_hands_ || conversation_.is_stranger(); }
   protocol::Role RoleOf(std::string_view token) const;
   void LimitTimeAsStranger();
   // False if the connection is of no use.
@@ -50,6 +51,7 @@ class Session : public std::enable_shared_from_this<Session> {
   Task<> Converse();
 
   bool takes_requests() const { return !has_input_ended_ && !has_failed_ && left_to_read_ != 0; }
+  void HoldForClient();
   bool MustPause();
   Task<> Pause();
   asio::mutable_buffer BeginRead();

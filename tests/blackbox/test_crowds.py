@@ -9,6 +9,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from harness import KIB, MIB
+from harness.certificates import TOKENS, Authority, token_flags
+from harness.tls import TlsEndpoint
 from harness.waiting import wait_until
 from harness.wire import assert_error, encode, values_of
 
@@ -57,6 +59,19 @@ def test_of_many_clients_that_never_read_the_oldest_are_dropped(node, crowd):
         values_of(reply) == [LARGE] for reply in node.pipeline([encode("vc_read", key="big")] * 8)
     )
     node.assert_peak_memory_below(MEMORY_BOUND)
+
+
+def test_of_thousands_of_strangers_on_a_tls_port_the_oldest_are_dropped(kindred, crowd):
+    authority = Authority(kindred.folder)
+    node = kindred.serve(*authority.flags(), *token_flags(kindred.folder))
+    client = TlsEndpoint(node.port, authority, TOKENS["read"])
+    with client.connect() as known:
+        for _ in range(4000):
+            crowd.enter_context(node.connect()).send(b"\x16")
+        client.ok("status")
+        known.ok("status")
+    node.assert_peak_memory_below(MEMORY_BOUND)
+    assert "that is not authenticated" in node.log()
 
 
 def test_many_large_writes_at_once_are_held_back_and_all_succeed(kindred, crowd):
