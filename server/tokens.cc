@@ -25,12 +25,21 @@ Role RoleNamed(std::string_view name) {
 
 bool IsVisibleAscii(char character) { return character > ' ' && character <= '~'; }
 
+// A lone carriage return ends a line too, or a comment could hide the tokens after it.
+std::string WithPlainLineEnds(std::string_view text) {
+  std::string plain;
+  for (size_t i = 0; i < text.size(); ++i) {
+    if (!text.substr(i).starts_with("\r\n")) plain += text[i] == '\r' ? '\n' : text[i];
+  }
+  return plain;
+}
+
 }  // namespace
 
 Result<Tokens> Tokens::Parse(std::string_view text) {
   Tokens tokens;
   std::map<std::string, Role> roles;
-  std::istringstream lines{std::string(text)};
+  std::istringstream lines(WithPlainLineEnds(text));
   size_t number = 0;
   const auto refuse = [&number](const std::string& why) {
     return Error{ErrorCode::kMalformed, "line " + std::to_string(number) + " " + why};
@@ -44,10 +53,7 @@ Result<Tokens> Tokens::Parse(std::string_view text) {
     if (name.empty() || name.starts_with('#')) continue;
 
     const Role role = RoleNamed(name);
-    // A lone carriage return ends no line, and must not hide the next token in a comment.
-    const bool is_one_line = line.find('\r') >= line.size() - 1;
-    if (role == Role::kNone || token.empty() || !is_one_line ||
-        !(rest.empty() || rest.starts_with('#'))) {
+    if (role == Role::kNone || token.empty() || !(rest.empty() || rest.starts_with('#'))) {
       return refuse(R"(is not "read TOKEN", "write TOKEN" or "admin TOKEN")");
     }
     if (token.size() > kMaxKeySize || !std::ranges::all_of(token, IsVisibleAscii)) {

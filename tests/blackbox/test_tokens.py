@@ -144,7 +144,7 @@ def test_a_reload_changes_the_roles_of_open_connections(kindred, node):
         ("read a-secret\nroot b-secret\n", "line 2"),
         ("a-secret\n", "line 1"),
         ("read a-secret b-secret\n", "line 1"),
-        ("read a-secret # one\radmin b-secret\r", "line 1"),
+        ("read a-secret\r\n\r\nroot b-secret\r\n", "line 3"),
         ("read é-secret\n", "ASCII"),
         ("read a-secret\nadmin a-secret\n", "another role"),
     ],
@@ -163,7 +163,7 @@ def test_a_bad_token_file_stops_a_start_and_is_ignored_by_a_reload(kindred, node
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_token_file_may_come_from_any_editor(kindred, encoding):
     path = kindred.folder / "tokens"
-    path.write_bytes("read\tone # für uns\r\n\r\n# two\r\n  admin two ".encode(encoding))
+    path.write_bytes("read\tone # für uns\r\n\r\n# two\r  admin two ".encode(encoding))
     node = kindred.serve("--token-file", path)
     assert "may be guessed" in node.log()
     for token in ("one", "two"):
