@@ -233,7 +233,10 @@ class History {
     // A word from the node's last run that is long on its way looks like a second node of its id.
     const bool is_refused =
         cluster_[machine].was_halted() && !cluster_[machine].halted_for("is running");
-    if (is_refused || cluster_[machine].has_left()) {
+    if (is_refused && HasJoinedThroughRollback(machine)) {
+      cluster_[machine].disk().image() = {};  // It holds nothing that was not counted as lost.
+      workload_.ForgetClocksOf(machine);
+    } else if (is_refused || cluster_[machine].has_left()) {
       if (rolled_back_ != machine) throw Violation(cluster_[machine].id() + " halted for no cause");
       ++reached_["refusals after a rollback"];
       cluster_[machine].disk().image() = {};
@@ -244,6 +247,11 @@ class History {
     }
     if (changes_members_) operator_.Prepare(machine);
     cluster_.Boot(machine);
+  }
+
+  bool HasJoinedThroughRollback(size_t machine) {
+    return rolled_back_ && cluster_[machine].options().join == cluster_[*rolled_back_].id() &&
+           cluster_[machine].layout().number < cluster_.layout().number;
   }
 
   bool HasNodeUnderPastLayout() {

@@ -104,8 +104,8 @@ TEST(Histories, KeepEveryGuaranteeWhileMembersChange) {
 
 // Each takes a path that only one history in thousands does.
 TEST(Histories, KeepEveryGuaranteeOnRarePaths) {
-  constexpr std::array<uint64_t, 6> kSeeds{
-      1000357,                      // A node joins through a directory that was put back.
+  constexpr std::array<uint64_t, 7> kSeeds{
+      17705,   1000357,             // A node joins through a directory that was put back.
       4000339, 9000893,  11001776,  // A node is removed while it runs, just after joining.
       5001656, 15001718,            // An application outlives its node.
   };
