@@ -49,13 +49,10 @@ class LimitedSink final : public spdlog::sinks::sink {
  public:
   void log(const spdlog::details::log_msg& message) override {
     const std::scoped_lock lock(mutex_);
-    if (message.level == spdlog::level::warn || message.level == spdlog::level::err) {
-      if (!reporter_.joinable()) {
-        reporter_ = std::jthread([this](const std::stop_token& stop) { ReportUntil(stop); });
-      }
-      if (!limiters_[message.level].Admit({message.payload.data(), message.payload.size()})) return;
-    }
-    out_.log(message);
+    const bool is_limited =
+        message.level == spdlog::level::warn || message.level == spdlog::level::err;
+    const std::string_view text(message.payload.data(), message.payload.size());
+    if (!is_limited || limiters_[message.level].Admit(text)) out_.log(message);
   }
 
   void flush() override {}  // Every line is flushed.
@@ -81,7 +78,8 @@ class LimitedSink final : public spdlog::sinks::sink {
   std::mutex mutex_;
   spdlog::sinks::stderr_sink_st out_;
   std::map<spdlog::level::level_enum, LogLimiter> limiters_;
-  std::jthread reporter_;  // Begins with the first warning.
+  // Begun at once, since the first warning may be that something has run out.
+  std::jthread reporter_{[this](const std::stop_token& stop) { ReportUntil(stop); }};
 };
 
 spdlog::level::level_enum ToSpdlog(LogLevel level) {
