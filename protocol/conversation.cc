@@ -16,7 +16,8 @@ constexpr size_t kFirstBatchSize = 16;
 constexpr size_t kMaxBatchSize = 1024;
 constexpr size_t kBatchReplyBytes = 4 * kMiB;
 constexpr size_t kOutputSize = 64 * kKiB;
-constexpr size_t kMaxKeptValueSize = kKiB;
+constexpr size_t kMaxKeptLineSize = 1280;
+constexpr size_t kMaxKeptEntries = 16;
 constexpr size_t kRoomBesideValue = kMiB;
 constexpr size_t kMaxStrangerLineSize = 4 * kKiB;
 
@@ -26,6 +27,15 @@ bool StartsLikeHttp(std::string_view line) {
   const std::string_view target = line.substr(space + 1);
   return target.starts_with('/') || target.starts_with("http") ||
          target.find(" HTTP/") != std::string_view::npos;
+}
+
+// A small read or write leaves its memory to the next request.
+bool IsWorthKeeping(const Request& request) {
+  if (const auto* write = std::get_if<WriteRequest>(&request)) {
+    return write->context.entries().capacity() <= kMaxKeptEntries;
+  }
+  const auto* read = std::get_if<ReadRequest>(&request);
+  return read != nullptr && read->at_least.entries().capacity() <= kMaxKeptEntries;
 }
 
 }  // namespace
@@ -80,6 +90,9 @@ bool Conversation::Parse(const Line& line) {
     error = TooLong();
   } else {
     error = ParseRequest(line.text, max_value_size_, turn.origin, turn.exchange.request);
+    if (line.text.size() > turn.line_size) {
+      parsed_bytes_ += line.text.size() - std::exchange(turn.line_size, line.text.size());
+    }
     if (on_stray_line_ && !turn.origin.is_object) {
       on_stray_line_(line.number, *error);
       return true;
@@ -141,9 +154,9 @@ std::string_view Conversation::NextOutput() {
     largest_reply_ = std::max(largest_reply_, output_.size() - start);
 
     turn.exchange.reply = Done{};
-    const auto* write = std::get_if<WriteRequest>(&turn.exchange.request);
-    if (write != nullptr ? write->value.capacity() > kMaxKeptValueSize
-                         : std::holds_alternative<MergeRequest>(turn.exchange.request)) {
+    if (turn.has_reply || turn.line_size > kMaxKeptLineSize ||
+        !IsWorthKeeping(turn.exchange.request)) {
+      parsed_bytes_ -= std::exchange(turn.line_size, 0);
       turn.exchange.request = PingRequest{};
     }
   }
@@ -162,18 +175,23 @@ void Conversation::Shrink() {
   batch_size_ = 0;
   written_ = 0;
   put_off_.reset();
-  turns_ = std::vector<Turn>();
+  FreeTurns();
   requests_ = std::vector<Exchange*>();
   output_.clear();
   output_.shrink_to_fit();
   framer_.Shrink();
 }
 
+void Conversation::FreeTurns() {
+  turns_ = std::vector<Turn>();
+  parsed_bytes_ = 0;
+}
+
 // What one large reply or one burst needed is not kept for ever.
 void Conversation::ReleaseMemory() {
   if (output_.capacity() > 4 * kOutputSize) output_.shrink_to_fit();
   if (turns_.size() > 4 * std::max(batch_size_, kFirstBatchSize)) {
-    turns_ = std::vector<Turn>();
+    FreeTurns();
     output_.shrink_to_fit();
   }
 }

@@ -57,9 +57,10 @@ class Conversation {
   // See Access::Renew.
   bool RenewAccess() { return access_.Renew(); }
 
-  // The bytes that its buffers take.
+  // About the bytes that its buffers and parsed requests take.
   size_t footprint() const {
-    return framer_.capacity() + turns_.capacity() * sizeof(Turn) + output_.capacity();
+    return framer_.capacity() + turns_.capacity() * sizeof(Turn) + parsed_bytes_ +
+           output_.capacity();
   }
   // Frees all but the line that is unfinished. Drops a batch that is under way.
   void Shrink();
@@ -70,6 +71,7 @@ class Conversation {
   struct Turn {
     Origin origin;
     Exchange exchange;
+    size_t line_size = 0;    // The longest since the request's memory was last freed.
     bool has_reply = false;  // Without the node.
     bool is_watch = false;
   };
@@ -78,6 +80,7 @@ class Conversation {
   bool Parse(const Line& line);
   Error TooLong() const;
   std::optional<Error> Authenticate(std::string_view token_json);
+  void FreeTurns();
   void ReleaseMemory();
 
   size_t max_value_size_;
@@ -89,6 +92,7 @@ class Conversation {
   std::optional<Line> put_off_;  // Begins the next batch.
 
   std::vector<Turn> turns_;  // The first `batch_size_` are the batch; the rest are kept for reuse.
+  size_t parsed_bytes_ = 0;  // The sum of their `line_size`.
   size_t batch_size_ = 0;
   size_t batch_limit_;
   size_t written_ = 0;
