@@ -53,7 +53,8 @@ Result<Tokens> Tokens::Parse(std::string_view text) {
     if (name.empty() || name.starts_with('#')) continue;
 
     const Role role = RoleNamed(name);
-    if (role == Role::kNone || token.empty() || !(rest.empty() || rest.starts_with('#'))) {
+    if (role == Role::kNone || token.empty() || token.starts_with('#') ||
+        !(rest.empty() || rest.starts_with('#'))) {
       return refuse(R"(is not "read TOKEN", "write TOKEN" or "admin TOKEN")");
     }
     if (token.size() > kMaxKeySize || !std::ranges::all_of(token, IsVisibleAscii)) {

@@ -143,6 +143,7 @@ def test_a_reload_changes_the_roles_of_open_connections(kindred, node):
         ("# nobody\n", "no token"),
         ("read a-secret\nroot b-secret\n", "line 2"),
         ("a-secret\n", "line 1"),
+        ("admin #retired\n", "line 1"),
         ("read a-secret b-secret\n", "line 1"),
         ("read a-secret\r\n\r\nroot b-secret\r\n", "line 3"),
         ("read é-secret\n", "ASCII"),
