@@ -34,10 +34,10 @@ HttpReply Readiness(const NodeReport& report) {
 
 }  // namespace
 
-Monitor::Monitor(const Config& config, const Metrics& metrics, Strand node_strand)
+Monitor::Monitor(const Config& config, const Metrics& metrics, const Strand& node_strand)
     : config_(config),
       metrics_(metrics),
-      node_strand_(std::move(node_strand)),
+      node_strand_(node_strand),
       server_([this](std::string_view path) { return Route(path); }) {}
 
 std::optional<Error> Monitor::Start() {

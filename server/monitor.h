@@ -18,7 +18,7 @@ namespace kindred::server {
 class Monitor {
  public:
   // Whatever runs `node_strand` must have stopped before the node is destroyed.
-  Monitor(const Config& config, const Metrics& metrics, Strand node_strand);
+  Monitor(const Config& config, const Metrics& metrics, const Strand& node_strand);
   Monitor(const Monitor&) = delete;
   Monitor& operator=(const Monitor&) = delete;
   ~Monitor() { context_.stop(); }

@@ -21,9 +21,7 @@ class Strand {
 
   // Asio takes only an executor whose copies cannot throw.
   Strand(const Strand&) noexcept = default;
-  Strand(Strand&&) noexcept = default;
   Strand& operator=(const Strand&) noexcept = default;
-  Strand& operator=(Strand&&) noexcept = default;
 
   // One that may run beside this one.
   Strand Another() const { return {*context_, shared_ ? size_t{2} : size_t{1}}; }
