@@ -11,14 +11,18 @@ namespace {
 
 constexpr size_t kMaxWatches = 1024;
 constexpr size_t kMaxWatchBytes = 16 * kMiB;
+constexpr size_t kMaxTotalFootprint = 128 * kMiB;
 
 }  // namespace
+
+WatchList::~WatchList() { *total_ -= footprint_; }
 
 std::optional<Error> WatchList::Begin(const Origin& origin, size_t line_size, Request& request) {
   const auto& asked = std::get<WatchRequest>(request);
   if (auto refusal = CheckContextIsFor(HashedKey(asked.key), asked.context)) return refusal;
 
   Watch& watch = reading_.emplace_back();
+  watch.footprint = 2 * (sizeof(Watch) + line_size + asked.context.size() * sizeof(VectorEntry));
   watch.request = std::exchange(request, ReadRequest{.key = asked.key});
   watch.place = std::prev(reading_.end());
   watch.line_size = line_size;
@@ -30,6 +34,10 @@ std::optional<Error> WatchList::Begin(const Origin& origin, size_t line_size, Re
 }
 
 std::optional<Error> WatchList::CheckRoom() const {
+  if (*total_ >= kMaxTotalFootprint) {
+    return Error{ErrorCode::kUnavailable,
+                 "this node's waiting watches take 128 MiB, which is the limit; try another node"};
+  }
   if (new_.size() + waiting_.size() < kMaxWatches && bytes_ < kMaxWatchBytes) return std::nullopt;
   return Error{ErrorCode::kPastLimit, "a connection may have " + std::to_string(kMaxWatches) +
                                           " waiting watches, of 16 MiB in all; open another"};
@@ -44,6 +52,8 @@ bool WatchList::AnswerAtOnce(Reply& reply) {
       reply = *std::move(refusal);
     } else {
       bytes_ += watch.line_size;
+      footprint_ += watch.footprint;
+      *total_ += watch.footprint;
       new_.splice(new_.end(), reading_, watch.place);
       return false;
     }
@@ -73,6 +83,8 @@ void WatchList::WriteAnswer(ReplyWriter& writer, std::string& out) {
   const Watch& watch = answered_.front();
   writer.Write(watch.origin, watch.reply, out);
   bytes_ -= watch.line_size;
+  footprint_ -= watch.footprint;
+  *total_ -= watch.footprint;
   answered_.pop_front();
 }
 

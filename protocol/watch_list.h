@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <cstddef>
 #include <list>
 #include <optional>
@@ -17,6 +18,15 @@ namespace kindred::protocol {
 // Any other goes to the node by itself, and outlives its batch and its line.
 class WatchList {
  public:
+  WatchList() = default;
+  WatchList(const WatchList&) = delete;
+  WatchList& operator=(const WatchList&) = delete;
+  ~WatchList();
+
+  // Makes it keep to one limit with all the lists that count their memory in `total`, which must
+  // outlive it. Requires that there is no watch yet.
+  void ShareLimit(std::atomic<size_t>& total) { total_ = &total; }
+
   // Takes the WatchRequest out of `request`, and leaves its read there. Or refuses it.
   std::optional<Error> Begin(const Origin& origin, size_t line_size, Request& request);
   // Takes the replies to those reads, in order. Turns one into the watch's own reply, or returns
@@ -39,7 +49,8 @@ class WatchList {
   struct Watch : Exchange {
     std::list<Watch>::iterator place;
     size_t line_size = 0;
-    Origin origin;  // Borrows from the strings below.
+    size_t footprint = 0;  // Here and in the node.
+    Origin origin;         // Borrows from the strings below.
     std::string src;
     std::string msg_id;
     std::string key;
@@ -54,6 +65,9 @@ class WatchList {
   std::list<Watch> waiting_;
   std::list<Watch> answered_;
   size_t bytes_ = 0;
+  size_t footprint_ = 0;
+  std::atomic<size_t> own_total_ = 0;
+  std::atomic<size_t>* total_ = &own_total_;
 };
 
 }  // namespace kindred::protocol

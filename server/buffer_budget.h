@@ -58,6 +58,9 @@ class BufferBudget {
     std::list<Share*>::iterator place_;
   };
 
+  // Waiting watches have a limit of their own; see WatchList::ShareLimit.
+  std::atomic<size_t>& watch_bytes() { return watch_bytes_; }
+
  private:
   void Set(Share& share, size_t bytes, bool is_for_client);
 
@@ -65,6 +68,7 @@ class BufferBudget {
   std::list<Share*> waiting_;  // For their clients, the longest first.
   size_t waiting_bytes_ = 0;
   std::atomic<size_t> soon_free_ = 0;  // Held for the node, or by the evicted.
+  std::atomic<size_t> watch_bytes_ = 0;
 };
 
 }  // namespace kindred::server

@@ -28,6 +28,7 @@ Session::Session(Socket socket, const SessionEnv& env)
       submitter_(env.host, strand()),
       relay_(env.host, strand(), conversation_.watches(), [this] { InterruptRead(); }),
       share_(env.budget) {
+  conversation_.watches().ShareLimit(env.budget.watch_bytes());
   if (env.security.has_tokens()) {
     conversation_.RequireToken([this](std::string_view token) { return RoleOf(token); });
   }
@@ -172,8 +173,7 @@ bool Session::ReadNow() {
 
 // So that the one coroutine stays the only writer.
 void Session::InterruptRead() {
-  SystemError fault;
-  if (is_reading_) fault = stream_.socket().cancel(fault);
+  if (is_reading_) stream_.Cancel();
 }
 
 Task<> Session::Write(std::string_view output) {
@@ -233,10 +233,7 @@ void Session::Dismiss(Error error, std::chrono::milliseconds time_limit) {
 
 void Session::StopReadingAfter(size_t bytes, std::chrono::milliseconds time_limit) {
   left_to_read_ = bytes;
-  SystemError fault;
-  if (std::exchange(is_reading_, false) || is_shaking_hands_) {
-    fault = stream_.socket().cancel(fault);
-  }
+  if (std::exchange(is_reading_, false) || is_shaking_hands_) stream_.Cancel();
   CloseAfter(time_limit);
 }
 
@@ -246,12 +243,14 @@ Task<> Session::Close() {
   conversation_.input().Discard();
   conversation_.Shrink();
   share_.Release();
-  CloseAfter(kTimeToLinger);
+  // A client that is behind on its replies keeps the time that it was given to finish.
+  const bool is_behind = left_to_read_ && stream_.HasUnsent();
+  if (!is_behind) CloseAfter(kTimeToLinger);
   co_await stream_.EndTls();
 
   Socket& socket = stream_.socket();
   SystemError fault;
-  const bool is_quiet = left_to_read_ && !farewell_ && socket.available(fault) == 0;
+  const bool is_quiet = left_to_read_ && !farewell_ && !is_behind && socket.available(fault) == 0;
   if (!socket.shutdown(Socket::shutdown_send, fault) && !is_quiet) {
     std::array<char, 4096> discarded{};
     while (!fault) {

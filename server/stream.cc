@@ -1,6 +1,8 @@
 #include "server/stream.h"
 
+#include <linux/sockios.h>
 #include <openssl/x509v3.h>
+#include <sys/ioctl.h>
 
 #include <array>
 
@@ -94,6 +96,18 @@ std::string Stream::Describe(SystemError fault) {
     default:
       return "TLS failed: " + reason;
   }
+}
+
+// A TLS read is a row of the socket's, and between two of those the socket has nothing to cancel.
+void Stream::Cancel() {
+  cancel_read_.emit(asio::cancellation_type::terminal);
+  SystemError ignored;
+  ignored = socket_.cancel(ignored);
+}
+
+bool Stream::HasUnsent() {
+  int bytes = 0;
+  return ioctl(socket_.native_handle(), SIOCOUTQNSD, &bytes) == 0 && bytes > 0;
 }
 
 size_t Stream::MostUnread() const {

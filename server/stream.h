@@ -3,7 +3,8 @@
 #include "server/asio.h"
 
 // After asio.h, which mends a missing include.
-#include <boost/asio/read.hpp>
+#include <boost/asio/bind_cancellation_slot.hpp>
+#include <boost/asio/cancellation_signal.hpp>
 #include <boost/asio/ssl/stream.hpp>
 #include <memory>
 #include <string>
@@ -40,13 +41,17 @@ class Stream {
   std::string Describe(SystemError fault);
 
   Transfer ReadSome(asio::mutable_buffer space) {
-    return tls_ ? tls_->async_read_some(space, kAwaitTuple)
-                : socket_.async_read_some(space, kAwaitTuple);
+    if (!tls_) return socket_.async_read_some(space, kAwaitTuple);
+    return tls_->async_read_some(space,
+                                 asio::bind_cancellation_slot(cancel_read_.slot(), kAwaitTuple));
   }
   Transfer Write(std::string_view bytes) {
     return tls_ ? async_write(*tls_, asio::buffer(bytes), kAwaitTuple)
                 : async_write(socket_, asio::buffer(bytes), kAwaitTuple);
   }
+
+  // Ends what is under way. A read loses nothing by it, and can be begun again.
+  void Cancel();
 
   // These two do what they can without waiting, and require a non-blocking socket.
   size_t ReadNow(asio::mutable_buffer space, SystemError& fault) {
@@ -60,12 +65,15 @@ class Stream {
 
   // No less than what has arrived and is not read yet.
   size_t MostUnread() const;
+  // Whether the kernel holds bytes that the other end has had no room for.
+  bool HasUnsent();
 
  private:
   using Tls = asio::ssl::stream<Socket&>;
 
   Socket socket_;
   std::unique_ptr<Tls> tls_;
+  asio::cancellation_signal cancel_read_;
 };
 
 }  // namespace kindred::server

@@ -146,6 +146,21 @@ def test_http_with_an_overlong_first_line_runs_nothing(kindred):
     assert node.values("k") == []
 
 
+def test_a_stop_loses_no_reply_of_a_client_that_is_behind_and_still_sending(node):
+    node.write("big", "x" * 400 * KIB)
+    with node.connect() as behind, node.connect() as idle:
+        idle.ok("ping")
+        behind.send(encode("vc_read", key="big") + encode("vc_write", key="k", value=1))
+        wait_until(lambda: node.values("k") == [1], "the write has run")
+        await_idle(node)
+        node.process.terminate()
+        assert idle.receive_rest() == b""
+        await_idle(node)
+        behind.send(PING + b"\n")
+        assert [behind.receive()["type"] for _ in range(2)] == ["vc_read_ok", "vc_write_ok"]
+    node.expect_exit(0)
+
+
 def test_a_connection_past_the_limit_is_told_so_and_closed(kindred):
     node = kindred.serve("--max-connections", "2")
     with node.connect() as first, node.connect() as second:

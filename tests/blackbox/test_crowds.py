@@ -84,6 +84,38 @@ def test_many_large_writes_at_once_are_held_back_and_all_succeed(kindred, crowd)
     node.assert_peak_memory_below(MEMORY_BOUND)
 
 
+def test_requests_that_are_answered_leave_no_memory_behind(node, crowd):
+    vector = {f"{i:x}": 1 for i in range(1000)}
+    for _ in range(4):
+        connection = crowd.enter_context(node.connect())
+        connection.pipeline([encode("ping")] * 4000)
+        # Each lands in another place of its batch.
+        for pings in range(600, 300, -1):
+            connection.pipeline(
+                [encode("ping")] * pings + [encode("compare", vc_a=vector, vc_b=vector)]
+            )
+    node.assert_peak_memory_below(64 * MIB)
+
+
+def test_waiting_watches_have_one_limit_for_all_connections(node):
+    watches = encode("vc_watch", key="k", msg_id=LARGE[:-100]) * 16
+
+    def count_refused():
+        with contextlib.ExitStack() as crowd:
+            refused = 0
+            for _ in range(5):
+                connection = crowd.enter_context(node.connect())
+                with ThreadPoolExecutor(1) as sender:
+                    sender.submit(connection.send, watches + encode("ping"))
+                    while (reply := connection.receive())["type"] != "ping_ok":
+                        assert_error(reply, 11, "128 MiB")
+                        refused += 1
+            return refused
+
+    assert count_refused() == 16
+    wait_until(lambda: count_refused() == 16, "the closed connections' room is free again")
+
+
 def test_a_line_that_never_ends_is_refused_and_not_held(node):
     with node.connect() as connection:
         for _ in range(256):
