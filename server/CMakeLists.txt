@@ -38,3 +38,9 @@ add_library(kindred_server STATIC
   tokens.cc)
 target_link_libraries(kindred_server PUBLIC kindred_storage OpenSSL::SSL Threads::Threads)
 target_link_libraries(kindred_server PRIVATE kindred_http PkgConfig::prometheus)
+
+# GCC 12 reports this falsely when it inlines the operator new of Asio's coroutines, but not their
+# operator delete.
+foreach(target kindred_http kindred_server)
+  target_compile_options(${target} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-mismatched-new-delete>)
+endforeach()
