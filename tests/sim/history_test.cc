@@ -104,14 +104,16 @@ TEST(Histories, KeepEveryGuaranteeWhileMembersChange) {
 
 // Each takes a path that only one history in thousands does.
 TEST(Histories, KeepEveryGuaranteeOnRarePaths) {
-  constexpr std::array<uint64_t, 7> kSeeds{
+  constexpr std::array<uint64_t, 8> kSeeds{
+      1626,                         // A quorum read relies on what a new replica has copied.
       17705,   1000357,             // A node joins through a directory that was put back.
       4000339, 9000893,  11001776,  // A node is removed while it runs, just after joining.
       5001656, 15001718,            // An application outlives its node.
   };
   for (const uint64_t seed : kSeeds) {
-    EXPECT_EQ(RunHistory(seed, Members::kChanging, /*keep_log=*/false).violation, std::nullopt)
-        << "seed " << seed;
+    const Outcome outcome = RunHistory(seed, Members::kChanging, /*keep_log=*/false);
+    EXPECT_FALSE(outcome.violation)
+        << "\nviolation with seed " << seed << ": " << *outcome.violation;
   }
 }
 
