@@ -52,6 +52,8 @@ add_part(peer_format protocol/peer_format.cc)
 add_part(journal protocol/stored_format.cc server/data_directory.cc server/journal.cc)
 add_part(file_formats protocol/text_decoder.cc tools/ops/backup_format.cc
   tools/ops/import_format.cc tools/ops/line_reader.cc)
+add_part(dialects tools/bench/keyspace.cc tools/bench/kindred_dialect.cc
+  tools/bench/redis_dialect.cc)
 
 # Only cli::Field is wanted of this. The linker drops the rest, which would need the whole client.
 add_library(cli_field STATIC ${root}/tools/cli/client.cc)
@@ -62,3 +64,4 @@ add_fuzzer(requests FuzzRequests json_checks lines write_rules replies cli_text 
 add_fuzzer(peer_messages FuzzPeerMessages peer_format)
 add_fuzzer(stored_records FuzzStoredRecords journal RocksDB::rocksdb-shared)
 add_fuzzer(files FuzzFiles file_formats cli_field cli_text)
+add_fuzzer(bench_replies FuzzBenchReplies dialects)

@@ -10,5 +10,6 @@ bool FuzzRequests(std::string_view input);
 bool FuzzPeerMessages(std::string_view input);
 bool FuzzStoredRecords(std::string_view input);
 bool FuzzFiles(std::string_view input);
+bool FuzzBenchReplies(std::string_view input);
 
 }  // namespace kindred::fuzz

@@ -50,6 +50,7 @@ TEST(CorpusTest, Requests) { Replay("requests", FuzzRequests); }
 TEST(CorpusTest, PeerMessages) { Replay("peer_messages", FuzzPeerMessages); }
 TEST(CorpusTest, StoredRecords) { Replay("stored_records", FuzzStoredRecords); }
 TEST(CorpusTest, Files) { Replay("files", FuzzFiles); }
+TEST(CorpusTest, BenchReplies) { Replay("bench_replies", FuzzBenchReplies); }
 
 }  // namespace
 }  // namespace kindred::fuzz
