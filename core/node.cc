@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "core/overloaded.h"
+#include "core/base/overloaded.h"
 
 namespace kindred {
 namespace {

@@ -4,18 +4,18 @@
 #include <span>
 #include <string>
 
-#include "core/anti_entropy.h"
-#include "core/applicant.h"
-#include "core/coordinator.h"
-#include "core/forwarder.h"
-#include "core/gauges.h"
-#include "core/membership.h"
-#include "core/purger.h"
-#include "core/reaper.h"
-#include "core/replica.h"
-#include "core/scanner.h"
-#include "core/shedder.h"
-#include "core/watcher.h"
+#include "core/membership/applicant.h"
+#include "core/membership/membership.h"
+#include "core/membership/shedder.h"
+#include "core/repair/anti_entropy.h"
+#include "core/repair/purger.h"
+#include "core/repair/reaper.h"
+#include "core/replication/coordinator.h"
+#include "core/replication/forwarder.h"
+#include "core/replication/replica.h"
+#include "core/replication/scanner.h"
+#include "core/replication/watcher.h"
+#include "core/state/gauges.h"
 
 namespace kindred {
 

@@ -10,9 +10,9 @@
 #include <variant>
 #include <vector>
 
-#include "core/bytes.h"
-#include "core/node_state.h"
-#include "core/record.h"
+#include "core/base/bytes.h"
+#include "core/state/node_state.h"
+#include "core/versions/record.h"
 
 // One binary spelling for the core's types, shared by the peer protocol and the stored formats.
 //

@@ -9,7 +9,7 @@
 #include <string_view>
 #include <vector>
 
-#include "core/request.h"
+#include "core/requests/request.h"
 #include "protocol/access.h"
 #include "protocol/line_framer.h"
 #include "protocol/reply_writer.h"

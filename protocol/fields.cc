@@ -6,8 +6,8 @@
 #include <tuple>
 #include <utility>
 
-#include "core/limits.h"
-#include "core/names.h"
+#include "core/base/limits.h"
+#include "core/versions/names.h"
 #include "protocol/plain_json.h"
 
 namespace kindred::protocol {

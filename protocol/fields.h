@@ -8,7 +8,7 @@
 #include <string_view>
 #include <vector>
 
-#include "core/request.h"
+#include "core/requests/request.h"
 #include "protocol/json_text.h"
 
 namespace kindred::protocol {

@@ -6,7 +6,7 @@
 #include <string>
 #include <string_view>
 
-#include "core/result.h"
+#include "core/base/result.h"
 
 // JSON handled as text. Boost.JSON respells numbers and drops duplicate names, and a value must
 // come back byte for byte. So Boost.JSON judges what is valid, and these functions cut valid text

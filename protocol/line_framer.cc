@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "core/limits.h"
+#include "core/base/limits.h"
 #include "protocol/json_text.h"
 #include "protocol/text_decoder.h"
 

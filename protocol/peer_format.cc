@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <utility>
 
-#include "core/hash.h"
-#include "core/limits.h"
+#include "core/base/hash.h"
+#include "core/base/limits.h"
 #include "protocol/binary.h"
 
 namespace kindred::protocol {

@@ -6,7 +6,7 @@
 #include <string>
 #include <string_view>
 
-#include "core/peer_message.h"
+#include "core/peers/peer_message.h"
 
 // The bytes on a peer connection. Each side sends the preamble, then frames:
 //

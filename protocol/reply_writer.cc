@@ -2,7 +2,7 @@
 
 #include <array>
 
-#include "core/siblings.h"
+#include "core/versions/siblings.h"
 #include "protocol/json_text.h"
 #include "protocol/plain_json.h"
 #include "protocol/text_buffer.h"

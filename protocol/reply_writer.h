@@ -4,7 +4,7 @@
 #include <string>
 #include <string_view>
 
-#include "core/request.h"
+#include "core/requests/request.h"
 #include "protocol/request_parser.h"
 
 namespace kindred::protocol {

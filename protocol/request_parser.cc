@@ -6,7 +6,7 @@
 #include <string>
 #include <utility>
 
-#include "core/limits.h"
+#include "core/base/limits.h"
 #include "protocol/fields.h"
 #include "protocol/json_text.h"
 

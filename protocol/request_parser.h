@@ -6,7 +6,7 @@
 #include <string_view>
 #include <vector>
 
-#include "core/request.h"
+#include "core/requests/request.h"
 #include "protocol/access.h"
 
 namespace kindred::protocol {

@@ -5,7 +5,7 @@
 #include <string>
 #include <string_view>
 
-#include "core/disk.h"
+#include "core/store/disk.h"
 
 // The bytes in a data directory; docs/storage.md gives the whole format.
 namespace kindred::protocol {

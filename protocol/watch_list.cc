@@ -2,9 +2,9 @@
 
 #include <utility>
 
-#include "core/limits.h"
-#include "core/siblings.h"
-#include "core/write_rules.h"
+#include "core/base/limits.h"
+#include "core/requests/write_rules.h"
+#include "core/versions/siblings.h"
 
 namespace kindred::protocol {
 namespace {

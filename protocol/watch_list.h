@@ -7,7 +7,7 @@
 #include <string>
 #include <vector>
 
-#include "core/request.h"
+#include "core/requests/request.h"
 #include "protocol/reply_writer.h"
 
 namespace kindred::protocol {

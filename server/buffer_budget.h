@@ -7,7 +7,7 @@
 #include <mutex>
 #include <utility>
 
-#include "core/limits.h"
+#include "core/base/limits.h"
 
 namespace kindred::server {
 

@@ -8,7 +8,7 @@
 #include <optional>
 #include <string>
 
-#include "core/limits.h"
+#include "core/base/limits.h"
 #include "protocol/address.h"
 
 namespace kindred::server {

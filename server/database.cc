@@ -9,7 +9,7 @@
 #include <thread>
 #include <utility>
 
-#include "core/page_builder.h"
+#include "core/requests/page_builder.h"
 #include "protocol/stored_format.h"
 #include "server/database_options.h"
 #include "server/rocks_status.h"

@@ -8,7 +8,7 @@
 #include <string>
 #include <vector>
 
-#include "core/disk.h"
+#include "core/store/disk.h"
 #include "server/background_failure.h"
 #include "server/ingestion_guard.h"
 #include "server/pending_index.h"

@@ -4,7 +4,7 @@
 
 #include <string>
 
-#include "core/disk.h"
+#include "core/store/disk.h"
 
 namespace kindred::server {
 

@@ -12,7 +12,7 @@
 #include <memory>
 #include <string_view>
 
-#include "core/limits.h"
+#include "core/base/limits.h"
 
 namespace kindred::server {
 namespace {

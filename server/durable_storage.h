@@ -4,7 +4,7 @@
 #include <memory>
 #include <string>
 
-#include "core/limits.h"
+#include "core/base/limits.h"
 #include "server/storage.h"
 
 namespace rocksdb {

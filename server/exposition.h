@@ -2,9 +2,9 @@
 
 #include <string>
 
-#include "core/environment.h"
-#include "core/gauges.h"
-#include "core/request.h"
+#include "core/requests/request.h"
+#include "core/state/environment.h"
+#include "core/state/gauges.h"
 #include "server/config.h"
 #include "server/metrics.h"
 

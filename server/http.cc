@@ -9,7 +9,7 @@
 #include <boost/beast/http/write.hpp>
 #include <chrono>
 
-#include "core/limits.h"
+#include "core/base/limits.h"
 
 namespace kindred::server {
 namespace {

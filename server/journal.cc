@@ -7,7 +7,7 @@
 #include <utility>
 #include <vector>
 
-#include "core/limits.h"
+#include "core/base/limits.h"
 #include "protocol/stored_format.h"
 #include "server/data_directory.h"
 #include "server/rocks_status.h"

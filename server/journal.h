@@ -9,7 +9,7 @@
 #include <optional>
 #include <string>
 
-#include "core/disk.h"
+#include "core/store/disk.h"
 
 namespace kindred::server {
 

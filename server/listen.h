@@ -3,7 +3,7 @@
 #include <functional>
 #include <string_view>
 
-#include "core/result.h"
+#include "core/base/result.h"
 #include "protocol/address.h"
 #include "server/asio.h"
 

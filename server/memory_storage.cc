@@ -1,6 +1,6 @@
 #include "server/memory_storage.h"
 
-#include "core/page_builder.h"
+#include "core/requests/page_builder.h"
 
 namespace kindred::server {
 

@@ -10,7 +10,7 @@
 #include <mutex>
 #include <vector>
 
-#include "core/result.h"
+#include "core/base/result.h"
 #include "protocol/request_parser.h"
 
 // What the server counts while it has an HTTP port. Counting takes no lock and no atomic

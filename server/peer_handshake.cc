@@ -6,7 +6,7 @@
 #include <array>
 #include <vector>
 
-#include "core/check.h"
+#include "core/base/check.h"
 #include "protocol/peer_format.h"
 
 namespace kindred::server {

@@ -7,7 +7,7 @@
 #include <thread>
 #include <utility>
 
-#include "core/limits.h"
+#include "core/base/limits.h"
 #include "protocol/address.h"
 #include "protocol/peer_format.h"
 #include "server/listen.h"

@@ -8,7 +8,7 @@
 #include <string>
 #include <vector>
 
-#include "core/network.h"
+#include "core/peers/network.h"
 #include "server/node_host.h"
 #include "server/security.h"
 #include "server/stream.h"

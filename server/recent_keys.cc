@@ -5,7 +5,7 @@
 #include <string_view>
 #include <utility>
 
-#include "core/index.h"
+#include "core/store/index.h"
 
 namespace kindred::server {
 

@@ -1,6 +1,6 @@
 #include "server/session_meter.h"
 
-#include "core/siblings.h"
+#include "core/versions/siblings.h"
 
 namespace kindred::server {
 namespace {

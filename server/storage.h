@@ -5,7 +5,7 @@
 #include <string_view>
 #include <vector>
 
-#include "core/disk.h"
+#include "core/store/disk.h"
 
 namespace kindred::server {
 

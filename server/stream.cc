@@ -6,8 +6,8 @@
 
 #include <array>
 
-#include "core/check.h"
-#include "core/limits.h"
+#include "core/base/check.h"
+#include "core/base/limits.h"
 
 namespace kindred::server {
 namespace {

@@ -5,7 +5,7 @@
 #include <boost/asio/post.hpp>
 #include <utility>
 
-#include "core/limits.h"
+#include "core/base/limits.h"
 
 namespace kindred::server {
 namespace {

@@ -3,7 +3,7 @@
 #include <boost/asio/thread_pool.hpp>
 #include <functional>
 
-#include "core/disk.h"
+#include "core/store/disk.h"
 #include "server/metrics.h"
 #include "server/storage.h"
 

@@ -5,7 +5,7 @@
 #include <optional>
 #include <string_view>
 
-#include "core/result.h"
+#include "core/base/result.h"
 
 namespace kindred::server {
 

@@ -8,8 +8,8 @@
 #include <sstream>
 #include <string>
 
-#include "core/check.h"
-#include "core/limits.h"
+#include "core/base/check.h"
+#include "core/base/limits.h"
 
 namespace kindred::server {
 namespace {

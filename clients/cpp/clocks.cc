@@ -3,8 +3,8 @@
 #include <algorithm>
 
 #include "clients/cpp/messages.h"
-#include "core/hybrid_clock.h"
-#include "core/limits.h"
+#include "core/base/limits.h"
+#include "core/clocks/hybrid_clock.h"
 #include "protocol/json_text.h"
 
 namespace kindred::client {

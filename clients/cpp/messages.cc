@@ -6,7 +6,7 @@
 #include <random>
 #include <utility>
 
-#include "core/limits.h"
+#include "core/base/limits.h"
 #include "protocol/json_text.h"
 
 namespace kindred::client::detail {

@@ -9,7 +9,7 @@
 #include <string>
 #include <system_error>
 
-#include "core/result.h"
+#include "core/base/result.h"
 #include "protocol/json_text.h"
 
 // What a client demands of a node's TLS, whatever moves the bytes.

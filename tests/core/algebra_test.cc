@@ -7,8 +7,8 @@
 #include <array>
 #include <set>
 
-#include "core/hybrid_clock.h"
-#include "core/siblings.h"
+#include "core/clocks/hybrid_clock.h"
+#include "core/versions/siblings.h"
 
 namespace kindred {
 namespace {

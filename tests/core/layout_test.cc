@@ -1,11 +1,11 @@
-#include "core/layout.h"
+#include "core/layout/layout.h"
 
 #include <gtest/gtest.h>
 
 #include <algorithm>
 
-#include "core/layout_changes.h"
-#include "core/limits.h"
+#include "core/base/limits.h"
+#include "core/layout/layout_changes.h"
 
 namespace kindred {
 namespace {

@@ -1,12 +1,12 @@
-#include "core/record.h"
+#include "core/versions/record.h"
 
 #include <gtest/gtest.h>
 
 #include <map>
 #include <set>
 
-#include "core/record_cache.h"
-#include "core/siblings.h"
+#include "core/store/record_cache.h"
+#include "core/versions/siblings.h"
 #include "tests/seeded_test.h"
 
 namespace kindred {

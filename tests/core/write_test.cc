@@ -2,10 +2,10 @@
 
 #include <bitset>
 
-#include "core/limits.h"
-#include "core/names.h"
-#include "core/siblings.h"
-#include "core/write_rules.h"
+#include "core/base/limits.h"
+#include "core/requests/write_rules.h"
+#include "core/versions/names.h"
+#include "core/versions/siblings.h"
 #include "tests/seeded_test.h"
 
 namespace kindred {

@@ -38,11 +38,11 @@ function(add_fuzzer name function)
   target_link_libraries(${name} PRIVATE ${ARGN} json core)
 endfunction()
 
-add_part(core core/layout.cc core/names.cc core/peer_message.cc core/record.cc
-  core/record_cache.cc core/siblings.cc core/version.cc core/version_vector.cc)
+add_part(core core/layout/layout.cc core/versions/names.cc core/peers/peer_message.cc core/versions/record.cc
+  core/store/record_cache.cc core/versions/siblings.cc core/versions/version.cc core/clocks/version_vector.cc)
 add_part(json protocol/fields.cc protocol/json_text.cc protocol/line_framer.cc
   protocol/reply_writer.cc protocol/request_parser.cc)
-add_part(write_rules core/lanes.cc core/view.cc core/write_rules.cc)
+add_part(write_rules core/versions/lanes.cc core/requests/view.cc core/requests/write_rules.cc)
 add_part(lines protocol/access.cc protocol/address.cc protocol/conversation.cc
   protocol/watch_list.cc server/tokens.cc)
 add_part(replies clients/cpp/clocks.cc clients/cpp/messages.cc clients/cpp/types.cc)

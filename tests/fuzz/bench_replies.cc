@@ -3,7 +3,7 @@
 
 #include <optional>
 
-#include "core/check.h"
+#include "core/base/check.h"
 #include "tests/fuzz/fuzzers.h"
 #include "tools/bench/kindred_dialect.h"
 #include "tools/bench/redis_dialect.h"

@@ -4,7 +4,7 @@
 #include <string>
 #include <string_view>
 
-#include "core/limits.h"
+#include "core/base/limits.h"
 #include "protocol/json_text.h"
 #include "protocol/reply_writer.h"
 #include "protocol/request_parser.h"

@@ -8,7 +8,7 @@
 #include <string>
 #include <vector>
 
-#include "core/check.h"
+#include "core/base/check.h"
 #include "tests/fuzz/exported.h"
 #include "tests/fuzz/fuzzers.h"
 #include "tools/cli/terminal.h"

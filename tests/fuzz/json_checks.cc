@@ -7,7 +7,7 @@
 #include <utility>
 #include <vector>
 
-#include "core/check.h"
+#include "core/base/check.h"
 #include "protocol/json_text.h"
 #include "protocol/plain_json.h"
 

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "core/overloaded.h"
+#include "core/base/overloaded.h"
 #include "protocol/peer_format.h"
 #include "protocol/reply_writer.h"
 #include "tests/fuzz/fuzzers.h"

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
-#include "core/check.h"
-#include "core/record.h"
-#include "core/siblings.h"
+#include "core/base/check.h"
+#include "core/versions/record.h"
+#include "core/versions/siblings.h"
 
 namespace kindred::fuzz {
 

@@ -7,8 +7,8 @@
 #include <vector>
 
 #include "clients/cpp/messages.h"
-#include "core/check.h"
-#include "core/names.h"
+#include "core/base/check.h"
+#include "core/versions/names.h"
 #include "protocol/address.h"
 #include "protocol/binary.h"
 #include "protocol/conversation.h"

@@ -12,7 +12,7 @@
 #include <string>
 #include <vector>
 
-#include "core/index.h"
+#include "core/store/index.h"
 #include "protocol/stored_format.h"
 #include "server/journal.h"
 #include "tests/fuzz/fuzzers.h"

@@ -4,8 +4,8 @@
 
 #include <random>
 
-#include "core/index.h"
-#include "core/siblings.h"
+#include "core/store/index.h"
+#include "core/versions/siblings.h"
 #include "tests/server/stored_node.h"
 
 namespace kindred::server {

@@ -4,7 +4,7 @@
 #include <fstream>
 #include <utility>
 
-#include "core/check.h"
+#include "core/base/check.h"
 
 namespace kindred::server {
 

@@ -2,7 +2,7 @@
 #include <gtest/gtest.h>
 #include <rocksdb/perf_context.h>
 
-#include "core/index.h"
+#include "core/store/index.h"
 #include "server/memory_storage.h"
 #include "tests/seeded_test.h"
 #include "tests/server/stored_node.h"

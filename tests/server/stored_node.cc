@@ -3,7 +3,7 @@
 #include <stdexcept>
 #include <utility>
 
-#include "core/check.h"
+#include "core/base/check.h"
 
 namespace kindred::server {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "core/layout_changes.h"
+#include "core/layout/layout_changes.h"
 
 namespace kindred::sim {
 

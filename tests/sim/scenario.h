@@ -7,7 +7,7 @@
 #include <string>
 #include <vector>
 
-#include "core/siblings.h"
+#include "core/versions/siblings.h"
 #include "tests/sim/cluster.h"
 
 namespace kindred::sim {

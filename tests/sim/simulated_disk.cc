@@ -2,8 +2,8 @@
 
 #include <utility>
 
-#include "core/index.h"
-#include "core/page_builder.h"
+#include "core/requests/page_builder.h"
+#include "core/store/index.h"
 
 namespace kindred::sim {
 namespace {

@@ -3,7 +3,7 @@
 #include <map>
 #include <set>
 
-#include "core/disk.h"
+#include "core/store/disk.h"
 #include "tests/sim/world.h"
 
 namespace kindred::sim {

@@ -4,8 +4,8 @@
 #include <memory>
 #include <utility>
 
-#include "core/siblings.h"
-#include "core/view.h"
+#include "core/requests/view.h"
+#include "core/versions/siblings.h"
 
 namespace kindred::sim {
 namespace {

@@ -8,7 +8,7 @@
 #include <tuple>
 #include <vector>
 
-#include "core/now.h"
+#include "core/base/now.h"
 
 namespace kindred::sim {
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/result.h"
+#include "core/base/result.h"
 #include "tools/bench/driver.h"
 #include "tools/bench/measurement.h"
 #include "tools/bench/options.h"

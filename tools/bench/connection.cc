@@ -16,7 +16,7 @@
 #include <system_error>
 
 #include "clients/cpp/messages.h"
-#include "core/limits.h"
+#include "core/base/limits.h"
 
 namespace kindred::bench {
 namespace {

@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "clients/cpp/tls.h"
-#include "core/result.h"
+#include "core/base/result.h"
 #include "protocol/address.h"
 #include "tools/bench/options.h"
 

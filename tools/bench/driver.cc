@@ -7,7 +7,7 @@
 #include <string>
 #include <utility>
 
-#include "core/limits.h"
+#include "core/base/limits.h"
 #include "protocol/json_text.h"
 
 namespace kindred::bench {

@@ -8,7 +8,7 @@
 #include <string_view>
 #include <vector>
 
-#include "core/result.h"
+#include "core/base/result.h"
 #include "tools/bench/connection.h"
 #include "tools/bench/measurement.h"
 #include "tools/bench/options.h"

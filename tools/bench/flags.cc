@@ -5,7 +5,7 @@
 #include <utility>
 
 #include "clients/cpp/messages.h"
-#include "core/limits.h"
+#include "core/base/limits.h"
 #include "protocol/json_text.h"
 #include "tools/bench/keyspace.h"
 #include "tools/cli/client.h"

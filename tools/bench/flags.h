@@ -7,7 +7,7 @@
 #include <string>
 #include <string_view>
 
-#include "core/result.h"
+#include "core/base/result.h"
 #include "tools/bench/options.h"
 
 // The flags of `kindred bench`, apart from CLI11, which is slow to compile.

@@ -3,7 +3,7 @@
 #include <charconv>
 #include <utility>
 
-#include "core/limits.h"
+#include "core/base/limits.h"
 #include "protocol/json_text.h"
 
 namespace kindred::bench {

@@ -8,7 +8,7 @@
 #include <span>
 #include <utility>
 
-#include "core/result.h"
+#include "core/base/result.h"
 #include "tools/bench/connection.h"
 #include "tools/bench/schedule.h"
 

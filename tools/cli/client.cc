@@ -2,7 +2,7 @@
 
 #include <filesystem>
 
-#include "core/limits.h"
+#include "core/base/limits.h"
 #include "protocol/json_text.h"
 #include "tools/cli/terminal.h"
 #include "tools/cli/units.h"

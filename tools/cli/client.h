@@ -5,7 +5,7 @@
 #include <string>
 #include <string_view>
 
-#include "core/result.h"
+#include "core/base/result.h"
 #include "kindred/blocking_client.h"
 
 // What the client commands share. An error that is not the client library's is a wrong call.

@@ -6,7 +6,7 @@
 #include <cstdio>
 #include <cstring>
 
-#include "core/limits.h"
+#include "core/base/limits.h"
 #include "protocol/json_text.h"
 #include "protocol/text_decoder.h"
 #include "tools/cli/terminal.h"

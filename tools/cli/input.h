@@ -5,7 +5,7 @@
 #include <string>
 #include <string_view>
 
-#include "core/result.h"
+#include "core/base/result.h"
 #include "kindred/clocks.h"
 
 // Reading and checking what the user hands in. `what` names the input in an error.

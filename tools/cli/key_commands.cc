@@ -2,7 +2,7 @@
 
 #include <iostream>
 
-#include "core/limits.h"
+#include "core/base/limits.h"
 #include "protocol/json_text.h"
 #include "tools/cli/input.h"
 #include "tools/cli/terminal.h"

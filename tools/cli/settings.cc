@@ -7,7 +7,7 @@
 #include <initializer_list>
 #include <utility>
 
-#include "core/limits.h"
+#include "core/base/limits.h"
 #include "protocol/json_text.h"
 #include "tools/cli/terminal.h"
 #include "tools/cli/units.h"

@@ -5,7 +5,7 @@
 #include <string>
 #include <string_view>
 
-#include "core/result.h"
+#include "core/base/result.h"
 
 // What the commands show to a person, and how they end. Keys and values are written by others, and
 // a terminal obeys the control characters in them, so all text leaves through here.

@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <string_view>
 
-#include "core/result.h"
+#include "core/base/result.h"
 
 // Numbers as people write them in flags, variables and files. Each function refuses a value outside
 // the range it is given, both ends included.

@@ -3,7 +3,7 @@
 #include <array>
 #include <ctime>
 
-#include "core/hash.h"
+#include "core/base/hash.h"
 #include "protocol/fields.h"
 #include "protocol/json_text.h"
 #include "tools/cli/client.h"

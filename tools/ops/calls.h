@@ -4,7 +4,7 @@
 #include <optional>
 #include <string>
 
-#include "core/result.h"
+#include "core/base/result.h"
 #include "tools/cli/client.h"
 
 // What the commands that run for long share in how they call a node.

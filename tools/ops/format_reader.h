@@ -3,7 +3,7 @@
 #include <optional>
 #include <string_view>
 
-#include "core/result.h"
+#include "core/base/result.h"
 #include "protocol/line_framer.h"
 
 namespace kindred::ops {

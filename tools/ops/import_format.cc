@@ -1,8 +1,8 @@
 #include "tools/ops/import_format.h"
 
-#include "core/hash.h"
-#include "core/limits.h"
-#include "core/names.h"
+#include "core/base/hash.h"
+#include "core/base/limits.h"
+#include "core/versions/names.h"
 #include "protocol/fields.h"
 #include "protocol/json_text.h"
 #include "tools/cli/terminal.h"

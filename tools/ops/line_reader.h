@@ -6,8 +6,8 @@
 #include <optional>
 #include <string>
 
-#include "core/limits.h"
-#include "core/result.h"
+#include "core/base/limits.h"
+#include "core/base/result.h"
 #include "protocol/line_framer.h"
 #include "protocol/text_decoder.h"
 

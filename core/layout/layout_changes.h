@@ -1,0 +1,29 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "core/base/result.h"
+#include "core/layout/layout.h"
+
+// The layouts that may follow a layout. Each function gives the next one, or why there is none.
+namespace kindred {
+
+// What an operator asks for.
+Result<Layout> WithJoining(const Layout& layout, const std::string& id);
+Result<Layout> WithLeaving(const Layout& layout, const std::string& id);
+// Also taken during another change, which could not end without it.
+Result<Layout> WithRemoved(const Layout& layout, const std::vector<std::string>& ids);
+Result<Layout> WithChangeGivenUp(const Layout& layout);
+
+// The next phase. Requires a change under way.
+Layout Advanced(const Layout& layout);
+
+// Who must store `next` before it takes the place of `layout`: everyone but those that it gives up
+// for dead.
+MemberSet VotersOn(const Layout& layout, const Layout& next);
+
+// The change under way, for a message: "n4 is joining".
+std::string DescribeChange(const Layout& layout);
+
+}  // namespace kindred

@@ -1,0 +1,259 @@
+#include "core/membership/membership.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "core/layout/layout_changes.h"
+
+namespace kindred {
+namespace {
+
+// Longer than it takes to notice that a member has gone silent.
+constexpr Duration kTimeToBegin{5000};
+constexpr uint64_t kMaxProposalPauseMs = 200;
+
+using Kind = ChangeRequest::Kind;
+
+const ChangeRequest& RequestOf(const Exchange& exchange) {
+  return std::get<ChangeRequest>(exchange.request);
+}
+
+}  // namespace
+
+Membership::Membership(Environment& env, Committer& committer, Identity& identity, Links& links,
+                       const AntiEntropy& anti_entropy, const Forwarder& forwarder,
+                       const Shedder& shedder)
+    : env_(env),
+      identity_(identity),
+      links_(links),
+      anti_entropy_(anti_entropy),
+      forwarder_(forwarder),
+      shedder_(shedder),
+      agreement_(env, committer, links) {}
+
+// Operators' requests
+
+void Membership::Submit(Exchange& exchange) {
+  orders_.push_back({&exchange, env_.now.steady + kTimeToBegin});
+  if (is_interrupted_) Interrupt();
+  PursueOrders();
+}
+
+void Membership::PursueOrders() {
+  for (Order& order : std::exchange(orders_, {})) {
+    if (std::optional<Reply> reply = Pursue(order)) {
+      order.exchange->Finish(*std::move(reply));
+    } else {
+      orders_.push_back(order);
+    }
+  }
+}
+
+std::optional<Reply> Membership::Pursue(Order& order) {
+  if (std::optional<Reply> reply = Judge(order); reply || order.has_begun) return reply;
+  if (agreement_.own_proposal() != 0) return std::nullopt;
+
+  Result<Layout> next = Plan(RequestOf(*order.exchange));
+  if (!next) return next.error();
+  order.planned_for = next->number;
+  const std::optional<Error> alive = CheckAreDown(next->removed);
+  if (env_.now.steady >= order.deadline) {
+    if (alive) return *alive;
+    return Error{ErrorCode::kUnavailable, agreement_.idle()
+                                              ? agreement_.last_failure()
+                                              : "another member is proposing a change"};
+  }
+  if (!alive) ProposeInTurn(std::move(*next), /*is_advance=*/false);
+  return std::nullopt;
+}
+
+// The reply, if the layout shows that the change has got as far as was asked.
+std::optional<Reply> Membership::Judge(Order& order) const {
+  const Layout& layout = env_.layout();
+  const ChangeRequest& request = RequestOf(*order.exchange);
+  if (request.kind == Kind::kAbort) {
+    // A change that ran to its end instead took more than one layout.
+    const bool is_given_up =
+        layout.number == order.planned_for && (layout.joining | layout.leaving).empty();
+    return is_given_up ? std::optional<Reply>(Done{}) : std::nullopt;
+  }
+
+  const MemberSet marked = request.kind == Kind::kLeave ? layout.leaving : layout.removed;
+  size_t gone = 0;
+  size_t going = 0;
+  for (const std::string& id : request.node_ids) {
+    const std::optional<Member> member = layout.Find(id);
+    gone += member ? 0 : 1;
+    going += member && marked.Has(*member) ? 1 : 0;
+  }
+  const bool was_never_member = gone > 0 && order.planned_for == 0 && !order.has_begun;
+  if (gone + going < request.node_ids.size() || was_never_member) {
+    if (!order.has_begun) return std::nullopt;
+    return Error{ErrorCode::kUnavailable, "the change was given up"};
+  }
+  order.has_begun = true;
+  return request.wait && going > 0 ? std::nullopt : std::optional<Reply>(Done{});
+}
+
+Result<Layout> Membership::Plan(const ChangeRequest& request) const {
+  const Layout& layout = env_.layout();
+  Result<Layout> next = request.kind == Kind::kAbort ? WithChangeGivenUp(layout)
+                        : request.kind == Kind::kLeave
+                            ? WithLeaving(layout, request.node_ids.front())
+                            : WithRemoved(layout, request.node_ids);
+  if (!next || VotersOn(layout, *next).Has(env_.self)) return next;
+  return Error{ErrorCode::kMalformed,
+               request.kind == Kind::kAbort
+                   ? "this is the node that is joining; ask one of the other members"
+                   : env_.options.id + " is up; retire a live node with `kindred cluster leave`"};
+}
+
+std::optional<Error> Membership::CheckAreDown(MemberSet members) const {
+  const MemberSet up = members & links_.up();
+  if (up.empty()) return std::nullopt;
+  return Error{
+      ErrorCode::kMalformed,
+      env_.layout().Describe(up) + " is up; retire a live node with `kindred cluster leave`"};
+}
+
+void Membership::Interrupt() {
+  is_interrupted_ = true;
+  for (const Order& order : std::exchange(orders_, {})) {
+    order.exchange->Finish(Error{ErrorCode::kTimedOut,
+                                 "this node is stopping; see `kindred status` on another member"});
+  }
+}
+
+void Membership::OnLeft() {
+  std::erase_if(orders_, [this](const Order& order) {
+    const ChangeRequest& request = RequestOf(*order.exchange);
+    if (request.kind != Kind::kLeave || request.node_ids.front() != env_.options.id) return false;
+    order.exchange->Finish(Done{});
+    return true;
+  });
+  Interrupt();
+}
+
+// Joining nodes
+
+Signal Membership::OnApplication(const Application& application) {
+  const Layout& layout = env_.layout();
+  if (layout.number == 0 && application.id == env_.options.id) {
+    return Refusal{
+        "that address leads to this very id; name another member, or leave out --join on the first "
+        "node",
+        true};
+  }
+  if (layout.number == 0) return Refusal{env_.options.id + " has not joined a cluster itself yet"};
+  if (!application.is_new) return Admission{env_.options.id, identity_.MakeRoster()};
+  if (application.id.empty() || application.id.size() > kMaxNodeIdSize) {
+    return Refusal{"that is no node id", true};
+  }
+  if (application.replicas != layout.replicas) {
+    return Refusal{"the cluster has --replicas " + std::to_string(layout.replicas) +
+                       ", and this node " + std::to_string(application.replicas),
+                   true};
+  }
+
+  // It may have been wiped, and would then found a second cluster with the applicant.
+  if (layout.number == 1 && !env_.is_alone() && env_.state.lineage->unmet == env_.peers()) {
+    return Refusal{env_.options.id +
+                   " has not met another member yet; join through one that has, or give a founder "
+                   "the same --peers"};
+  }
+
+  const std::optional<Member> member = layout.Find(application.id);
+  if (member && !layout.removed.Has(*member)) {
+    if (std::optional<Refusal> duplicate = links_.CheckIdIsFree(*member)) return *duplicate;
+    return Admission{env_.options.id, identity_.MakeRoster()};
+  }
+  Result<Layout> next = WithJoining(layout, application.id);
+  if (!next) return Refusal{next.error().text, next.error().code == ErrorCode::kMalformed};
+  ProposeInTurn(std::move(*next), /*is_advance=*/false);
+  const bool has_failed = agreement_.idle() && !agreement_.last_failure().empty();
+  return Refusal{has_failed ? agreement_.last_failure() : "the members are being asked"};
+}
+
+// Agreeing
+
+// The random pause keeps two proposers from blocking each other again and again.
+void Membership::ProposeInTurn(Layout next, bool is_advance) {
+  if (!agreement_.idle() || env_.now.steady < next_proposal_) return;
+  next_proposal_ = env_.now.steady + Duration(env_.random() % kMaxProposalPauseMs);
+  agreement_.Propose(std::move(next), is_advance);
+}
+
+void Membership::OnCall(Member from, Caller caller, const Proposal& proposal) {
+  std::optional<std::string> objection;
+  if (proposal.proposer != from || proposal.is_decided || !proposal.layout.IsSound() ||
+      proposal.layout.number != env_.layout().number + 1) {
+    objection = "the layout has changed";
+  } else if (const std::optional<Error> alive = CheckAreDown(proposal.layout.removed)) {
+    objection = alive->text;
+  } else if (proposal.is_advance && !IsReady()) {
+    objection = "it is not ready";
+  }
+  if (objection) {
+    links_.Respond(caller, Failure{*std::move(objection)});
+  } else {
+    agreement_.Vote(caller, proposal);
+  }
+}
+
+// Advancing
+
+// Strays must be gone before a partition comes back: their keys may have been purged meanwhile.
+bool Membership::IsReady() const {
+  return anti_entropy_.has_pulled_from_all() && env_.state.lineage->strays != Strays::kConfirmed &&
+         !(identity_.is_handing_over() && (forwarder_.has_guests() || shedder_.HoldsAnyStrays()));
+}
+
+Standing Membership::GetStanding() const {
+  return {.ready_in = IsReady() ? env_.layout().number : 0,
+          .proposal = agreement_.own_proposal(),
+          .partitions_copied = anti_entropy_.CountCopied(),
+          .strays = env_.state.lineage->strays};
+}
+
+void Membership::OnStanding(Member member, const Standing& standing) {
+  agreement_.OnProposing(member, standing.proposal);
+  AdvanceIfAllAreReady();
+}
+
+void Membership::AdvanceIfAllAreReady() {
+  const Layout& layout = env_.layout();
+  if (layout.phase == Phase::kStable || !agreement_.idle() || !IsReady()) return;
+  const MemberSet staying = layout.active() - layout.leaving;
+  if (*staying.begin() != env_.self || env_.now.steady < next_proposal_) return;
+  for (const Member member : env_.peers()) {
+    if (!links_.up().Has(member) || links_.StandingOf(member).ready_in != layout.number) return;
+  }
+  ProposeInTurn(Advanced(layout), /*is_advance=*/true);
+}
+
+void Membership::Tick() {
+  PursueOrders();
+  const Layout& layout = env_.layout();
+  if (layout.phase == Phase::kStable || !IsReady()) return;
+  if (std::exchange(announced_ready_in_, layout.number) != layout.number) links_.Announce();
+  AdvanceIfAllAreReady();
+}
+
+std::optional<ChangeStatus> Membership::GetChange() const {
+  const Layout& layout = env_.layout();
+  if (layout.phase == Phase::kStable) return std::nullopt;
+  ChangeStatus change{.kind = "remove", .node_id = layout.Describe(layout.removed)};
+  if (!layout.leaving.empty()) change = {"leave", layout.Describe(layout.leaving)};
+  if (!layout.joining.empty()) change = {"join", layout.Describe(layout.joining)};
+  const bool has_copied = layout.phase == Phase::kDraining;
+  for (size_t partition = 0; partition < layout.shadow.size(); ++partition) {
+    const MemberSet before = has_copied ? layout.shadow[partition] : layout.placement[partition];
+    change.total += (layout.KeepersOf(static_cast<Partition>(partition)) - before).size();
+  }
+  uint64_t copied = anti_entropy_.CountCopied();
+  for (const Member member : env_.peers()) copied += links_.StandingOf(member).partitions_copied;
+  change.done = has_copied ? change.total : std::min(copied, change.total);
+  return change;
+}
+
+}  // namespace kindred

@@ -1,0 +1,73 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "core/membership/agreement.h"
+#include "core/membership/shedder.h"
+#include "core/repair/anti_entropy.h"
+#include "core/replication/forwarder.h"
+
+namespace kindred {
+
+// Begins the changes that operators and joining nodes ask for, and takes each through its phases.
+//
+// All that a change needs is in the layout, so any member can go on with it after any crash. The
+// lowest one that stays proposes the next phase, once all members say that they are ready for it.
+class Membership {
+ public:
+  Membership(Environment& env, Committer& committer, Identity& identity, Links& links,
+             const AntiEntropy& anti_entropy, const Forwarder& forwarder, const Shedder& shedder);
+
+  // Requires a ChangeRequest.
+  void Submit(Exchange& exchange);
+  // Answers the requests that wait, since the node is about to stop.
+  void Interrupt();
+  Signal OnApplication(const Application& application);
+  void OnCall(Member from, Caller caller, const Proposal& proposal);
+  void OnStanding(Member member, const Standing& standing);
+  void OnLayoutChanged() { PursueOrders(); }
+  // This node has handed over its data, and is no member any more.
+  void OnLeft();
+
+  Standing GetStanding() const;
+  std::optional<ChangeStatus> GetChange() const;
+  bool idle() const { return orders_.empty(); }
+
+  void Tick();
+  void Flush() { agreement_.Flush(); }
+
+ private:
+  // An operator's request that has no reply yet.
+  struct Order {
+    Exchange* exchange = nullptr;
+    SteadyTime deadline;
+    uint64_t planned_for = 0;  // The number of the layout that would begin it; 0 if none was made.
+    bool has_begun = false;
+  };
+
+  void PursueOrders();
+  std::optional<Reply> Pursue(Order& order);
+  std::optional<Reply> Judge(Order& order) const;
+  Result<Layout> Plan(const ChangeRequest& request) const;
+  std::optional<Error> CheckAreDown(MemberSet members) const;
+  void ProposeInTurn(Layout next, bool is_advance);
+  bool IsReady() const;
+  void AdvanceIfAllAreReady();
+
+  Environment& env_;
+  Identity& identity_;
+  Links& links_;
+  const AntiEntropy& anti_entropy_;
+  const Forwarder& forwarder_;
+  const Shedder& shedder_;
+  Agreement agreement_;
+
+  std::vector<Order> orders_;
+  SteadyTime next_proposal_;
+  uint64_t announced_ready_in_ = 0;
+  bool is_interrupted_ = false;
+};
+
+}  // namespace kindred

@@ -1,0 +1,76 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <variant>
+#include <vector>
+
+#include "core/base/now.h"
+#include "core/state/node_state.h"
+
+// The messages that make and keep a link, and let a node join. Like all peer messages they travel
+// field by field, so a change to one is a new peer protocol version.
+namespace kindred {
+
+// A cluster as one member knows it. On a link it comes before anything sent under its layout.
+struct Roster {
+  Layout layout;
+  std::vector<std::string> addresses;  // By member.
+  std::vector<uint64_t> founding_disks;
+};
+
+// The first message each way between members, the dialler's first.
+struct Hello {
+  std::string from;
+  std::string to;
+  std::string address;
+  Position position;
+  Roster roster;
+  Position last_seen;                  // Of the receiver.
+  std::vector<uint64_t> former_disks;  // Of the receiver.
+  std::vector<Position> last_purge;    // Of each member.
+};
+
+// Ends a handshake.
+struct Refusal {
+  std::string reason;
+  bool is_final = false;  // The receiver is to stop.
+};
+
+// Ends a handshake with a node that this layout has no place for.
+struct Dismissal {
+  uint64_t layout = 0;
+};
+
+// A member's part in a change of members.
+struct Standing {
+  uint64_t ready_in = 0;  // The layout whose next phase it is ready for.
+  uint64_t proposal = 0;  // The id of the one that it is making.
+  uint64_t partitions_copied = 0;
+  Strays strays = Strays::kNone;
+};
+
+// The first one brings a link up.
+struct Heartbeat {
+  WallTime wall;
+  MemberSet behind;             // The sender's Lineage::behind.
+  uint64_t remembered_run = 0;  // The receiver's run, once the sender has it on disk.
+  Standing standing;
+  std::vector<uint64_t> earlier_disks;  // Of the sender: the one member that saw them may forget.
+};
+
+// The only message of a node with --join. It gets an Admission or a Refusal.
+struct Application {
+  std::string id;
+  uint64_t replicas = 0;
+  bool is_new = false;  // If not, it only wants to see the roster.
+};
+
+struct Admission {
+  std::string from;
+  Roster roster;
+};
+
+using Signal = std::variant<Hello, Refusal, Heartbeat, Roster, Dismissal, Application, Admission>;
+
+}  // namespace kindred

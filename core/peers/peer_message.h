@@ -1,0 +1,135 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+#include <variant>
+#include <vector>
+
+#include "core/peers/greeting.h"
+#include "core/requests/request.h"
+#include "core/state/node_state.h"
+
+// What members say to each other. Messages travel field by field in the order given here, and a
+// variant by the index of its alternative, so a change to either is a new peer protocol version.
+namespace kindred {
+
+// Calls. Each gets one answer, or a Failure.
+
+struct StoreRecord {  // Answered by Stored, once durable.
+  Record record;
+};
+struct FetchRecord {  // Answered by Fetched.
+  std::string key;
+  uint64_t known_digest = 0;
+};
+struct CompareRoots {  // Answered by Digests: of the partitions that the caller pulls, in order.
+  uint64_t layout = 0;
+};
+struct CompareLeaves {  // Answered by Digests: of the partitions' buckets, in order.
+  std::vector<Partition> partitions;
+};
+struct ListKeys {  // Answered by KeyList.
+  std::vector<Bucket> buckets;
+  std::string after;  // The last page's `next`.
+};
+struct ConfirmDelete {  // Store these tombstones; are they all you hold? Answered by Agreed.
+  Record record;
+};
+struct ConfirmPurge {  // I am about to purge; do you hold nothing else? Answered by Agreed.
+  std::string key;
+  uint64_t digest = 0;
+};
+struct ReadExpiryClock {  // Answered by a WallTime.
+};
+struct Subscribe {  // Send KeyChanged whenever the key changes. Answered by Done.
+  std::string key;
+  uint64_t known_digest = 0;  // Holding anything else counts as a change.
+};
+struct Unsubscribe {  // Answered by Done.
+  std::string key;
+};
+struct KeyChanged {  // Answered by Done.
+  std::string key;
+};
+// A Proposal is a call, answered by Agreed once it is stored.
+// A KeyRange is a call too, answered by Scanned. So are a ReadRequest, WriteRequest and
+// MergeRequest, answered by a Record, Written, Merged or Error.
+
+// Answers.
+
+struct Failure {
+  std::string reason;
+};
+struct Stored {};
+struct Fetched {
+  std::optional<Record> record;  // None if it has the known digest.
+  bool caught_up = false;
+};
+struct Digests {
+  std::vector<uint64_t> digests;
+};
+struct KeySummary {
+  std::string key;
+  uint64_t digest = 0;
+  uint64_t size = 0;
+};
+struct KeyList {
+  std::vector<KeySummary> keys;
+  std::string next;  // Empty on the last page.
+};
+struct Agreed {
+  CommitNumber as_of = 0;
+};
+struct Scanned {
+  Page page;  // As stored, tombstones included.
+  // A bit for each partition on which the sender could vote before it read the page.
+  std::vector<uint64_t> votes;
+};
+
+// Large messages are rare, and boxed so that they do not make every message large.
+template <typename T>
+using Boxed = std::shared_ptr<const T>;
+
+using Call = std::variant<StoreRecord, FetchRecord, CompareRoots, CompareLeaves, ListKeys,
+                          ConfirmDelete, ConfirmPurge, Boxed<ReadRequest>, Boxed<WriteRequest>,
+                          Boxed<MergeRequest>, Boxed<KeyRange>, ReadExpiryClock, Subscribe,
+                          Unsubscribe, KeyChanged, Boxed<Proposal>>;
+using Answer = std::variant<Failure, Stored, Fetched, Digests, KeyList, Agreed, Record,
+                            Boxed<Written>, Error, Merged, Boxed<Scanned>, WallTime, Done>;
+
+// Ties an answer to its call, within one connection.
+using CallId = uint32_t;
+
+struct NumberedCall {
+  CallId id = 0;
+  Call call;
+};
+struct NumberedAnswer {
+  CallId id = 0;
+  Answer answer;
+};
+using PeerMessage = std::variant<NumberedCall, NumberedAnswer, Boxed<Signal>>;
+
+struct PeerBatch {
+  uint64_t sequence = 0;  // From 0 on each connection.
+  Stamp hlc;
+  Position position;
+  std::optional<NodeVector> vector;  // With key data only.
+  std::vector<PeerMessage> messages;
+};
+
+// Roughly how much memory a message holds on to.
+size_t WeightOf(const PeerMessage& message);
+
+// Null if it is none.
+inline const Signal* SignalIn(const PeerMessage& message) {
+  const auto* boxed = std::get_if<Boxed<Signal>>(&message);
+  return boxed == nullptr ? nullptr : boxed->get();
+}
+
+// Whether the message may carry a write from one node to another.
+bool CarriesKeyData(const PeerMessage& message);
+
+}  // namespace kindred

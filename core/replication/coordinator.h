@@ -1,0 +1,103 @@
+#pragma once
+
+#include <deque>
+#include <functional>
+#include <map>
+#include <string>
+#include <vector>
+
+#include "core/base/slab.h"
+#include "core/peers/expiry_clock.h"
+#include "core/peers/links.h"
+#include "core/replication/survey.h"
+#include "core/requests/tally.h"
+#include "core/state/clocks.h"
+#include "core/store/store.h"
+
+namespace kindred {
+
+// Carries out reads and writes of the keys that this node is a replica of.
+//
+// Each takes effect on the local copy first, in the order of arrival, and goes to the other
+// replicas only once that copy is durable. So no version leaves the node that a crash could take
+// back, and whoever acknowledged a write can always get it again from its coordinator.
+class Coordinator {
+ public:
+  // Takes over a request whose key moved away before it could begin.
+  using Reroute = std::function<void(Exchange&, const HashedKey&)>;
+
+  Coordinator(Environment& env, Store& store, Clocks& clocks, Identity& identity, Links& links,
+              const ExpiryClock& expiry, Reroute reroute);
+
+  // Requires a request that has KeyOptions, for `key`.
+  void Submit(Exchange& exchange, const HashedKey& key);
+
+  // The replicas that are known to count toward `r` now.
+  MemberSet VotersAmong(MemberSet replicas) const;
+  // For a read: all other replicas are excused.
+  Tally NewReadTally(MemberSet replicas, size_t needed) const;
+  bool idle() const { return operations_.empty(); }
+
+  // `stayed` are the other members that have kept their places.
+  void OnLayoutChanged(MemberSet stayed);
+  void Tick();
+  void Flush();
+
+ private:
+  struct Operation {
+    bool is_write() const { return !std::holds_alternative<ReadRequest>(exchange->request); }
+
+    Exchange* exchange = nullptr;
+    HashedKey key;  // Borrows from the request.
+    SteadyTime deadline;
+    size_t needed = 0;
+    bool surveyed = false;
+    Tally tally;
+    Record record;  // What a write replicates; what a read has found so far.
+  };
+  using Id = Slab<Operation>::Id;
+
+  // Getting started. An operation that must wait holds up the later ones of its key.
+  void OnLoaded(Id id, const Result<Held>& held);
+  // False if it has to wait, in which case Resume is called later.
+  bool Start(Id id, Operation& operation, const Held& held);
+  bool StartWrite(Id id, Operation& operation, const Held& held);
+  bool StartMerge(Id id, Operation& operation, const Held& held);
+  // What the write must learn from other replicas first, if anything.
+  std::optional<Survey> PlanSurvey(const Operation& operation, const Held& held) const;
+  // Makes `after` durable here, and then on the other replicas.
+  void Replicate(Id id, Operation& operation, const Held& held, Record after);
+  // Merges what other replicas hold into the local copy, and then resumes.
+  void StartSurvey(Id id, Operation& operation, const Held& held, Survey survey);
+  void OnSurveyed(Id id, const std::string& key, const Result<Record>& found);
+  void Resume(const std::string& key);
+  void ResumePaused();
+
+  // Gathering votes.
+  Tally NewTally(const Operation& operation) const;
+  void ExcuseThoseDown(Tally& tally) const;
+  void ReplicateAgain(Id id, const HashedKey& key);
+  void OnDurable(Id id, bool durable);
+  void AskPeers(Id id, Operation& operation);
+  void OnAnswer(Id id, Member member, Answer& answer);
+  void Repair(Member source, const Record& theirs);
+  // Whether a read has yet to find what its `at_least` asks for.
+  bool FallsShort(const Operation& operation) const;
+  Record Show(Record record, const ReadRequest& read) const;
+  void FinishIfDecided(Id id, Operation& operation);
+  void Fail(Id id, Error error);
+
+  Environment& env_;
+  Store& store_;
+  Clocks& clocks_;
+  Identity& identity_;
+  Links& links_;
+  const ExpiryClock& expiry_;
+  Reroute reroute_;
+
+  Slab<Operation> operations_;
+  std::map<std::string, std::deque<Id>, std::less<>> queues_;
+  std::vector<std::string> paused_;  // Keys that wait for the disk, or for peers after a start.
+};
+
+}  // namespace kindred

@@ -1,0 +1,162 @@
+#include "core/replication/forwarder.h"
+
+#include <memory>
+#include <utility>
+
+#include "core/base/overloaded.h"
+
+namespace kindred {
+namespace {
+
+// The replica's own timeout says more, so it gets the time to arrive.
+constexpr Duration kAnswerAllowance{100};
+
+Call ToCall(const Request& request) {
+  if (const auto* read = std::get_if<ReadRequest>(&request)) {
+    return std::make_shared<const ReadRequest>(*read);
+  }
+  if (const auto* write = std::get_if<WriteRequest>(&request)) {
+    return std::make_shared<const WriteRequest>(*write);
+  }
+  return std::make_shared<const MergeRequest>(std::get<MergeRequest>(request));
+}
+
+}  // namespace
+
+Forwarder::Forwarder(Environment& env, Identity& identity, Links& links, Coordinator& coordinator)
+    : env_(env),
+      identity_(identity),
+      links_(links),
+      coordinator_(coordinator),
+      routes_(kPartitions) {}
+
+void Forwarder::Submit(Exchange& exchange, const HashedKey& key) {
+  const KeyOptions options = *KeyOptionsOf(exchange.request);
+  if (const Result<size_t> needed = CountOf(options.quorum, env_.layout().copies()); !needed) {
+    exchange.Finish(needed.error());
+    return;
+  }
+  ++env_.counters.forwards;
+  const Id id = forwards_.Add({.exchange = &exchange,
+                               .partition = key.partition(),
+                               .deadline = env_.now.steady + options.timeout + kAnswerAllowance});
+  if (!held_.empty() || (identity_.is_starting() && !ChooseTarget(key.partition()))) {
+    held_.push_back(id);
+  } else {
+    Send(id);
+  }
+}
+
+std::optional<Member> Forwarder::ChooseTarget(Partition partition) const {
+  const MemberSet candidates = env_.layout().placement[partition] & links_.up();
+  const Route& route = routes_[partition];
+  if (route.under_way > 0 && candidates.Has(route.target)) return route.target;
+  if (candidates.empty()) return std::nullopt;
+  // Every node prefers the same replica for a partition, which keeps vectors short.
+  auto chosen = candidates.begin();
+  for (size_t skip = partition / kMaxMembers % candidates.size(); skip > 0; --skip) ++chosen;
+  return *chosen;
+}
+
+void Forwarder::Send(Id id) {
+  Forward& forward = *forwards_.Find(id);
+  const Request& request = forward.exchange->request;
+  if (env_.layout().placement[forward.partition].Has(env_.self)) {  // It has moved here.
+    Exchange& exchange = *forward.exchange;
+    forwards_.Remove(id);
+    coordinator_.Submit(exchange, HashedKey(KeyOptionsOf(request)->key));
+    return;
+  }
+  forward.target = ChooseTarget(forward.partition);
+  if (!forward.target) {
+    const MemberSet replicas = env_.layout().placement[forward.partition];
+    Tally tally(replicas, CountAmong(KeyOptionsOf(request)->quorum, replicas.size()));
+    for (const Member member : replicas) tally.Excuse(member, links_.ExplainDown(member));
+    Finish(id, Error{ErrorCode::kUnavailable, tally.Explain(env_.layout(), "")});
+    return;
+  }
+
+  Route& route = routes_[forward.partition];
+  route.target = *forward.target;
+  ++route.under_way;
+  links_.Send(route.target, ToCall(request), [this, id, &route](Member from, Answer& answer) {
+    --route.under_way;
+    OnAnswer(id, from, answer);
+  });
+}
+
+void Forwarder::OnAnswer(Id id, Member from, Answer& answer) {
+  const Forward* forward = forwards_.Find(id);
+  if (forward == nullptr) return;
+  const bool is_read = std::holds_alternative<ReadRequest>(forward->exchange->request);
+  const auto* merged = std::get_if<Merged>(&answer);
+  if (auto* error = std::get_if<Error>(&answer)) {
+    Finish(id, std::move(*error));
+  } else if (is_read && std::holds_alternative<Record>(answer)) {
+    Finish(id, std::get<Record>(std::move(answer)));
+  } else if (!is_read && std::holds_alternative<Boxed<Written>>(answer)) {
+    Finish(id, *std::get<Boxed<Written>>(answer));
+  } else if (!is_read && merged != nullptr && merged->outcome <= MergeOutcome::kSuperseded) {
+    Finish(id, *merged);
+  } else if (is_read && !links_.up().Has(from)) {
+    Send(id);
+  } else {
+    Finish(id, Error{ErrorCode::kTimedOut, "the replica " +
+                                               env_.layout().Describe(MemberSet::Of(from)) +
+                                               " took the request but " + links_.ExplainDown(from) +
+                                               "; a write may still take effect"});
+  }
+}
+
+void Forwarder::Finish(Id id, Reply reply) {
+  Exchange& exchange = *forwards_.Find(id)->exchange;
+  forwards_.Remove(id);
+  exchange.Finish(std::move(reply));
+}
+
+void Forwarder::Tick() {
+  const auto is_late = [this](const Forward& forward) {
+    return env_.now.steady >= forward.deadline;
+  };
+  for (const Id id : forwards_.Select(is_late)) {
+    const std::optional<Member> target = forwards_.Find(id)->target;
+    Finish(id, Error{ErrorCode::kTimedOut,
+                     target ? "timed out: the replica " +
+                                  env_.layout().Describe(MemberSet::Of(*target)) +
+                                  " did not answer in time; a write may still take effect"
+                            : "timed out: no replica has been reached since this node started"});
+  }
+  if (identity_.is_starting() && links_.up() != env_.peers()) return;
+  for (const Id id : std::exchange(held_, {})) {
+    if (forwards_.Find(id) != nullptr) Send(id);
+  }
+}
+
+void Forwarder::OnForwarded(Caller caller, Request request) {
+  Guest& guest = guests_.emplace_front();
+  guest.request = std::move(request);
+  guest.listener = this;
+  guest.caller = caller;
+  guest.place = guests_.begin();
+  const HashedKey key(KeyOptionsOf(guest.request)->key);
+  if (env_.ReplicasOf(key).Has(env_.self)) {
+    coordinator_.Submit(guest, key);
+  } else {
+    Submit(guest, key);  // The caller's layout was older.
+  }
+}
+
+void Forwarder::OnReply(Exchange& exchange) {
+  auto& guest = static_cast<Guest&>(exchange);
+  const auto to_answer = Overloaded{[](Record& record) -> Answer { return std::move(record); },
+                                    [](Written& written) -> Answer {
+                                      return std::make_shared<const Written>(std::move(written));
+                                    },
+                                    [](Merged& merged) -> Answer { return merged; },
+                                    [](Error& error) -> Answer { return std::move(error); },
+                                    [](auto&) -> Answer { return Failure{"unexpected reply"}; }};
+  links_.Respond(guest.caller, std::visit(to_answer, guest.reply));
+  guests_.erase(guest.place);
+}
+
+}  // namespace kindred

@@ -1,0 +1,64 @@
+#pragma once
+
+#include <list>
+#include <vector>
+
+#include "core/replication/coordinator.h"
+
+namespace kindred {
+
+// Passes on requests for keys that this node is no replica of, and runs those passed to it.
+//
+// A write goes to one replica, once, and is never sent again: a second coordinator would give it a
+// second vector. A read is tried at another replica if its link ends.
+class Forwarder : private Exchange::Listener {
+ public:
+  Forwarder(Environment& env, Identity& identity, Links& links, Coordinator& coordinator);
+  virtual ~Forwarder() = default;
+
+  // Requires a request that has KeyOptions, for `key`.
+  void Submit(Exchange& exchange, const HashedKey& key);
+  void OnForwarded(Caller caller, Request request);
+
+  bool has_guests() const { return !guests_.empty(); }
+  bool idle() const { return forwards_.empty(); }
+  void Tick();
+
+ private:
+  struct Forward {
+    Exchange* exchange = nullptr;
+    Partition partition = 0;
+    SteadyTime deadline;
+    std::optional<Member> target;
+  };
+  using Id = Slab<Forward>::Id;
+
+  // A partition's requests keep to one replica while any is under way, which keeps them in order.
+  struct Route {
+    Member target = 0;
+    size_t under_way = 0;
+  };
+
+  struct Guest : Exchange {
+    Caller caller;
+    std::list<Guest>::iterator place;
+  };
+
+  void Send(Id id);
+  std::optional<Member> ChooseTarget(Partition partition) const;
+  void OnAnswer(Id id, Member from, Answer& answer);
+  void Finish(Id id, Reply reply);
+  void OnReply(Exchange& exchange) override;
+
+  Environment& env_;
+  Identity& identity_;
+  Links& links_;
+  Coordinator& coordinator_;
+
+  Slab<Forward> forwards_;
+  std::vector<Route> routes_;
+  std::vector<Id> held_;  // Until the links come up after a start.
+  std::list<Guest> guests_;
+};
+
+}  // namespace kindred

@@ -1,0 +1,83 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "core/replication/coordinator.h"
+
+namespace kindred {
+
+// Answers scans and exports.
+//
+// Keys are placed by their hash, so any range of them is spread over every partition. A round asks
+// each member for the start of the range, and is over when every partition has `r` votes. The
+// answers are merged as far as the shortest one reaches. A few rounds make a page, which is short
+// if they found little to show.
+class Scanner {
+ public:
+  Scanner(Environment& env, Store& store, const Identity& identity, Links& links,
+          const Coordinator& coordinator, const ExpiryClock& expiry)
+      : env_(env),
+        store_(store),
+        identity_(identity),
+        links_(links),
+        coordinator_(coordinator),
+        expiry_(expiry) {}
+
+  // Requires a ScanRequest.
+  void Submit(Exchange& exchange);
+  void OnCall(Caller caller, const KeyRange& range);
+  // Begins the rounds under way again.
+  void OnLayoutChanged();
+
+  bool idle() const { return scans_.empty(); }
+  void Tick();
+
+ private:
+  struct Round {
+    uint64_t number = 0;
+    std::vector<Tally> tallies;  // One for each set of replicas that some partition has.
+    MemberSet unanswered;
+    Page found;
+  };
+
+  struct Scan {
+    const ScanRequest& request() const { return std::get<ScanRequest>(exchange->request); }
+
+    Exchange* exchange = nullptr;
+    SteadyTime deadline;
+    KeyRange range;              // What the next round asks for.
+    std::optional<Round> round;  // None while it waits for the next tick.
+    size_t rounds_done = 0;
+    size_t bytes_examined = 0;
+    std::vector<Record> shown;
+    size_t bytes_shown = 0;
+  };
+  using Id = Slab<Scan>::Id;
+
+  void BeginRound(Id id, Scan& scan);
+  std::vector<Tally> NewTallies(size_t needed) const;
+  std::vector<uint64_t> OwnVotes() const;
+  void Ask(Id id, const Scan& scan, Member member);
+  void OnAnswer(Id id, uint64_t round_number, Member from, Result<Scanned> answer);
+  void CountVotes(Round& round, Member from, Scanned answer) const;
+  void EndRound(Id id, Scan& scan);
+  // What the request shows of the record; none if it leaves the key out.
+  Record Select(const ScanRequest& request, const Record& record) const;
+  void Finish(Id id, std::string next);
+  // A scan that has got somewhere gives a short page instead.
+  void Fail(Id id, Error error);
+
+  Environment& env_;
+  Store& store_;
+  const Identity& identity_;
+  Links& links_;
+  const Coordinator& coordinator_;
+  const ExpiryClock& expiry_;
+
+  Slab<Scan> scans_;
+  uint64_t last_round_ = 0;
+};
+
+}  // namespace kindred

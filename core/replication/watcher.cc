@@ -1,0 +1,225 @@
+#include "core/replication/watcher.h"
+
+#include "core/requests/view.h"
+#include "core/versions/siblings.h"
+
+namespace kindred {
+namespace {
+
+constexpr Duration kRereadPause{1000};
+
+}  // namespace
+
+Watcher::Watcher(Environment& env, Store& store, Links& links, const ExpiryClock& expiry,
+                 SubmitRead submit_read)
+    : env_(env),
+      links_(links),
+      expiry_(expiry),
+      submit_read_(std::move(submit_read)),
+      subscriptions_(env, store, links, [this](const std::string& key) { WantRead(key); }) {}
+
+// Watches
+
+void Watcher::Submit(Exchange& exchange) {
+  const auto& request = std::get<WatchRequest>(exchange.request);
+  const auto [entry, is_new] = topics_.try_emplace(request.key);
+  Topic& topic = entry->second;
+  if (is_new) {
+    topic.request = ReadRequest{.key = request.key, .view = View::kStored};
+    topic.listener = this;
+  }
+  const Id id = ++last_id_;
+  const SteadyTime deadline = env_.now.steady + request.timeout;
+  watches_.emplace(id, Watch{&exchange, &topic, deadline});
+  ids_.emplace(&exchange, id);
+  timeouts_.emplace(deadline, id);
+  topic.watches.insert(id);
+  topic.asking.push_back(id);
+  WantRead(request.key);
+}
+
+void Watcher::End(const Exchange* exchange) {
+  if (const auto found = ids_.find(exchange); found != ids_.end()) End(found->second);
+}
+
+void Watcher::End(Id id) {
+  Watch& watch = watches_.at(id);
+  if (watch.stage != Watch::Stage::kWaiting) return;
+  watch.stage = Watch::Stage::kEnding;
+  timeouts_.erase({watch.deadline, id});
+  watch.topic->asking.push_back(id);
+  WantRead(watch.topic->key());
+}
+
+void Watcher::Finish(Id id, Reply reply) {
+  const Watch watch = watches_.at(id);
+  watches_.erase(id);
+  ids_.erase(watch.exchange);
+  timeouts_.erase({watch.deadline, id});
+  watch.topic->watches.erase(id);
+  watch.exchange->Finish(std::move(reply));
+}
+
+// Reads. They begin and end only in Flush, since what calls for them happens deep inside the node.
+
+void Watcher::WantRead(const std::string& key) {
+  const auto found = topics_.find(key);
+  if (found == topics_.end()) return;
+  Topic& topic = found->second;
+  if (!std::exchange(topic.wants_read, true) && !topic.is_reading) to_read_.push_back(&topic);
+}
+
+void Watcher::OnReply(Exchange& exchange) { were_read_.push_back(&static_cast<Topic&>(exchange)); }
+
+void Watcher::Flush() {
+  while (!to_read_.empty() || !were_read_.empty()) {
+    for (Topic* topic : std::exchange(to_read_, {})) BeginRead(*topic);
+    for (Topic* topic : std::exchange(were_read_, {})) EndRead(*topic);
+  }
+}
+
+void Watcher::BeginRead(Topic& topic) {
+  topic.wants_read = false;
+  topic.is_reading = true;
+  topic.newest_at_read = last_id_;
+  topic.answering = std::exchange(topic.asking, {});
+  for (const Id id : topic.answering) {
+    const auto watch = watches_.find(id);
+    if (watch != watches_.end() && watch->second.stage == Watch::Stage::kEnding) {
+      watch->second.stage = Watch::Stage::kInLastRead;
+    }
+  }
+  submit_read_(topic, HashedKey(topic.key()));
+}
+
+void Watcher::EndRead(Topic& topic) {
+  const Reply reply = std::exchange(topic.reply, Done{});
+  const auto* record = std::get_if<Record>(&reply);
+  if (record != nullptr) {
+    OnRecord(topic, *record);
+  } else {
+    OnFailure(topic, std::get<Error>(reply));
+  }
+  if (topic.watches.empty()) {
+    Close(topic);
+    return;
+  }
+  if (record != nullptr && !std::exchange(topic.is_subscribed, true)) {
+    SubscribeAt(links_.up() | MemberSet::Of(env_.self), topic);
+  }
+  topic.is_reading = false;
+  if (topic.wants_read) to_read_.push_back(&topic);
+}
+
+void Watcher::OnRecord(Topic& topic, const Record& stored) {
+  const Record shown = Shown(stored, View::kValues, expiry_.Read());
+  topic.stored_digest = stored.digest();
+  SetFirstDeadline(topic, shown.first_deadline());
+  if (std::exchange(topic.shown_digest, shown.digest()) != shown.digest()) {
+    // One that came after the read began may know of later writes, and waits for the next.
+    topic.answering.assign(topic.watches.begin(), topic.watches.upper_bound(topic.newest_at_read));
+  }
+
+  const VersionVector context = ContextOf(shown.versions());
+  const size_t values = TotalsOf(shown.packed_versions()).count;
+  for (const Id id : std::exchange(topic.answering, {})) {
+    const auto found = watches_.find(id);
+    if (found == watches_.end()) continue;
+    Watch& watch = found->second;
+    const bool changed = values < watch.expiring_among ||
+                         !std::get<WatchRequest>(watch.exchange->request).context.Covers(context);
+    watch.expiring_among = topic.first_deadline == kNever ? 0 : values;
+    if (changed || watch.stage == Watch::Stage::kInLastRead) Finish(id, Watched{shown, changed});
+  }
+}
+
+void Watcher::OnFailure(Topic& topic, const Error& error) {
+  for (const Id id : std::exchange(topic.answering, {})) {
+    const auto found = watches_.find(id);
+    if (found == watches_.end()) continue;
+    if (found->second.stage == Watch::Stage::kInLastRead) {
+      Finish(id, error);
+    } else {
+      topic.asking.push_back(id);
+    }
+  }
+  if (failed_.empty()) retry_at_ = env_.now.steady + kRereadPause;
+  failed_.insert(topic.key());
+}
+
+void Watcher::SetFirstDeadline(Topic& topic, WallTime deadline) {
+  if (topic.first_deadline != kNever) expiries_.erase({topic.first_deadline, topic.key()});
+  topic.first_deadline = deadline;
+  if (deadline != kNever) expiries_.emplace(deadline, topic.key());
+}
+
+// Subscriptions. Each carries what the last read found, so no change falls between the two.
+
+void Watcher::SubscribeAt(MemberSet members, Topic& topic) {
+  const Subscribe call{topic.key(), topic.stored_digest};
+  const MemberSet asked = members & env_.ReplicasOf(HashedKey(call.key));
+  topic.subscribed_at = topic.subscribed_at | asked;
+  for (const Member member : asked) {
+    if (member == env_.self) {
+      subscriptions_.Add(member, call);
+    } else {
+      links_.Send(member, call, [](Member, Answer&) {});
+    }
+  }
+}
+
+void Watcher::Close(Topic& topic) {
+  const std::string key = topic.key();
+  subscriptions_.Remove(env_.self, key);
+  for (const Member member : topic.subscribed_at & links_.up()) {
+    links_.Send(member, Unsubscribe{key}, [](Member, Answer&) {});
+  }
+  SetFirstDeadline(topic, kNever);
+  failed_.erase(key);
+  topics_.erase(key);
+}
+
+void Watcher::OnCall(Caller caller, const KeyChanged& call) {
+  WantRead(call.key);
+  links_.Respond(caller, Done{});
+}
+
+void Watcher::OnLinkUp(Member member) {
+  subscriptions_.Drop(MemberSet::Of(member));
+  for (auto& [key, topic] : topics_) {
+    if (topic.is_subscribed) SubscribeAt(MemberSet::Of(member), topic);
+  }
+  retry_at_ = env_.now.steady;
+}
+
+void Watcher::OnLayoutChanged() {
+  for (auto& [key, topic] : topics_) {
+    if (topic.is_subscribed) SubscribeAt(links_.up() | MemberSet::Of(env_.self), topic);
+    WantRead(key);
+  }
+}
+
+// Time
+
+bool Watcher::IsDueWithin(Duration time) const {
+  if (topics_.empty()) return false;
+  const SteadyTime then = env_.now.steady + time;
+  return (!timeouts_.empty() && timeouts_.begin()->first <= then) ||
+         (!failed_.empty() && retry_at_ <= then) ||
+         (!expiries_.empty() && expiries_.begin()->first <= expiry_.Read() + time);
+}
+
+void Watcher::Tick() {
+  subscriptions_.Tick();
+  while (!timeouts_.empty() && timeouts_.begin()->first <= env_.now.steady) {
+    End(timeouts_.begin()->second);
+  }
+  while (!expiries_.empty() && expiries_.begin()->first <= expiry_.Read()) {
+    WantRead(expiries_.extract(expiries_.begin()).value().second);
+  }
+  if (env_.now.steady >= retry_at_) {
+    for (const std::string& key : std::exchange(failed_, {})) WantRead(key);
+  }
+}
+
+}  // namespace kindred

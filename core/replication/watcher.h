@@ -1,0 +1,108 @@
+#pragma once
+
+#include <boost/unordered/unordered_flat_map.hpp>
+#include <functional>
+#include <map>
+#include <set>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "core/peers/expiry_clock.h"
+#include "core/replication/subscriptions.h"
+
+namespace kindred {
+
+// Holds clients' watches until their key changes.
+//
+// Every answer comes from an ordinary read at quorum, which all the watches of a key share. The
+// node subscribes to the key at each of its replicas, and reads again when one of them reports a
+// change or a value expires. In between, a watch costs nothing. A read that fails is tried again,
+// so only the last one, at the timeout, can fail a watch.
+class Watcher final : private Exchange::Listener {
+ public:
+  using SubmitRead = std::function<void(Exchange& read, const HashedKey& key)>;
+
+  Watcher(Environment& env, Store& store, Links& links, const ExpiryClock& expiry,
+          SubmitRead submit_read);
+
+  // Requires a WatchRequest.
+  void Submit(Exchange& exchange);
+  // Cuts the wait short. Does nothing for an exchange that is not waiting.
+  void End(const Exchange* exchange);
+
+  Subscriptions& subscriptions() { return subscriptions_; }
+  void OnCall(Caller caller, const KeyChanged& call);
+  void OnLinkUp(Member member);
+  // Reads every key again, and subscribes at its new replicas.
+  void OnLayoutChanged();
+
+  bool IsDueWithin(Duration time) const;
+  void Tick();
+  void Flush();
+
+ private:
+  using Id = uint64_t;  // In the order of arrival.
+
+  // A key that is watched. The exchange is its read.
+  struct Topic : Exchange {
+    const std::string& key() const { return std::get<ReadRequest>(request).key; }
+
+    std::set<Id> watches;
+    std::vector<Id> asking;     // Those that began or ended since the last read began.
+    std::vector<Id> answering;  // Those that the read under way is for.
+    Id newest_at_read = 0;
+    bool is_reading = false;
+    bool wants_read = false;
+    bool is_subscribed = false;
+    MemberSet subscribed_at;
+    // Of the last read.
+    uint64_t stored_digest = 0;
+    uint64_t shown_digest = 0;
+    WallTime first_deadline = kNever;
+  };
+
+  struct Watch {
+    enum class Stage : uint8_t { kWaiting, kEnding, kInLastRead };
+
+    Exchange* exchange = nullptr;
+    Topic* topic = nullptr;
+    SteadyTime deadline;
+    Stage stage = Stage::kWaiting;
+    size_t expiring_among = 0;  // How many values it last saw, if one of them was to expire.
+  };
+
+  void End(Id id);
+  void WantRead(const std::string& key);
+  void BeginRead(Topic& topic);
+  void OnReply(Exchange& exchange) override;
+  void EndRead(Topic& topic);
+  void OnRecord(Topic& topic, const Record& stored);
+  void OnFailure(Topic& topic, const Error& error);
+  void SetFirstDeadline(Topic& topic, WallTime deadline);
+  void SubscribeAt(MemberSet members, Topic& topic);
+  void Finish(Id id, Reply reply);
+  void Close(Topic& topic);
+
+  Environment& env_;
+  Links& links_;
+  const ExpiryClock& expiry_;
+  SubmitRead submit_read_;
+  Subscriptions subscriptions_;
+
+  std::map<std::string, Topic> topics_;
+  boost::unordered_flat_map<Id, Watch> watches_;
+  boost::unordered_flat_map<const Exchange*, Id> ids_;
+  Id last_id_ = 0;
+
+  // Work for the next Flush.
+  std::vector<Topic*> to_read_;
+  std::vector<Topic*> were_read_;
+
+  std::set<std::pair<SteadyTime, Id>> timeouts_;
+  std::set<std::pair<WallTime, std::string>> expiries_;
+  std::set<std::string> failed_;  // Keys to read again at `retry_at_`.
+  SteadyTime retry_at_;
+};
+
+}  // namespace kindred

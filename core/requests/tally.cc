@@ -1,0 +1,38 @@
+#include "core/requests/tally.h"
+
+namespace kindred {
+
+Result<size_t> CountOf(Quorum quorum, size_t copies) {
+  if (quorum.kind == Quorum::Kind::kMajority) return MajorityOf(copies);
+  if (quorum.kind == Quorum::Kind::kAll) return copies;
+  if (quorum.count >= 1 && quorum.count <= copies) return size_t{quorum.count};
+  return Error{ErrorCode::kMalformed, "cannot wait for " + std::to_string(quorum.count) +
+                                          " replicas: the cluster keeps " + std::to_string(copies)};
+}
+
+size_t CountAmong(Quorum quorum, size_t copies) {
+  const Result<size_t> count = CountOf(quorum, copies);
+  return count ? *count : copies;
+}
+
+void Tally::Excuse(Member member, std::string why) {
+  if (!undecided().Has(member)) return;
+  excused_.Add(member);
+  excuses_.emplace_back(member, std::move(why));
+}
+
+std::string Tally::Explain(const Layout& layout, const std::string& silence) const {
+  std::string text =
+      "needed " + std::to_string(needed_) + " of the replicas " + layout.Describe(replicas_);
+  if (!shadow_.empty()) {
+    text += " and, while the key moves, " + std::to_string(shadow_needed_) + " of " +
+            layout.Describe(shadow_);
+  }
+  if (!answered_.empty()) text += "; " + layout.Describe(answered_) + " answered";
+  if (!undecided().empty()) text += "; " + layout.Describe(undecided()) + " " + silence;
+  for (const auto& [member, why] : excuses_)
+    text += "; " + layout.Describe(MemberSet::Of(member)) + " " + why;
+  return text;
+}
+
+}  // namespace kindred

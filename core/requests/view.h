@@ -1,0 +1,24 @@
+#pragma once
+
+#include <cstddef>
+
+#include "core/requests/request.h"
+
+// What readers are shown of a record. Every view has the context of the whole record.
+namespace kindred {
+
+// With a tombstone in place of each value that has expired by `now`. Merge prefers that tombstone
+// to its value, so this, unlike the views, may be stored.
+Record Expire(const Record& record, WallTime now);
+
+Record Shown(const Record& record, View view, WallTime now);
+
+// A quick test that most records pass: every view shows them as they are.
+inline bool IsShownAsStored(const Record& record) {
+  return record.version_count() <= 1 && record.first_deadline() == kNever;
+}
+
+// How many values a reader sees, if none has expired.
+size_t CountValues(const Record& record);
+
+}  // namespace kindred

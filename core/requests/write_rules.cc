@@ -1,0 +1,254 @@
+#include "core/requests/write_rules.h"
+
+#include <algorithm>
+#include <boost/unordered/unordered_flat_set.hpp>
+#include <string>
+#include <utility>
+
+#include "core/base/limits.h"
+#include "core/requests/view.h"
+#include "core/versions/names.h"
+#include "core/versions/siblings.h"
+
+namespace kindred {
+namespace {
+
+// Past this many names a key's vector stops growing with the number of its clients.
+constexpr size_t kMaxNamesForSenders = 64;
+constexpr size_t kMaxLaneSuffixSize = 8;
+// A backup may hold a key that the sides of a split each filled to its limits.
+constexpr size_t kRestoreAllowance = 8;
+
+bool IsUntrusted(const VectorEntry& entry) { return entry.counter > kMaxTrustedCounter; }
+
+// A huge counter is believed only as far as the key has really got.
+VersionVector Lowered(const VersionVector& context, const Record& held) {
+  const VersionVector highest = ContextOf(held.versions());
+  VersionVector lowered;
+  for (const VectorEntry& entry : context.entries()) {
+    const uint64_t limit = IsUntrusted(entry) ? highest.Get(entry.name) : entry.counter;
+    lowered.Set(entry.name, std::min(entry.counter, limit));
+  }
+  return lowered;
+}
+
+// Without unpacking the record, which for a key with many siblings would cost more than the write.
+bool AddsNoName(const VersionVector& context, const Record& held) {
+  boost::unordered_flat_set<std::string_view, TextHash> unknown;
+  for (const VectorEntry& entry : context.entries()) unknown.insert(entry.name);
+  held.ForEachVersion([&](const PackedVersion& version) {
+    if (unknown.empty()) return;
+    version.ForEachEntry([&](std::string_view name, uint64_t /*counter*/) { unknown.erase(name); });
+  });
+  return unknown.empty();
+}
+
+std::optional<Error> CheckNewNames(const VersionVector& context, const Record& held) {
+  // A name takes two bytes at least, so a small record cannot be near the limit.
+  if (context.size() + held.bytes().size() / 2 <= kMaxForeignNames) return std::nullopt;
+  size_t at_most = context.size();
+  held.ForEachVersion([&](const PackedVersion& version) { at_most += version.entry_count(); });
+  if (at_most <= kMaxForeignNames || AddsNoName(context, held)) return std::nullopt;
+
+  const VersionVector known = ContextOf(held.versions());
+  VersionVector all = known;
+  all.Join(context);
+  for (const bool issued : {false, true}) {
+    const auto is_of_kind = [issued](const VectorEntry& entry) {
+      return ParseIssuedName(entry.name).has_value() == issued;
+    };
+    const auto before = static_cast<size_t>(std::ranges::count_if(known.entries(), is_of_kind));
+    const auto after = static_cast<size_t>(std::ranges::count_if(all.entries(), is_of_kind));
+    const size_t limit = issued ? kMaxIssuedNames : kMaxForeignNames;
+    if (after > before && after > limit) {
+      return Error{ErrorCode::kPastLimit,
+                   "the context would give the key " + std::to_string(after) + " names that " +
+                       (issued ? "nodes" : "no node") + " issued, and the limit is " +
+                       std::to_string(limit) + "; send the context of a read of this key"};
+    }
+  }
+  return std::nullopt;
+}
+
+std::optional<Error> CheckGrowth(ValueTotals before, ValueTotals after, size_t max_siblings,
+                                 size_t max_bytes) {
+  std::string excess;
+  if (after.count > before.count && after.count > max_siblings) {
+    excess =
+        std::to_string(after.count) + " values, and the limit is " + std::to_string(max_siblings);
+  } else if (after.bytes > before.bytes && after.bytes > max_bytes) {
+    excess = std::to_string(after.bytes) + " bytes of values, and the limit is " +
+             std::to_string(max_bytes);
+  } else {
+    return std::nullopt;
+  }
+  return Error{ErrorCode::kTooManySiblings,
+               "the key would hold " + excess +
+                   "; read it, merge its siblings and write back with the read's context"};
+}
+
+std::optional<Error> CheckUnchanged(const VersionVector& context, const PackedVersions& versions) {
+  const auto is_unseen = [&](const PackedVersion& v) { return v.value && !v.IsCoveredBy(context); };
+  if (std::ranges::any_of(versions, is_unseen)) {
+    return Error{ErrorCode::kChanged,
+                 "the key has a value that the context does not cover; read it again"};
+  }
+  if (TotalsOf(versions).count == 0 && !VersionVector().Covers(context)) {
+    return Error{ErrorCode::kChanged,
+                 "the key has no value any more; to create it, send the context {}"};
+  }
+  return std::nullopt;
+}
+
+struct EarlierAttempts {
+  bool exist = false;
+  const PackedVersion* sufficient = nullptr;  // It does all that this attempt would.
+};
+
+// Those that this attempt can stand in for are added to `context`, so that retries never pile up.
+EarlierAttempts FindEarlierAttempts(std::string_view value, const Labels& labels,
+                                    const PackedVersions& versions, VersionVector& context) {
+  EarlierAttempts found;
+  for (const PackedVersion& version : versions) {
+    const Labels theirs = version.labels();
+    if (theirs.write_id != labels.write_id || version.IsCoveredBy(context) ||
+        version.value != value) {
+      continue;
+    }
+    found.exist = true;
+    VersionVector vector;
+    version.JoinInto(vector);
+    if (theirs.expires_at >= labels.expires_at && vector.Covers(context)) {
+      found.sufficient = &version;
+      break;
+    }
+    if (theirs.expires_at <= labels.expires_at) context.Join(vector);
+  }
+  return found;
+}
+
+// A client's name has no incarnation, so another store may have counted under it too. Only a lone
+// node writes under one, and its stamps follow causality: a version cannot replace a later one.
+bool WouldUndoLaterWrite(const PackedVersion& restored, const PackedVersions& versions) {
+  return std::ranges::any_of(versions, [&restored](const PackedVersion& version) {
+    return version.stamp > restored.stamp && !ParseIssuedName(version.lane_name()) &&
+           restored.Covers(version) && !version.Covers(restored);
+  });
+}
+
+}  // namespace
+
+std::optional<Error> CheckContextIsFor(const HashedKey& key, const VersionVector& context) {
+  for (const VectorEntry& entry : context.entries()) {
+    if (IsIssuedForOtherKey(entry.name, key)) {
+      return Error{ErrorCode::kForeignContext,
+                   "the context belongs to another key; send the context of a read of this key"};
+    }
+  }
+  return std::nullopt;
+}
+
+bool NeedsSurvey(const VersionVector& context, const Record& held) {
+  if (std::ranges::any_of(context.entries(), IsUntrusted)) {
+    return Lowered(context, held) != context;
+  }
+  return context.size() > kMaxForeignNames && CheckNewNames(context, held);
+}
+
+bool WritesAsSender(const WriteRequest& write, const Record& held) {
+  if (write.sender.empty() || NameSize(write.sender) + kMaxLaneSuffixSize > kMaxNameSize ||
+      ParseIssuedName(write.sender)) {
+    return false;
+  }
+  VersionVector names = ContextOf(held.versions());
+  names.Join(write.context);
+  return names.size() < kMaxNamesForSenders;
+}
+
+Result<WriteOutcome> Write(const WriteRequest& write, const Record& held, const Writer& writer,
+                           size_t max_siblings) {
+  Result<WriteOutcome> outcome(std::in_place);
+  VersionVector& vector = outcome->reply.vector;
+  if (write.overwrite) {
+    vector = ContextOf(held.versions());
+  } else if (std::ranges::any_of(write.context.entries(), IsUntrusted)) {
+    vector = Lowered(write.context, held);
+  } else {
+    vector = write.context;
+  }
+
+  PackedVersions versions = held.packed_versions();
+  const Labels labels{write.ttl > Duration(0) ? writer.wall + write.ttl : kNever, write.write_id};
+  EarlierAttempts earlier;
+  if (!labels.write_id.empty())
+    earlier = FindEarlierAttempts(write.value, labels, versions, vector);
+  if (earlier.sufficient != nullptr) {
+    earlier.sufficient->JoinInto(vector);
+    outcome->reply.siblings = CountValues(held);
+    return outcome;
+  }
+  // A retry's first attempt has passed the check, and would now be what fails it.
+  if (write.if_unchanged && !earlier.exist) {
+    if (std::optional<Error> refusal = CheckUnchanged(vector, versions)) {
+      outcome = *std::move(refusal);
+      return outcome;
+    }
+  }
+
+  const ValueTotals before = TotalsOf(versions);
+  const uint32_t lane = ChooseVector(writer, vector, versions);
+  ValueTotals after = TotalsOf(versions);
+  std::optional<std::string_view> value;
+  if (!write.is_delete) {
+    value = write.value;
+    after = {after.count + 1, after.bytes + value->size()};
+  }
+  std::optional<Error> refusal = CheckNewNames(write.context, held);
+  if (!refusal) refusal = CheckGrowth(before, after, max_siblings, kMaxSiblingBytes);
+  if (refusal) {
+    outcome = *std::move(refusal);
+    return outcome;
+  }
+
+  outcome->record = Record::Repack(write.key, {versions.data(), versions.size()}, writer.stamp,
+                                   vector, lane, value, labels);
+  const auto has_write_id = [](const PackedVersion& v) { return !v.labels().write_id.empty(); };
+  outcome->reply.siblings =
+      std::ranges::any_of(versions, has_write_id) ? CountValues(outcome->record) : after.count;
+  return outcome;
+}
+
+// The floor needs no raising. While the key holds the version, a write here counts on from its
+// vector, and a purge raises the floor past it as past any other.
+Result<RestoreOutcome> Restore(const MergeRequest& merge, const Record& held, size_t max_siblings) {
+  const Record& restored = merge.record;
+  const VersionVector vector = ContextOf(restored.versions());
+  if (CheckContextIsFor(HashedKey(restored.key()), vector)) {
+    return Error{ErrorCode::kForeignContext, R"("vc" belongs to another key)"};
+  }
+  const PackedVersion version = restored.packed_versions().front();
+  const PackedVersions before = held.packed_versions();
+  if (std::ranges::count(before, version.bytes, &PackedVersion::bytes) > 0) {
+    return RestoreOutcome{held, {MergeOutcome::kPresent, CountValues(held)}};
+  }
+  Record merged = WouldUndoLaterWrite(version, before) ? held : Merge(held, restored);
+  if (merged.digest() == held.digest()) {
+    return RestoreOutcome{held, {MergeOutcome::kSuperseded, CountValues(held)}};
+  }
+
+  std::optional<Error> refusal = CheckNewNames(vector, held);
+  if (!refusal && !merge.past_limits) {
+    refusal = CheckGrowth(TotalsOf(before), TotalsOf(merged.packed_versions()), max_siblings,
+                          kMaxSiblingBytes);
+  }
+  // Here tombstones count too, since nothing else keeps these from piling up.
+  if (!refusal) {
+    refusal = CheckGrowth({before.size(), held.bytes().size()},
+                          {merged.version_count(), merged.bytes().size()},
+                          kRestoreAllowance * max_siblings, kRestoreAllowance * kMaxSiblingBytes);
+  }
+  if (refusal) return *std::move(refusal);
+  return RestoreOutcome{merged, {MergeOutcome::kAdded, CountValues(merged)}};
+}
+
+}  // namespace kindred

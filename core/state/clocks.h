@@ -1,0 +1,41 @@
+#pragma once
+
+#include <boost/unordered/unordered_flat_map.hpp>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "core/state/environment.h"
+
+namespace kindred {
+
+// The node's vector clock and hybrid logical clock, which live in Environment::state. A reading
+// must be durable before a client sees it.
+class Clocks {
+ public:
+  explicit Clocks(Environment& env);
+
+  const NodeVector& vector() const { return *env_.state.vector; }
+  void TickVector();
+  void ReceiveVector(const NodeVector& remote);
+  // Gives each name an entry, without ticking.
+  void AddNames(const NodeVector& names);
+  // Why a client may not have the node receive `remote`.
+  std::optional<Error> CheckInput(const NodeVector& remote) const;
+
+  Stamp hlc() const { return env_.state.progress->hlc; }
+  Stamp TickHlc();
+  void ReceiveHlc(Stamp remote);
+  // Whether `remote` would pull the clock further past the wall clock than is allowed.
+  bool IsTooFarAhead(Stamp remote) const;
+  // Why a client may not have the node receive `remote`.
+  std::optional<Error> CheckInput(Stamp remote) const;
+
+ private:
+  uint64_t& CounterOf(const std::string& name);
+
+  Environment& env_;
+  boost::unordered_flat_map<std::string, size_t> places_;  // In vector(), by name.
+};
+
+}  // namespace kindred

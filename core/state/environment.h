@@ -1,0 +1,84 @@
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <optional>
+#include <random>
+#include <string>
+
+#include "core/base/limits.h"
+#include "core/base/now.h"
+#include "core/state/node_state.h"
+
+namespace kindred {
+
+struct NodeOptions {
+  std::string id = "n1";
+  bool named_by_init = false;  // An `init` request renames the node.
+  std::string address;         // Where peers reach it.
+  // The other members' addresses by id. On a new disk they are also the founders.
+  std::map<std::string, std::string> peers;
+  std::string join;  // A member's address, through which a new disk joins instead.
+  size_t replicas = 3;
+  bool new_incarnation = false;
+
+  bool sync_always = true;
+  size_t cache_size = 256 * kMiB;
+  // The journal is written back at this size: larger saves work, and makes a restart slower.
+  size_t journal_size = 256 * kMiB;
+  size_t max_siblings = 100;
+  std::optional<Duration> max_clock_offset = Duration(500);
+  Duration tombstone_grace = std::chrono::hours(24);
+};
+
+// How often the less common paths were taken.
+struct Counters {
+  uint64_t loads = 0;
+  uint64_t write_backs = 0;
+  uint64_t storage_faults = 0;
+  uint64_t forwards = 0;
+  uint64_t surveys = 0;
+  uint64_t read_repairs = 0;
+  uint64_t pulled_records = 0;
+  uint64_t purges = 0;
+  uint64_t links_lost = 0;
+  uint64_t rollbacks_noticed = 0;
+  uint64_t incarnations_kept = 0;
+  uint64_t clocks_not_adopted = 0;
+  uint64_t layouts_adopted = 0;
+  uint64_t reroutes = 0;
+  uint64_t strays_dropped = 0;
+  uint64_t strays_handed_over = 0;
+};
+
+// Where the core tells the operator things.
+class Reporter {
+ public:
+  virtual void Inform(const std::string& text) = 0;
+  virtual void Warn(const std::string& text) = 0;
+  // The node must not go on, and answers nothing more. The text names the remedy.
+  virtual void Halt(const std::string& text) = 0;
+
+ protected:
+  ~Reporter() = default;
+};
+
+// What all parts of one node share.
+struct Environment {
+  const Layout& layout() const { return *state.layout; }
+  MemberSet peers() const { return layout().active() - MemberSet::Of(self); }
+  bool is_alone() const { return layout().everyone() == MemberSet::Of(self); }
+  bool has_always_been_alone() const { return is_alone() && layout().number == 1; }
+  MemberSet ReplicasOf(const HashedKey& key) const { return layout().placement[key.partition()]; }
+  bool Keeps(const HashedKey& key) const { return layout().KeepersOf(key.partition()).Has(self); }
+
+  NodeOptions options;
+  Reporter& reporter;
+  Now now;
+  std::mt19937_64 random;
+  NodeState state;  // Whatever is edited here goes into the next commit.
+  Member self = 0;
+  Counters counters;
+};
+
+}  // namespace kindred

@@ -1,0 +1,125 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "core/clocks/hybrid_clock.h"
+#include "core/layout/layout.h"
+#include "core/requests/request.h"
+
+// All that a node stores besides its keys. These are stored field by field in the order given
+// here, so a change to one is a change of the data directory's format.
+namespace kindred {
+
+// Commits count from 1 over the life of a data directory.
+using CommitNumber = uint64_t;
+
+// How far a node had got. A run is the time from one start to the next; with its random id, a
+// position also tells apart two futures of a directory that was put back.
+struct Position {
+  uint64_t disk = 0;  // Random for each new data directory; 0 where nothing is known.
+  uint64_t run = 0;
+  CommitNumber commit = 0;
+
+  bool operator==(const Position&) const = default;
+};
+
+struct Progress {
+  Stamp hlc;
+  uint64_t floor = 0;
+  uint64_t keys = 0;
+  uint64_t tombstones = 0;
+};
+
+struct Run {
+  uint64_t id = 0;
+  CommitNumber began_after = 0;
+};
+
+// Whether a node may hold keys of partitions that it does not keep.
+enum class Strays : uint8_t {
+  kNone,
+  kConfirmed,    // Their replicas have pulled them.
+  kUnconfirmed,  // They were written here under a layout that was out of date.
+};
+
+struct Lineage {
+  uint64_t disk = 0;
+  uint64_t incarnation = 0;
+  bool stopped_cleanly = false;
+  std::vector<Run> runs;                 // The latest ones, oldest first.
+  std::vector<uint64_t> earlier_disks;   // The wiped directories that this one replaced.
+  std::vector<uint64_t> founding_disks;  // By founder; they tell clusters with equal ids apart.
+  MemberSet unmet;                       // Not met since this directory was created.
+  MemberSet behind;                      // May hold writes that this node once had.
+  Strays strays = Strays::kNone;
+  bool has_left = false;
+};
+
+// What a node remembers of a member, so that it can tell it what it has forgotten.
+struct Acquaintance {
+  std::string address;     // Where this node dials it.
+  std::string advertised;  // What it gave as its address itself.
+  Position last_seen;
+  Position last_purge;                 // Where the member was when it last agreed to a purge.
+  std::vector<uint64_t> former_disks;  // The latest ones that it had before another.
+  Strays strays = Strays::kNone;
+};
+
+// The next layout, while the members are agreeing on it.
+struct Proposal {
+  uint64_t id = 0;
+  Member proposer = 0;
+  bool is_advance = false;  // To the next phase of a change, which each voter must be ready for.
+  bool is_decided = false;  // Only ever at the proposer.
+  Layout layout;
+};
+
+// A part of the state that knows whether it has changed since it was last committed.
+template <typename T>
+class Tracked {
+ public:
+  const T& operator*() const { return value_; }
+  const T* operator->() const { return &value_; }
+
+  T& Edit() {
+    changed_ = true;
+    return value_;
+  }
+
+  bool changed() const { return changed_; }
+
+  // Copies the value into `copy` if it has changed, and counts it as unchanged from now on.
+  void HandChangeTo(Tracked& copy) {
+    if (changed_) copy.Edit() = value_;
+    changed_ = false;
+  }
+
+ private:
+  T value_{};
+  bool changed_ = false;
+};
+
+// In a Commit, only the parts that changed are filled in.
+struct NodeState {
+  Tracked<Progress> progress;
+  Tracked<NodeVector> vector;
+  Tracked<Lineage> lineage;
+  Tracked<Layout> layout;
+  Tracked<std::vector<Acquaintance>> acquaintances;  // By member.
+  Tracked<std::optional<Proposal>> proposal;
+};
+
+// Calls `visit` with the same part of each state, part by part.
+void ForEachPart(auto visit, auto&... states) {
+  visit(states.progress...);
+  visit(states.vector...);
+  visit(states.lineage...);
+  visit(states.layout...);
+  visit(states.acquaintances...);
+  visit(states.proposal...);
+}
+
+}  // namespace kindred

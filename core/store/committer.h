@@ -1,0 +1,84 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "core/state/environment.h"
+#include "core/store/disk.h"
+
+namespace kindred {
+
+// Makes changes durable. One commit is on its way to the journal while the next one collects, so
+// all the writes that wait at one moment share a sync. It also decides when to write back.
+class Committer {
+ public:
+  // Gets false if the disk failed: the change may still become durable later.
+  using Waiter = std::function<void(bool durable)>;
+
+  Committer(Environment& env, Disk& disk, RecordCache& cache, const HashTree& tree,
+            CommitNumber last_commit);
+
+  // These add to the open commit, and return its number.
+  CommitNumber Add(RecordChange change);
+  CommitNumber Add(IndexChange change);
+  // A commit that holds everything up to now, Environment::state included, and that is synced
+  // whatever the sync mode. It may be one that is durable already.
+  CommitNumber Sync();
+
+  // Waiters run in the order of their commits, and within a commit in the order of these calls.
+  void WhenDurable(CommitNumber commit, Waiter waiter);
+  bool IsDurable(CommitNumber commit) const { return commit <= durable_; }
+  CommitNumber durable() const { return durable_; }
+  CommitNumber open() const { return open_.number; }
+
+  // Why nothing new can be stored. The failed step is retried until it succeeds.
+  const std::optional<Error>& fault() const { return append_fault_ ? append_fault_ : store_fault_; }
+  // False while the open commit is so large that client writes should wait.
+  bool has_room() const { return open_bytes_ < kMaxCommitBytes; }
+
+  // Writes back everything with the next commit.
+  void RequestWriteBack();
+  bool idle() const { return !open_needed_ && !appending_ && !write_back_; }
+
+  void Tick();
+  void Flush();
+
+ private:
+  static constexpr size_t kMaxCommitBytes = 8 * kMiB;
+
+  bool ShouldWriteBack() const;
+  bool MustWaitForWriteBack() const;
+  void Append();
+  void OnAppended(std::optional<Error> error);
+  void Store();
+  void OnStored(std::optional<Error> error);
+  void SetFault(std::optional<Error>& fault, std::optional<Error> error);
+
+  Environment& env_;
+  Disk& disk_;
+  RecordCache& cache_;
+  const HashTree& tree_;
+
+  Commit open_;
+  bool open_needed_ = false;
+  size_t open_bytes_ = 0;
+  std::vector<Waiter> open_waiters_;
+
+  std::shared_ptr<const Commit> appending_;
+  std::vector<Waiter> appending_waiters_;
+  CommitNumber durable_;
+  std::optional<SteadyTime> unsynced_since_;
+
+  std::shared_ptr<WriteBack> write_back_;
+  bool write_back_requested_ = false;
+  size_t journal_bytes_ = 0;  // Since the last write-back began.
+
+  std::optional<Error> append_fault_;
+  std::optional<Error> store_fault_;
+  std::optional<SteadyTime> retry_append_at_;
+  std::optional<SteadyTime> retry_store_at_;
+};
+
+}  // namespace kindred

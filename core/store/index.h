@@ -1,0 +1,76 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+#include "core/base/bytes.h"
+#include "core/base/hash.h"
+#include "core/clocks/hybrid_clock.h"
+
+// The names in a node's index. It lets the node find keys by something other than their own order.
+namespace kindred::index {
+
+// Every key that has versions, by bucket: for anti-entropy.
+inline std::string BucketPrefix(Bucket bucket) {
+  std::string name = "b";
+  AppendWord(bucket, name);
+  return name;
+}
+inline std::string InBucket(const HashedKey& key) { return BucketPrefix(key.bucket()) += key.text; }
+inline bool IsInBucket(std::string_view name) {
+  return name.size() > 1 + sizeof(Bucket) && name.front() == 'b';
+}
+inline std::string_view KeyOfInBucket(std::string_view name) {
+  return name.substr(1 + sizeof(Bucket));
+}
+
+// Deleted keys whose tombstones some replica may still lack.
+inline constexpr std::string_view kUnconfirmedPrefix = "c";
+inline std::string Unconfirmed(std::string_view key) {
+  return std::string(kUnconfirmedPrefix) += key;
+}
+inline std::string_view KeyOfUnconfirmed(std::string_view name) { return name.substr(1); }
+
+// Keys with a value that expires, by a time no later than the first one does.
+inline constexpr std::string_view kExpiringPrefix = "e";
+struct Expiring {
+  static Expiring Parse(std::string_view name) {
+    ByteReader in(name.substr(1));
+    const WallTime at{Duration(in.Fixed<uint64_t>())};
+    return {at, in.rest()};
+  }
+
+  std::string Name() const {
+    std::string name(kExpiringPrefix);
+    AppendWord(ToPhysicalTime(at), name);
+    return name += key;
+  }
+
+  WallTime at;
+  std::string_view key;
+};
+
+// Deleted keys that every replica has confirmed, by when they did.
+inline constexpr std::string_view kConfirmedPrefix = "p";
+struct Confirmed {
+  static Confirmed Parse(std::string_view name) {
+    ByteReader in(name.substr(1));
+    const WallTime at{Duration(in.Fixed<uint64_t>())};
+    const auto digest = in.Fixed<uint64_t>();
+    return {at, digest, in.rest()};
+  }
+
+  std::string Name() const {
+    std::string name(kConfirmedPrefix);
+    AppendWord(ToPhysicalTime(at), name);
+    AppendWord(digest, name);
+    return name += key;
+  }
+
+  WallTime at;
+  uint64_t digest = 0;
+  std::string_view key;
+};
+
+}  // namespace kindred::index

@@ -1,0 +1,172 @@
+#include "core/store/store.h"
+
+#include <algorithm>
+#include <iterator>
+#include <utility>
+
+#include "core/base/check.h"
+#include "core/store/index.h"
+#include "core/versions/names.h"
+#include "core/versions/siblings.h"
+
+namespace kindred {
+namespace {
+
+constexpr size_t kMaxLoadsUnderWay = 4;
+constexpr size_t kMaxKeysPerLoad = 256;
+constexpr size_t kMaxJustPurged = 1 << 16;
+
+}  // namespace
+
+Store::Store(Environment& env, Disk& disk, Recovered&& recovered)
+    : env_(env),
+      disk_(disk),
+      cache_(std::move(recovered.cache)),
+      tree_(std::move(recovered.tree)),
+      committer_(env, disk, cache_, tree_, recovered.last_commit),
+      cache_has_everything_(!recovered.database_has_keys) {
+  cache_.Shuffle(env_.random());
+  // So that the journal does not grow from one crash to the next.
+  if (cache_.dirty_bytes() > 0) committer_.RequestWriteBack();
+}
+
+std::optional<Held> Store::Find(const HashedKey& key) {
+  const Held* held = cache_.Find(key);
+  if (held == nullptr && !cache_has_everything_) return std::nullopt;
+  ++hits_;
+  return held != nullptr ? *held : Held{Record::Absent(key.text)};
+}
+
+void Store::Load(const HashedKey& key, Loaded loaded) {
+  if (std::optional<Held> held = Find(key)) {
+    loaded(*std::move(held));
+    return;
+  }
+  ++misses_;
+  const auto [entry, is_first] = loading_.try_emplace(std::string(key.text));
+  entry->second.push_back(std::move(loaded));
+  if (is_first) to_load_.emplace_back(key.text);
+}
+
+void Store::Prefetch(std::span<const HashedKey> keys, bool for_writing) const {
+  for (const HashedKey& key : keys) cache_.PrefetchSlot(key);
+  for (const HashedKey& key : keys) {
+    cache_.PrefetchRecord(key);
+    if (for_writing) tree_.Prefetch(key.bucket());
+  }
+}
+
+CommitNumber Store::Put(const HashedKey& key, const Record& before, Record after) {
+  const Presence was = before.presence();
+  const Presence is = after.presence();
+  if ((was == Presence::kAbsent) != (is == Presence::kAbsent)) {
+    committer_.Add(IndexChange{index::InBucket(key), is != Presence::kAbsent});
+  }
+  if (is == Presence::kDeleted) {
+    last_delete_ = committer_.Add(IndexChange{index::Unconfirmed(key.text), true});
+  }
+  if (was != is) Count(was, is);
+  if (const WallTime was_due = before.first_deadline(), is_due = after.first_deadline();
+      was_due != is_due) {
+    MoveDeadline(key.text, was_due, is_due);
+  }
+
+  const uint64_t digest_change = before.digest() ^ after.digest();
+  tree_.Update(key.bucket(), digest_change);
+  const CommitNumber commit = committer_.Add(RecordChange{after, digest_change});
+  cache_.Put(key, {std::move(after), commit});
+  if (observer_ != nullptr) observer_->OnChange(key, commit);
+  return commit;
+}
+
+// Putting a deadline off, which is the common change, costs nothing until the old one comes up.
+void Store::MoveDeadline(std::string_view key, WallTime before, WallTime after) {
+  if (after > before && after != kNever) return;
+  if (before != kNever) committer_.Add(IndexChange{index::Expiring{before, key}.Name(), false});
+  if (after != kNever) IndexDeadline(key, after);
+}
+
+void Store::IndexDeadline(std::string_view key, WallTime at) {
+  new_deadline_ = {std::min(new_deadline_.at, at),
+                   committer_.Add(IndexChange{index::Expiring{at, key}.Name(), true})};
+}
+
+void Store::Count(Presence before, Presence after) {
+  Progress& progress = env_.state.progress.Edit();
+  if (before == Presence::kLive) --progress.keys;
+  if (before == Presence::kDeleted) --progress.tombstones;
+  if (after == Presence::kLive) ++progress.keys;
+  if (after == Presence::kDeleted) ++progress.tombstones;
+}
+
+Held Store::Absorb(const HashedKey& key, const Held& held, const Record& theirs) {
+  if (!env_.Keeps(key)) return held;
+  // Once the key has versions again, the tombstones may cover them, and replicas must agree on
+  // that.
+  if (held.record.presence() == Presence::kAbsent && WasJustPurged(theirs.digest())) return held;
+  Record merged = Merge(held.record, theirs);
+  if (merged.digest() == held.record.digest()) return held;
+  const CommitNumber commit = Put(key, held.record, merged);
+  return {std::move(merged), commit};
+}
+
+void Store::Purge(const HashedKey& key, const Record& tombstones) {
+  // With the tombstones goes the memory of which counters were used. A key written anew starts
+  // above the floor, so that no old tombstone or context covers it.
+  uint64_t& floor = env_.state.progress.Edit().floor;
+  const VersionVector context = ContextOf(tombstones.versions());
+  for (const VectorEntry& entry : context.entries()) {
+    const std::optional<IssuedName> issued = ParseIssuedName(entry.name);
+    // A lone node also writes under its clients' names.
+    const bool is_ours = issued ? issued->node_id == env_.options.id : env_.is_alone();
+    if (is_ours) floor = std::max(floor, entry.counter);
+  }
+
+  if (just_purged_.insert(tombstones.digest()).second) {
+    just_purged_order_.push_back(tombstones.digest());
+  }
+  if (just_purged_order_.size() > kMaxJustPurged) {
+    just_purged_.erase(just_purged_order_.front());
+    just_purged_order_.pop_front();
+  }
+  ++env_.counters.purges;
+  Put(key, tombstones, Record::Absent(key.text));
+}
+
+void Store::Flush() {
+  committer_.Flush();
+  if (cache_.Shrink(env_.options.cache_size)) cache_has_everything_ = false;
+  while (!to_load_.empty() && loads_under_way_ < kMaxLoadsUnderWay) StartLoad();
+}
+
+void Store::StartLoad() {
+  const auto end = to_load_.begin() + std::min<ptrdiff_t>(std::ssize(to_load_), kMaxKeysPerLoad);
+  std::vector<std::string> keys(std::move_iterator(to_load_.begin()), std::move_iterator(end));
+  to_load_.erase(to_load_.begin(), end);
+  ++loads_under_way_;
+  Disk::Loaded loaded = [this, keys](std::vector<Result<Record>> records) mutable {
+    OnLoaded(std::move(keys), std::move(records));
+  };
+  disk_.Load(std::move(keys), std::move(loaded));
+}
+
+// What was read is current: a key changes only while it is cached, and is evicted only when clean.
+void Store::OnLoaded(std::vector<std::string> keys, std::vector<Result<Record>> records) {
+  Check(!records.empty() && records.size() <= keys.size(), "a load answers for some of its keys");
+  --loads_under_way_;
+  env_.counters.loads += records.size();
+  to_load_.insert(to_load_.begin(), keys.begin() + std::ssize(records), keys.end());
+
+  for (size_t i = 0; i < records.size(); ++i) {
+    const HashedKey key(keys[i]);
+    const auto entry = loading_.find(key.text);
+    const Waiters waiters = std::move(entry->second);
+    loading_.erase(entry);
+    if (records[i]) cache_.Put(key, {std::move(*records[i])});
+    for (const Loaded& loaded : waiters) {
+      loaded(records[i] ? Result<Held>(*cache_.Find(key)) : records[i].error());
+    }
+  }
+}
+
+}  // namespace kindred

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "core/base/hash.h"
+
+// The names that nodes issue in version vectors: `n1~IIIIIIIICCCC`, then `/2`, `/3`, ... for later
+// lanes. `I` spells the node's incarnation and `C` a check of the key. Any other name is foreign.
+namespace kindred {
+
+// Only the low 48 bits of `incarnation` count.
+std::string BaseName(std::string_view node_id, uint64_t incarnation, const HashedKey& key);
+
+// Lanes count from 1, which is the base name itself.
+std::string LaneName(std::string_view base, size_t lane);
+
+struct IssuedName {
+  std::string_view node_id;
+  std::string_view key_check;
+
+  bool IsFor(const HashedKey& key) const;
+};
+
+// Nothing for a foreign name.
+std::optional<IssuedName> ParseIssuedName(std::string_view name);
+
+bool IsIssuedForOtherKey(std::string_view name, const HashedKey& key);
+
+// The size that counts toward kMaxNameSize: a control character takes six bytes in JSON.
+size_t NameSize(std::string_view name);
+
+}  // namespace kindred
