@@ -1,41 +1,41 @@
 # Files: the journal and the RocksDB database.
 add_library(kindred_storage STATIC
-  data_directory.cc
-  database.cc
-  database_inspection.cc
-  database_options.cc
-  durable_storage.cc
-  journal.cc
-  memory_storage.cc
-  pending_index.cc
-  recent_keys.cc)
+  storage/data_directory.cc
+  storage/database.cc
+  storage/database_inspection.cc
+  storage/database_options.cc
+  storage/durable_storage.cc
+  storage/journal.cc
+  storage/memory_storage.cc
+  storage/pending_index.cc
+  storage/recent_keys.cc)
 target_link_libraries(kindred_storage PUBLIC kindred_protocol RocksDB::rocksdb-shared spdlog::spdlog)
 
 # By itself, since Beast is slow to compile.
-add_library(kindred_http STATIC http.cc)
+add_library(kindred_http STATIC monitoring/http.cc)
 target_link_libraries(kindred_http PUBLIC kindred_options Boost::headers Threads::Threads)
 
 # Sockets, threads and timers.
 add_library(kindred_server STATIC
-  buffer_budget.cc
-  client_port.cc
-  exposition.cc
-  listen.cc
-  metrics.cc
-  monitor.cc
-  node_host.cc
-  peer_handshake.cc
-  peer_network.cc
-  security.cc
+  base/metrics.cc
+  host/node_host.cc
+  host/threaded_disk.cc
+  monitoring/exposition.cc
+  monitoring/monitor.cc
+  net/listen.cc
+  net/security.cc
+  net/stream.cc
+  net/tls.cc
+  net/tokens.cc
+  peers/peer_handshake.cc
+  peers/peer_network.cc
   serve.cc
   serve_stdin.cc
-  session.cc
-  session_meter.cc
-  stream.cc
-  submitter.cc
-  threaded_disk.cc
-  tls.cc
-  tokens.cc)
+  sessions/buffer_budget.cc
+  sessions/client_port.cc
+  sessions/session.cc
+  sessions/session_meter.cc
+  sessions/submitter.cc)
 target_link_libraries(kindred_server PUBLIC kindred_storage OpenSSL::SSL Threads::Threads)
 target_link_libraries(kindred_server PRIVATE kindred_http PkgConfig::prometheus)
 

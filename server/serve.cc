@@ -14,11 +14,11 @@
 #include <utility>
 #include <vector>
 
-#include "server/client_port.h"
-#include "server/listen.h"
-#include "server/memory_storage.h"
-#include "server/monitor.h"
-#include "server/peer_network.h"
+#include "server/monitoring/monitor.h"
+#include "server/net/listen.h"
+#include "server/peers/peer_network.h"
+#include "server/sessions/client_port.h"
+#include "server/storage/memory_storage.h"
 
 namespace kindred::server {
 namespace {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "server/config.h"
+#include "server/base/config.h"
 
 namespace kindred::server {
 

@@ -13,11 +13,11 @@
 
 #include "protocol/conversation.h"
 #include "protocol/text_decoder.h"
-#include "server/config.h"
-#include "server/memory_storage.h"
-#include "server/peer_network.h"
-#include "server/submitter.h"
-#include "server/watch_relay.h"
+#include "server/base/config.h"
+#include "server/peers/peer_network.h"
+#include "server/sessions/submitter.h"
+#include "server/sessions/watch_relay.h"
+#include "server/storage/memory_storage.h"
 
 namespace kindred::server {
 namespace {

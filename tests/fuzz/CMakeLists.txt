@@ -44,12 +44,12 @@ add_part(json protocol/fields.cc protocol/json_text.cc protocol/line_framer.cc
   protocol/reply_writer.cc protocol/request_parser.cc)
 add_part(write_rules core/versions/lanes.cc core/requests/view.cc core/requests/write_rules.cc)
 add_part(lines protocol/access.cc protocol/address.cc protocol/conversation.cc
-  protocol/watch_list.cc server/tokens.cc)
+  protocol/watch_list.cc server/net/tokens.cc)
 add_part(replies clients/cpp/clocks.cc clients/cpp/messages.cc clients/cpp/types.cc)
 add_part(cli_text tools/cli/terminal.cc tools/cli/units.cc)
 add_part(json_checks tests/fuzz/json_checks.cc)
 add_part(peer_format protocol/peer_format.cc)
-add_part(journal protocol/stored_format.cc server/data_directory.cc server/journal.cc)
+add_part(journal protocol/stored_format.cc server/storage/data_directory.cc server/storage/journal.cc)
 add_part(file_formats protocol/text_decoder.cc tools/ops/backup_format.cc
   tools/ops/import_format.cc tools/ops/line_reader.cc)
 add_part(dialects tools/bench/keyspace.cc tools/bench/kindred_dialect.cc

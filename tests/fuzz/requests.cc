@@ -12,7 +12,7 @@
 #include "protocol/address.h"
 #include "protocol/binary.h"
 #include "protocol/conversation.h"
-#include "server/tokens.h"
+#include "server/net/tokens.h"
 #include "tests/fuzz/exported.h"
 #include "tests/fuzz/fuzzers.h"
 #include "tests/fuzz/json_checks.h"

@@ -14,7 +14,7 @@
 
 #include "core/store/index.h"
 #include "protocol/stored_format.h"
-#include "server/journal.h"
+#include "server/storage/journal.h"
 #include "tests/fuzz/fuzzers.h"
 #include "tests/fuzz/record_checks.h"
 

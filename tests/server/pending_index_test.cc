@@ -1,4 +1,4 @@
-#include "server/pending_index.h"
+#include "server/storage/pending_index.h"
 
 #include <map>
 

@@ -3,7 +3,7 @@
 #include <rocksdb/perf_context.h>
 
 #include "core/store/index.h"
-#include "server/memory_storage.h"
+#include "server/storage/memory_storage.h"
 #include "tests/seeded_test.h"
 #include "tests/server/stored_node.h"
 

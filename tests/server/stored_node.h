@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "core/node.h"
-#include "server/durable_storage.h"
+#include "server/storage/durable_storage.h"
 #include "tests/server/faulty_env.h"
 
 namespace kindred::server {

@@ -9,7 +9,7 @@
 #include <memory>
 #include <string>
 
-#include "server/database_options.h"
+#include "server/storage/database_options.h"
 #include "tools/bench/key_chooser.h"
 #include "tools/bench/keyspace.h"
 #include "tools/bench/measurement.h"

@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "core/base/result.h"
-#include "server/config.h"
+#include "server/base/config.h"
 #include "tools/cli/logging.h"
 
 // The settings of `kindred serve`. One table defines each as a flag, a variable and a config key.

@@ -1,0 +1,272 @@
+#include "server/sessions/session.h"
+
+#include <spdlog/spdlog.h>
+
+#include <algorithm>
+#include <array>
+#include <utility>
+
+namespace kindred::server {
+namespace {
+
+constexpr std::chrono::seconds kTimeToAuthenticate{10};
+// For requests under way to end, and for the client to read their replies.
+constexpr std::chrono::milliseconds kTimeToFinish{6000};
+constexpr std::chrono::milliseconds kTimeToLinger{1000};
+constexpr std::chrono::milliseconds kPause{10};
+// What Asio and OpenSSL take for a connection, at the height of its handshake.
+constexpr size_t kTlsFootprint = 192 * kKiB;
+
+}  // namespace
+
+Session::Session(Socket socket, const SessionEnv& env)
+    : env_(env),
+      stream_(std::move(socket)),
+      deadline_(strand()),
+      conversation_(env.config.node_id, env.config.max_value_size),
+      meter_(env.host.metrics(), conversation_),
+      submitter_(env.host, strand()),
+      relay_(env.host, strand(), conversation_.watches(), [this] { InterruptRead(); }),
+      share_(env.budget) {
+  conversation_.watches().ShareLimit(env.budget.watch_bytes());
+  if (env.security.has_tokens()) {
+    conversation_.RequireToken([this](std::string_view token) { return RoleOf(token); });
+  }
+}
+
+protocol::Role Session::RoleOf(std::string_view token) const {
+  const protocol::Role role = env_.security.RoleOf(token);
+  if (role == protocol::Role::kNone) spdlog::warn("refused a token from {}", stream_.RemoteHost());
+  return role;
+}
+
+Task<> Session::Serve() {
+  share_.OnEvicted([weak = weak_from_this(), strand = strand()] {
+    asio::post(strand, [weak] {
+      if (const auto self = weak.lock()) self->OnEvicted();
+    });
+  });
+  if (!farewell_) LimitTimeAsStranger();
+  bool is_usable = true;
+  if (env_.security.has_tls()) is_usable = co_await AcceptTls();
+  if (is_usable) {
+    co_await Converse();
+    if (farewell_ && !has_failed_) co_await Write(conversation_.Farewell(*farewell_));
+  }
+  co_await Close();
+}
+
+Task<> Session::TurnAway(Error error) {
+  Dismiss(std::move(error), kTimeToLinger);
+  co_await Serve();
+}
+
+void Session::LimitTimeAsStranger() {
+  if (left_to_read_ || !(env_.security.has_tls() || env_.security.has_tokens())) return;
+  deadline_.expires_after(kTimeToAuthenticate);
+  deadline_.async_wait([this, self = shared_from_this()](SystemError cancelled) {
+    if (cancelled || !is_stranger()) return;
+    Dismiss({ErrorCode::kNotAllowed,
+             fmt::format("not authenticated within {} s", kTimeToAuthenticate.count())},
+            kTimeToLinger);
+  });
+}
+
+Task<bool> Session::AcceptTls() {
+  is_shaking_hands_ = true;
+  HoldForClient();
+  const SystemError fault = co_await stream_.AcceptTls(env_.security.tls(), /*is_peer=*/false);
+  is_shaking_hands_ = false;
+  if (fault == boost::system::errc::wrong_protocol_type) {
+    Dismiss({ErrorCode::kNotAllowed,
+             "this port speaks TLS only; connect with TLS, as the commands do with --tls-ca"},
+            kTimeToLinger);
+    co_return true;
+  }
+  if (fault.category() == asio::error::get_ssl_category()) {
+    spdlog::warn("refused a client from {}: {}", stream_.RemoteHost(), stream_.Describe(fault));
+  }
+  co_return !fault;
+}
+
+// The usual path stays in one coroutine, because a nested one costs an allocation each time round.
+Task<> Session::Converse() {
+  SystemError fault;
+  has_failed_ = stream_.socket().non_blocking(true, fault).failed();
+  bool is_mid_line = false;
+  while (takes_requests() || !relay_.idle()) {
+    if (!takes_requests()) {
+      relay_.EndAll();
+      co_await relay_.Answered();
+    } else if (MustPause()) {
+      co_await Pause();
+    } else if (!(is_mid_line || left_to_read_) || !ReadNow()) {
+      const auto [read_fault, size] = co_await stream_.ReadSome(BeginRead());
+      EndRead(read_fault, size);
+    }
+
+    // A large line is read for as long as it keeps coming, so that many are not held half done.
+    is_mid_line = conversation_.input().unfinished() > BufferBudget::kFree / 2;
+    while (!has_failed_ && conversation_.NextBatch()) {
+      is_mid_line = false;
+      meter_.BeginBatch();
+      if (!submitter_.Submit(conversation_.requests())) {
+        share_.HoldForNode(conversation_.footprint());
+        co_await submitter_.Answered();
+      }
+      meter_.EndBatch();
+      for (std::string_view output;
+           !has_failed_ && !(output = conversation_.NextOutput()).empty();) {
+        // The socket usually has room, and then there is nothing to wait for.
+        output.remove_prefix(stream_.WriteNow(output));
+        if (!output.empty()) co_await Write(output);
+      }
+      relay_.SubmitNew();
+      // Asio tries a read before it waits, which is a system call wasted if the client has only
+      // just been answered. Behind the other connections, its next request is often there.
+      if (conversation_.requests().size() == 1) co_await asio::post(strand(), kAwait);
+    }
+    AfterBatches();
+  }
+}
+
+// A stranger's TLS counts too, so that a crowd of strangers evicts itself.
+void Session::HoldForClient() {
+  const bool counts_tls = is_stranger() && env_.security.has_tls();
+  share_.HoldForClient(conversation_.footprint() + (counts_tls ? kTlsFootprint : 0));
+}
+
+bool Session::MustPause() {
+  if (!share_.should_pause()) return false;
+  conversation_.Shrink();
+  return conversation_.footprint() > BufferBudget::kFree;
+}
+
+Task<> Session::Pause() {
+  HoldForClient();
+  Timer timer(strand(), kPause);
+  co_await timer.async_wait(kAwaitTuple);
+}
+
+asio::mutable_buffer Session::BeginRead() {
+  const std::span<char> space = conversation_.input().Space();
+  HoldForClient();
+  is_reading_ = true;
+  return {space.data(), std::min(space.size(), left_to_read_.value_or(space.size()))};
+}
+
+void Session::EndRead(SystemError fault, size_t size) {
+  // Finish counts only what no read has taken yet, so one that it interrupted is not deducted.
+  if (std::exchange(is_reading_, false) && left_to_read_) *left_to_read_ -= size;
+  conversation_.input().OnRead(size);
+  if (fault == asio::error::eof) conversation_.input().OnEnd();
+  if (fault && fault != asio::error::operation_aborted) has_input_ended_ = true;
+}
+
+bool Session::ReadNow() {
+  SystemError fault;
+  const size_t size = stream_.ReadNow(BeginRead(), fault);
+  if (fault == asio::error::would_block && !left_to_read_) return false;
+  EndRead(fault, size);
+  return true;
+}
+
+// So that the one coroutine stays the only writer.
+void Session::InterruptRead() {
+  if (is_reading_) stream_.Cancel();
+}
+
+Task<> Session::Write(std::string_view output) {
+  HoldForClient();
+  is_writing_ = true;
+  const auto written = co_await stream_.Write(output);
+  is_writing_ = false;
+  has_failed_ = std::get<SystemError>(written).failed();
+}
+
+void Session::OnEvicted() {
+  if (!share_.is_evicted()) return;  // It has moved on since.
+  if (is_writing_ || is_stranger()) {
+    spdlog::warn("short of memory for connections: closed one from {} that {}",
+                 stream_.RemoteHost(), is_stranger() ? "is not authenticated" : "does not read");
+    CloseAfter({});
+  }
+  InterruptRead();
+}
+
+void Session::AfterBatches() {
+  if (conversation_.is_foreign()) {
+    has_input_ended_ = true;
+    if (conversation_.is_tls()) {
+      Dismiss({ErrorCode::kMalformed, "this port does not speak TLS"}, kTimeToLinger);
+    }
+  }
+  if (!share_.is_evicted()) return;
+  conversation_.Shrink();
+  if (conversation_.footprint() > BufferBudget::kFree) {
+    spdlog::warn("short of memory for connections: closed one from {} in the middle of a line",
+                 stream_.RemoteHost());
+    Dismiss({ErrorCode::kUnavailable,
+             "short of memory for connections, and this one has been in the middle of a line the "
+             "longest; send it again later"},
+            kTimeToFinish);
+    conversation_.input().Discard();
+  }
+  share_.Release();
+}
+
+void Session::Finish() {
+  if (!stream_.socket().is_open() || farewell_) return;
+  StopReadingAfter(stream_.MostUnread(), kTimeToFinish);
+}
+
+void Session::OnTokensChanged() {
+  if (conversation_.RenewAccess()) return;
+  Dismiss({ErrorCode::kNotAllowed, "this connection's token has been withdrawn"}, kTimeToFinish);
+}
+
+void Session::Dismiss(Error error, std::chrono::milliseconds time_limit) {
+  if (!stream_.socket().is_open()) return;
+  farewell_ = std::move(error);
+  StopReadingAfter(0, time_limit);
+}
+
+void Session::StopReadingAfter(size_t bytes, std::chrono::milliseconds time_limit) {
+  left_to_read_ = bytes;
+  if (std::exchange(is_reading_, false) || is_shaking_hands_) stream_.Cancel();
+  CloseAfter(time_limit);
+}
+
+// Closing with input unread resets the connection, which can destroy replies on their way. So say
+// that no more is coming, and give the client a moment to notice.
+Task<> Session::Close() {
+  conversation_.input().Discard();
+  conversation_.Shrink();
+  share_.Release();
+  // A client that is behind on its replies keeps the time that it was given to finish.
+  const bool is_behind = left_to_read_ && stream_.HasUnsent();
+  if (!is_behind) CloseAfter(kTimeToLinger);
+  co_await stream_.EndTls();
+
+  Socket& socket = stream_.socket();
+  SystemError fault;
+  const bool is_quiet = left_to_read_ && !farewell_ && !is_behind && socket.available(fault) == 0;
+  if (!socket.shutdown(Socket::shutdown_send, fault) && !is_quiet) {
+    std::array<char, 4096> discarded{};
+    while (!fault) {
+      const auto read = co_await socket.async_read_some(asio::buffer(discarded), kAwaitTuple);
+      fault = std::get<SystemError>(read);
+    }
+  }
+  fault = socket.close(fault);
+  deadline_.cancel();
+}
+
+void Session::CloseAfter(std::chrono::milliseconds delay) {
+  deadline_.expires_after(delay);
+  deadline_.async_wait([self = shared_from_this()](SystemError cancelled) {
+    if (!cancelled) cancelled = self->stream_.socket().close(cancelled);
+  });
+}
+
+}  // namespace kindred::server

@@ -1,0 +1,174 @@
+#include "server/storage/data_directory.h"
+
+#include <fcntl.h>
+#include <spdlog/spdlog.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <iterator>
+#include <set>
+#include <sstream>
+#include <system_error>
+#include <utility>
+#include <vector>
+
+#include "protocol/json_text.h"
+#include "protocol/stored_format.h"
+#include "server/storage/rocks_status.h"
+
+namespace kindred::server {
+namespace {
+
+namespace fs = std::filesystem;
+
+Error Refuse(std::string text) { return {ErrorCode::kInternal, std::move(text)}; }
+
+// Syncs each parent, or a crash could take the whole directory back.
+std::optional<Error> CreateDurably(rocksdb::Env& env, const fs::path& path) {
+  std::error_code fault;
+  if (fs::exists(path, fault) || !path.has_relative_path()) return std::nullopt;
+  if (auto error = CreateDurably(env, path.parent_path())) return error;
+  fs::create_directory(path, fault);
+  if (fault) return Refuse("it cannot be created: " + fault.message());
+  return ErrorIn(SyncDirectory(env, path.parent_path()));
+}
+
+// A missing folder has none. Any other failure sets `fault`, which is never cleared.
+std::vector<fs::path> FilesIn(const fs::path& folder, std::error_code& fault) {
+  std::vector<fs::path> files;
+  std::error_code failure;
+  for (fs::directory_iterator file(folder, failure); !failure && file != fs::directory_iterator();
+       file.increment(failure)) {
+    files.push_back(file->path());
+  }
+  if (failure && failure != std::errc::no_such_file_or_directory) fault = failure;
+  return files;
+}
+
+}  // namespace
+
+rocksdb::Status SyncDirectory(rocksdb::Env& env, const std::string& path) {
+  std::unique_ptr<rocksdb::Directory> directory;
+  const rocksdb::Status status = env.NewDirectory(path, &directory);
+  return status.ok() ? directory->Fsync() : status;
+}
+
+DataDirectory::DataDirectory(rocksdb::Env& env, fs::path path, std::string node_id, int lock)
+    : env_(env), path_(std::move(path)), node_id_(std::move(node_id)), lock_(lock) {}
+
+DataDirectory::~DataDirectory() { close(lock_); }
+
+Result<std::unique_ptr<DataDirectory>> DataDirectory::Lock(rocksdb::Env& env, fs::path path,
+                                                           std::string node_id) {
+  std::error_code fault;
+  path = fs::absolute(path, fault);
+  if (!fs::exists(path, fault)) {
+    if (auto error = CreateDurably(env, path)) return *std::move(error);
+    fs::permissions(path, fs::perms::owner_all, fault);
+  }
+  const int lock = open(path.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+  if (lock < 0) return Refuse("it cannot be opened: " + std::generic_category().message(errno));
+  std::unique_ptr<DataDirectory> directory(
+      new DataDirectory(env, std::move(path), std::move(node_id), lock));
+  if (flock(lock, LOCK_EX | LOCK_NB) != 0) {
+    return Refuse(errno == EWOULDBLOCK
+                      ? "it is in use by another process; stop that one, or pass another --data-dir"
+                      : "it cannot be locked: " + std::generic_category().message(errno));
+  }
+  if (auto error = directory->CheckIdentity()) return *std::move(error);
+  return directory;
+}
+
+// What an interrupted set-up leaves behind does not count.
+Result<bool> DataDirectory::HoldsData() const {
+  std::error_code fault;
+  for (const fs::path& file : FilesIn(journal_path(), fault)) {
+    if (fs::file_size(file, fault) > 0) return true;
+  }
+  for (const fs::path& file : FilesIn(database_path(), fault)) {
+    if (file.extension() == ".sst") return true;
+  }
+  if (fault) return Refuse("its files cannot be listed: " + fault.message());
+  return false;
+}
+
+std::optional<Error> DataDirectory::CheckIdentity() {
+  std::error_code fault;
+  if (!fs::exists(identity_path(), fault) && !fault) {
+    is_new_ = true;
+    const Result<bool> holds_data = HoldsData();
+    if (!holds_data) return holds_data.error();
+    if (!*holds_data) return std::nullopt;
+    return Refuse("it holds data but no IDENTITY file; restore that, or pass another --data-dir");
+  }
+  std::string text;
+  if (auto error = ErrorIn(rocksdb::ReadFileToString(&env_, identity_path(), &text))) return error;
+
+  std::istringstream lines(text);
+  std::string word;
+  uint64_t format = 0;
+  std::string owner;
+  if (lines >> word >> format && word == "format" && format > protocol::kDirectoryFormat) {
+    return Refuse("its IDENTITY file says that it has format " + std::to_string(format) +
+                  ", which is newer than format " + std::to_string(protocol::kDirectoryFormat) +
+                  " of this version; upgrade Kindred");
+  }
+  if (word != "format" || format == 0 || !(lines >> word >> owner) || word != "node") {
+    return Refuse("its IDENTITY file is corrupt; it should hold \"format N\" and \"node ID\"");
+  }
+  if (owner == node_id_) return std::nullopt;
+  return Refuse("its IDENTITY file says that it belongs to node " + protocol::JsonString(owner) +
+                ", not to " + protocol::JsonString(node_id_) +
+                "; pass that --node-id, or another --data-dir");
+}
+
+// A folder that others use too, such as /tmp or a home, must keep its mode.
+bool DataDirectory::IsShared() const {
+  const std::set<fs::path> ours{identity_path(), journal_path(), database_path(), scratch_path(),
+                                path_ / "lost+found"};
+  const auto is_foreign = [&ours](const fs::path& file) { return !ours.contains(file); };
+  std::error_code fault;
+  const bool is_sticky =
+      (fs::status(path_, fault).permissions() & fs::perms::sticky_bit) != fs::perms::none;
+  return is_sticky || std::ranges::any_of(FilesIn(path_, fault), is_foreign) || fault;
+}
+
+void DataDirectory::MakePrivate() const {
+  // RocksDB creates its files with mode 0644.
+  umask(S_IRWXG | S_IRWXO);
+  std::error_code fault;
+  const auto set_mode = [&fault](const fs::path& path, fs::perms mode) {
+    std::error_code failure;
+    fs::permissions(path, mode, failure);
+    if (failure) fault = failure;
+  };
+  if (!IsShared()) set_mode(path_, fs::perms::owner_all);
+  std::vector<fs::path> files{identity_path(), scratch_path()};
+  for (const std::string& folder : {journal_path(), database_path()}) {
+    set_mode(folder, fs::perms::owner_all);
+    std::ranges::move(FilesIn(folder, fault), std::back_inserter(files));
+  }
+  for (const fs::path& file : files) {
+    std::error_code missing;
+    if (fs::is_regular_file(fs::symlink_status(file, missing))) {
+      set_mode(file, fs::perms::owner_read | fs::perms::owner_write);
+    }
+  }
+  if (fault) spdlog::warn("cannot make all of {} private: {}", path_.string(), fault.message());
+}
+
+std::optional<Error> DataDirectory::Claim() {
+  const std::string text =
+      "format " + std::to_string(protocol::kDirectoryFormat) + "\nnode " + node_id_ + "\n";
+  // First the journal and the database, so that a directory with an identity always has them.
+  rocksdb::Status status = SyncDirectory(env_, path_);
+  if (status.ok()) status = WriteStringToFile(&env_, text, scratch_path(), /*should_sync=*/true);
+  if (status.ok()) status = env_.RenameFile(scratch_path(), identity_path());
+  if (status.ok()) status = SyncDirectory(env_, path_);
+  return ErrorIn(status);
+}
+
+}  // namespace kindred::server

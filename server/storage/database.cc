@@ -1,0 +1,250 @@
+#include "server/storage/database.h"
+
+#include <rocksdb/sst_file_writer.h>
+
+#include <algorithm>
+#include <chrono>
+#include <iterator>
+#include <mutex>
+#include <thread>
+#include <utility>
+
+#include "core/requests/page_builder.h"
+#include "protocol/stored_format.h"
+#include "server/storage/database_options.h"
+#include "server/storage/rocks_status.h"
+
+namespace kindred::server {
+namespace {
+
+constexpr char kIndexPrefix = 'i';
+constexpr char kRecordPrefix = 'k';
+// When a filter errs, a load reads on to the next key. The spacer fills a block, so that the next
+// key after a table's last record is not the checkpoint, which is half a megabyte.
+constexpr std::string_view kSpacerKey = "l";
+// Each is one more file for a load to look in.
+constexpr int kMaxLevel0Files = 12;
+// A purged key leaves a mark until it is compacted away. A page ends at this many in a row.
+constexpr uint64_t kMaxSkippedMarks = 2000;
+
+// Spells a database key, in memory that is reused.
+const std::string& Prefixed(char prefix, std::string_view rest, std::string& buffer) {
+  buffer.assign(1, prefix);
+  return buffer += rest;
+}
+
+// The least database key after all those that start with `prefix` and `rest`.
+std::string EndOf(char prefix, std::string_view rest) {
+  std::string end;
+  Prefixed(prefix, rest, end);
+  end.erase(end.find_last_not_of('\xff') + 1);
+  end.back() = static_cast<char>(end.back() + 1);
+  return end;
+}
+
+Error Closed() {
+  return {ErrorCode::kInternal, "the database is closed until the disk works again"};
+}
+
+// Adds the cursor's names, as `changes` leave them, until `names` has `limit`.
+void ListMerged(rocksdb::Iterator& cursor, const std::vector<const IndexChange*>& changes,
+                size_t limit, std::vector<std::string>& names) {
+  auto change = changes.begin();
+  while (names.size() < limit && (cursor.Valid() || change != changes.end())) {
+    const std::string_view stored = cursor.Valid() ? cursor.key().ToStringView().substr(1) : "";
+    if (change == changes.end() || (cursor.Valid() && stored < (*change)->name)) {
+      names.emplace_back(stored);
+      cursor.Next();
+      continue;
+    }
+    if ((*change)->present) names.push_back((*change)->name);
+    if (stored == (*change)->name) cursor.Next();
+    ++change;
+  }
+}
+
+// Nothing is written to RocksDB's own log, and 7.8 leaves an empty one behind each time it opens.
+void RemoveEmptyLogs(rocksdb::Env& env, const std::string& path) {
+  std::vector<rocksdb::Env::FileAttributes> files;
+  env.GetChildrenFileAttributes(path, &files).PermitUncheckedError();
+  for (const auto& [name, size] : files) {
+    if (name.ends_with(".log") && size == 0)
+      env.DeleteFile(path + "/" + name).PermitUncheckedError();
+  }
+}
+
+}  // namespace
+
+Result<std::unique_ptr<Database>> Database::Open(rocksdb::Env& env, const std::string& path,
+                                                 std::string scratch_path, bool create) {
+  std::unique_ptr<Database> database(new Database);
+  database->path_ = path;
+  database->scratch_path_ = std::move(scratch_path);
+  database->guard_ = std::make_shared<IngestionGuard>(env.GetFileSystem(), database->scratch_path_);
+  database->env_ = rocksdb::NewCompositeEnv(database->guard_);
+  database->options_ = DatabaseOptions(*database->env_);
+  database->options_.create_if_missing = create;
+  database->options_.listeners.push_back(database->background_);
+  const rocksdb::Status status = database->Reopen();
+  const bool only_lacks_room = status.IsNoSpace() && database->db_ && !create;
+  if (!status.ok() && !only_lacks_room) return ToError(status);
+  database->options_.create_if_missing = false;
+  return database;
+}
+
+// A failure leaves RocksDB read-only, and Resume undoes that for little else than a full disk.
+rocksdb::Status Database::Reopen() {
+  const std::scoped_lock lock(reopening_);
+  db_.reset();
+  background_->Clear();
+  RemoveEmptyLogs(*env_, path_);
+  rocksdb::DB* opened = nullptr;
+  rocksdb::Status status = Note(rocksdb::DB::Open(options_, path_, &opened));
+  if (!status.ok()) rocksdb::DB::OpenForReadOnly(options_, path_, &opened).PermitUncheckedError();
+  db_.reset(opened);
+  return status;
+}
+
+rocksdb::Status Database::Note(rocksdb::Status status) {
+  writable_ = status.ok();
+  return status;
+}
+
+rocksdb::Status Database::WriteTable(WriteBack& write_back, uint64_t& checkpoint_offset) {
+  const std::vector<IndexChange>& index = pending_.All();
+  std::ranges::sort(write_back.records, {}, &Record::key);
+
+  // After a crash it may be a second name of a file that the database uses.
+  options_.env->DeleteFile(scratch_path_).PermitUncheckedError();
+  rocksdb::SstFileWriter table({}, options_, nullptr, /*invalidate_page_cache=*/false);
+  rocksdb::Status status = table.Open(scratch_path_);
+  std::string buffer;
+  for (size_t i = 0; i < index.size() && status.ok(); ++i) {
+    const std::string& key = Prefixed(kIndexPrefix, index[i].name, buffer);
+    status = index[i].present ? table.Put(key, {}) : table.Delete(key);
+  }
+  for (size_t i = 0; i < write_back.records.size() && status.ok(); ++i) {
+    const Record& record = write_back.records[i];
+    const std::string& key = Prefixed(kRecordPrefix, record.key(), buffer);
+    status =
+        record.presence() == Presence::kAbsent ? table.Delete(key) : table.Put(key, record.body());
+  }
+  if (status.ok()) status = table.Put(kSpacerKey, std::string(kBlockSize, '\0'));
+  if (status.ok()) status = table.Put(kCheckpointKey, protocol::EncodeCheckpoint(write_back));
+  // Its block is the only one that has yet to be written.
+  checkpoint_offset = table.FileSize();
+  return status.ok() ? table.Finish() : status;
+}
+
+// RocksDB slows down Puts when compaction lags, but not the adding of files. A compaction that
+// finds no room is tried for ever, and counts as running all that time.
+rocksdb::Status Database::WaitForCompaction() {
+  const auto is_lagging = [this] {
+    std::string files;
+    uint64_t running = 0;
+    return db_->GetProperty(rocksdb::DB::Properties::kNumFilesAtLevelPrefix + "0", &files) &&
+           std::stoi(files) >= kMaxLevel0Files &&
+           db_->GetIntProperty(rocksdb::DB::Properties::kNumRunningCompactions, &running) &&
+           running > 0;
+  };
+  while (is_lagging()) {
+    if (rocksdb::Status failure = background_->Get(); !failure.ok()) return failure;
+    std::this_thread::sleep_for(std::chrono::milliseconds(10));
+  }
+  return rocksdb::Status::OK();
+}
+
+std::optional<Error> Database::Store(WriteBack& write_back) {
+  // Reopening would hide this, while tables piled up that no compaction can merge.
+  if (const rocksdb::Status failure = background_->Get(); failure.IsCorruption()) {
+    return ToError(failure);
+  }
+  const bool is_writable = writable_ && !background_->has_stopped_database();
+  rocksdb::Status status = is_writable ? rocksdb::Status::OK() : Reopen();
+  if (status.ok()) status = WaitForCompaction();
+  if (!status.ok()) return ToError(status);
+
+  uint64_t checkpoint_offset = 0;
+  status = WriteTable(write_back, checkpoint_offset);
+  rocksdb::IngestExternalFileOptions ingestion;
+  ingestion.move_files = true;
+  ingestion.write_global_seqno = false;
+  const auto ingest = [&] { return db_->IngestExternalFile({scratch_path_}, ingestion); };
+  if (status.ok()) status = Note(guard_->Run(checkpoint_offset, ingest));
+  if (!status.ok()) {
+    env_->DeleteFile(scratch_path_).PermitUncheckedError();
+    return ToError(status);
+  }
+  pending_.Clear();
+  return std::nullopt;
+}
+
+Result<Record> Database::Load(std::string_view key) {
+  const std::shared_lock lock(reopening_);
+  if (!db_) return Closed();
+  std::string buffer;
+  rocksdb::PinnableSlice body;
+  const rocksdb::Status status = db_->Get(LoadOptions(), db_->DefaultColumnFamily(),
+                                          Prefixed(kRecordPrefix, key, buffer), &body);
+  if (status.IsNotFound()) return Record::Absent(key);
+  if (!status.ok()) return ToError(status);
+  std::optional<Record> record = Record::Parse(key, body.ToStringView());
+  if (!record) return DamageError("the key's record in " + path_ + " is corrupt");
+  return *std::move(record);
+}
+
+Result<std::vector<std::string>> Database::List(const IndexQuery& query) {
+  if (!db_) return Closed();
+  std::vector<std::string> names;
+  std::string buffer;
+  // Without a bound, a step past the last name would wade through all deleted names after it.
+  std::string end;
+  rocksdb::Slice bound;
+  rocksdb::ReadOptions options;
+  options.iterate_upper_bound = &bound;
+  const std::unique_ptr<rocksdb::Iterator> cursor(db_->NewIterator(options));
+  for (const std::string& prefix : query.prefixes) {
+    const std::string start = query.StartOf(prefix);
+    if (!start.starts_with(prefix) || names.size() == query.limit) continue;
+    end = EndOf(kIndexPrefix, prefix);
+    bound = end;
+    cursor->Seek(Prefixed(kIndexPrefix, start, buffer));
+    ListMerged(*cursor, pending_.From(start, prefix, query.limit - names.size()), query.limit,
+               names);
+    if (!cursor->status().ok()) return ToError(cursor->status());
+  }
+  return names;
+}
+
+Result<Page> Database::Scan(const KeyRange& range) {
+  const std::shared_lock lock(reopening_);
+  if (!db_) return Closed();
+  if (!range.Start().starts_with(range.prefix)) return Page();
+  const std::string end = EndOf(kRecordPrefix, range.prefix);
+  const rocksdb::Slice bound(end);
+  rocksdb::ReadOptions options;
+  options.iterate_upper_bound = &bound;
+  options.max_skippable_internal_keys = kMaxSkippedMarks;
+  const std::unique_ptr<rocksdb::Iterator> cursor(db_->NewIterator(options));
+
+  PageBuilder builder(range);
+  std::string buffer;
+  for (cursor->Seek(Prefixed(kRecordPrefix, range.Start(), buffer)); cursor->Valid();
+       cursor->Next()) {
+    std::optional<Record> record =
+        Record::Parse(cursor->key().ToStringView().substr(1), cursor->value().ToStringView());
+    if (!record) return DamageError("a record in " + path_ + " is corrupt");
+    if (!builder.Add(*std::move(record))) break;
+  }
+  Page page = builder.Take();
+  rocksdb::Status status = cursor->status();
+  if (status.IsIncomplete()) {
+    // The last mark that it passed.
+    status = cursor->GetProperty("rocksdb.iterator.internal-key", &buffer);
+    page.next = buffer.substr(1);
+  }
+  if (!status.ok()) return ToError(status);
+  return page;
+}
+
+}  // namespace kindred::server

@@ -1,0 +1,66 @@
+#pragma once
+
+#include <rocksdb/db.h>
+
+#include <memory>
+#include <optional>
+#include <shared_mutex>
+#include <string>
+#include <vector>
+
+#include "core/store/disk.h"
+#include "server/storage/background_failure.h"
+#include "server/storage/ingestion_guard.h"
+#include "server/storage/pending_index.h"
+
+namespace kindred::server {
+
+inline constexpr std::string_view kCheckpointKey = "m";
+
+// The RocksDB database of a data directory:
+//
+//   "i" name   nothing           the index
+//   "k" key    Record::body()    the keys, in their own order
+//   "l"        zeros             a spacer, which is never read
+//   "m"        the checkpoint    the node's state and hash tree as of the last write-back
+//
+// A write-back is one sorted table file, added whole or not at all. Thread-safe as Storage is.
+class Database {
+ public:
+  // On a full disk an existing database opens for reading, until a Store finds room.
+  static Result<std::unique_ptr<Database>> Open(rocksdb::Env& env, const std::string& path,
+                                                std::string scratch_path, bool create);
+
+  // The next List sees them, and the next Store makes them durable.
+  void ChangeIndex(std::vector<IndexChange> changes) { pending_.Add(std::move(changes)); }
+  // Reorders the records.
+  std::optional<Error> Store(WriteBack& write_back);
+
+  Result<Record> Load(std::string_view key);
+  Result<std::vector<std::string>> List(const IndexQuery& query);
+  Result<Page> Scan(const KeyRange& range);
+
+ private:
+  Database() = default;
+
+  rocksdb::Status Reopen();
+  // Takes the outcome of a change to the database.
+  rocksdb::Status Note(rocksdb::Status status);
+  rocksdb::Status WriteTable(WriteBack& write_back, uint64_t& checkpoint_offset);
+  rocksdb::Status WaitForCompaction();
+
+  std::string path_;
+  std::string scratch_path_;
+  std::shared_ptr<IngestionGuard> guard_;
+  std::shared_ptr<BackgroundFailure> background_ = std::make_shared<BackgroundFailure>();
+  std::unique_ptr<rocksdb::Env> env_;
+  rocksdb::Options options_;
+
+  std::shared_mutex reopening_;      // Keeps loads out while `db_` is replaced.
+  std::unique_ptr<rocksdb::DB> db_;  // Read-only or missing at worst, while not `writable_`.
+  bool writable_ = false;
+
+  PendingIndex pending_;
+};
+
+}  // namespace kindred::server

@@ -1,0 +1,75 @@
+#include "server/storage/database_options.h"
+
+#include <rocksdb/cache.h>
+#include <rocksdb/env.h>
+#include <rocksdb/filter_policy.h>
+#include <rocksdb/table.h>
+#include <spdlog/spdlog.h>
+
+#include <array>
+#include <cstdarg>
+#include <cstdio>
+#include <memory>
+#include <string_view>
+
+#include "core/base/limits.h"
+
+namespace kindred::server {
+namespace {
+
+// Sends RocksDB's errors to our log, in place of a file of its own.
+class ErrorLogger final : public rocksdb::Logger {
+ public:
+  ErrorLogger() : Logger(rocksdb::InfoLogLevel::ERROR_LEVEL) {}
+
+  void Logv(const char* /*format*/, va_list /*arguments*/) override {}
+
+  void Logv(rocksdb::InfoLogLevel level, const char* format, va_list arguments) override {
+    if (level != rocksdb::ERROR_LEVEL && level != rocksdb::FATAL_LEVEL) return;
+    std::array<char, 512> text{};
+    if (std::vsnprintf(text.data(), text.size(), format, arguments) <= 0) return;
+    std::string_view line(text.data());
+    if (line.ends_with('\n')) line.remove_suffix(1);
+    spdlog::error("database: {}", line);
+  }
+};
+
+}  // namespace
+
+rocksdb::Options DatabaseOptions(rocksdb::Env& env) {
+  rocksdb::BlockBasedTableOptions table;
+  table.block_cache = rocksdb::NewLRUCache(64 * kMiB, /*num_shard_bits=*/2);
+  table.cache_index_and_filter_blocks = true;
+  // The first write of a key has to learn that it does not exist.
+  table.filter_policy.reset(rocksdb::NewBloomFilterPolicy(10));
+  table.block_size = kBlockSize;
+  table.checksum = rocksdb::kXXH3;
+
+  rocksdb::Options options;
+  options.env = &env;
+  options.table_factory.reset(rocksdb::NewBlockBasedTableFactory(table));
+  options.info_log = std::make_shared<ErrorLogger>();
+  options.stats_dump_period_sec = 0;
+  options.stats_persist_period_sec = 0;
+  options.max_open_files = 512;
+  options.max_file_opening_threads = 1;
+  options.max_manifest_file_size = 16 * kMiB;
+  // Everything arrives as whole files, so the memtable stays empty.
+  options.write_buffer_size = 4 * kMiB;
+  options.level_compaction_dynamic_level_bytes = true;
+  options.compression = rocksdb::kNoCompression;
+  // Write-backs pace themselves by compaction, so RocksDB never needs to.
+  options.level0_slowdown_writes_trigger = 1 << 20;
+  options.level0_stop_writes_trigger = 1 << 20;
+  return options;
+}
+
+rocksdb::ReadOptions LoadOptions() {
+  rocksdb::ReadOptions options;
+  // The record goes to the node's own cache. Indexes and filters are cached regardless, as long as
+  // they are not partitioned.
+  options.fill_cache = false;
+  return options;
+}
+
+}  // namespace kindred::server
