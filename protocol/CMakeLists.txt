@@ -1,16 +1,16 @@
 # Bytes to messages and back. No sockets.
 add_library(kindred_protocol STATIC
-  access.cc
-  address.cc
-  conversation.cc
-  fields.cc
-  json_text.cc
-  line_framer.cc
-  peer_format.cc
-  reply_writer.cc
-  request_parser.cc
-  stored_format.cc
-  text_decoder.cc
-  watch_list.cc)
+  client/access.cc
+  client/conversation.cc
+  client/fields.cc
+  client/reply_writer.cc
+  client/request_parser.cc
+  client/watch_list.cc
+  formats/peer_format.cc
+  formats/stored_format.cc
+  text/address.cc
+  text/json_text.cc
+  text/line_framer.cc
+  text/text_decoder.cc)
 target_compile_options(kindred_protocol PRIVATE $<$<CXX_COMPILER_ID:GNU>:--param=inline-unit-growth=150>)
 target_link_libraries(kindred_protocol PUBLIC kindred_core PRIVATE Boost::json)

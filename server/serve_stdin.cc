@@ -11,8 +11,8 @@
 #include <string>
 #include <system_error>
 
-#include "protocol/conversation.h"
-#include "protocol/text_decoder.h"
+#include "protocol/client/conversation.h"
+#include "protocol/text/text_decoder.h"
 #include "server/base/config.h"
 #include "server/peers/peer_network.h"
 #include "server/sessions/submitter.h"

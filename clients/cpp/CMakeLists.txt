@@ -16,9 +16,9 @@ target_compile_features(kindred_client PUBLIC cxx_std_20)
 # What the client needs of protocol/, for programs that have none of the server's code. The server
 # keeps these files in kindred_protocol, where they are inlined into its parser.
 add_library(kindred_client_detail STATIC
-  ../../protocol/address.cc
-  ../../protocol/json_text.cc
-  ../../protocol/line_framer.cc)
+  ../../protocol/text/address.cc
+  ../../protocol/text/json_text.cc
+  ../../protocol/text/line_framer.cc)
 set_target_properties(kindred_client_detail PROPERTIES EXPORT_NAME detail EXPORT_COMPILE_COMMANDS OFF)
 target_link_libraries(kindred_client_detail PRIVATE Boost::json $<BUILD_INTERFACE:kindred_options>)
 

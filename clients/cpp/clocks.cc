@@ -5,7 +5,7 @@
 #include "clients/cpp/messages.h"
 #include "core/base/limits.h"
 #include "core/clocks/hybrid_clock.h"
-#include "protocol/json_text.h"
+#include "protocol/text/json_text.h"
 
 namespace kindred::client {
 namespace {

@@ -16,7 +16,7 @@
 
 #include "clients/cpp/pipeline.h"
 #include "clients/cpp/tls.h"
-#include "protocol/address.h"
+#include "protocol/text/address.h"
 
 namespace kindred::client::detail {
 

@@ -13,7 +13,7 @@
 #include "clients/cpp/retry_rules.h"
 #include "kindred/blocking_client.h"
 #include "kindred/detail/initiate.h"
-#include "protocol/json_text.h"
+#include "protocol/text/json_text.h"
 
 namespace kindred::client::detail {
 

@@ -12,7 +12,7 @@
 #include <string>
 
 #include "clients/cpp/messages.h"
-#include "protocol/line_framer.h"
+#include "protocol/text/line_framer.h"
 
 namespace kindred::client::detail {
 

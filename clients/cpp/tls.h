@@ -10,7 +10,7 @@
 #include <system_error>
 
 #include "core/base/result.h"
-#include "protocol/json_text.h"
+#include "protocol/text/json_text.h"
 
 // What a client demands of a node's TLS, whatever moves the bytes.
 namespace kindred::client::detail {

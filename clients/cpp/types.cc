@@ -3,7 +3,7 @@
 #include <cstdlib>
 
 #include "clients/cpp/messages.h"
-#include "protocol/json_text.h"
+#include "protocol/text/json_text.h"
 
 namespace kindred::client {
 namespace {

@@ -9,7 +9,7 @@
 #include <string>
 
 #include "core/base/limits.h"
-#include "protocol/address.h"
+#include "protocol/text/address.h"
 
 namespace kindred::server {
 

@@ -11,7 +11,7 @@
 #include <vector>
 
 #include "core/base/result.h"
-#include "protocol/request_parser.h"
+#include "protocol/client/request_parser.h"
 
 // What the server counts while it has an HTTP port. Counting takes no lock and no atomic
 // read-modify-write: each number has one writer, and a scrape adds them up.

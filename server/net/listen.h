@@ -4,7 +4,7 @@
 #include <string_view>
 
 #include "core/base/result.h"
-#include "protocol/address.h"
+#include "protocol/text/address.h"
 #include "server/base/asio.h"
 
 namespace kindred::server {

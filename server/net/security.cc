@@ -7,8 +7,8 @@
 #include <system_error>
 #include <utility>
 
-#include "protocol/json_text.h"
-#include "protocol/text_decoder.h"
+#include "protocol/text/json_text.h"
+#include "protocol/text/text_decoder.h"
 
 namespace kindred::server {
 namespace {

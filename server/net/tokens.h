@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "core/base/result.h"
-#include "protocol/access.h"
+#include "protocol/client/access.h"
 
 namespace kindred::server {
 

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "core/base/check.h"
-#include "protocol/peer_format.h"
+#include "protocol/formats/peer_format.h"
 
 namespace kindred::server {
 namespace {

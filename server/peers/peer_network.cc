@@ -8,8 +8,8 @@
 #include <utility>
 
 #include "core/base/limits.h"
-#include "protocol/address.h"
-#include "protocol/peer_format.h"
+#include "protocol/formats/peer_format.h"
+#include "protocol/text/address.h"
 #include "server/net/listen.h"
 #include "server/peers/peer_handshake.h"
 

@@ -5,7 +5,7 @@
 #include <optional>
 #include <string>
 
-#include "protocol/conversation.h"
+#include "protocol/client/conversation.h"
 #include "server/base/config.h"
 #include "server/net/security.h"
 #include "server/net/stream.h"

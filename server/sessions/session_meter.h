@@ -3,7 +3,7 @@
 #include <chrono>
 #include <cstdint>
 
-#include "protocol/conversation.h"
+#include "protocol/client/conversation.h"
 #include "server/base/metrics.h"
 
 namespace kindred::server {

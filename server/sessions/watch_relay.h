@@ -4,7 +4,7 @@
 #include <utility>
 #include <vector>
 
-#include "protocol/watch_list.h"
+#include "protocol/client/watch_list.h"
 #include "server/host/node_host.h"
 
 namespace kindred::server {

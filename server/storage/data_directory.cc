@@ -15,8 +15,8 @@
 #include <utility>
 #include <vector>
 
-#include "protocol/json_text.h"
-#include "protocol/stored_format.h"
+#include "protocol/formats/stored_format.h"
+#include "protocol/text/json_text.h"
 #include "server/storage/rocks_status.h"
 
 namespace kindred::server {

@@ -10,7 +10,7 @@
 #include <utility>
 
 #include "core/requests/page_builder.h"
-#include "protocol/stored_format.h"
+#include "protocol/formats/stored_format.h"
 #include "server/storage/database_options.h"
 #include "server/storage/rocks_status.h"
 

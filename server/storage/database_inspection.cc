@@ -8,7 +8,7 @@
 #include <utility>
 #include <vector>
 
-#include "protocol/stored_format.h"
+#include "protocol/formats/stored_format.h"
 #include "server/storage/database.h"
 #include "server/storage/database_options.h"
 #include "server/storage/rocks_status.h"

@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "core/base/limits.h"
-#include "protocol/stored_format.h"
+#include "protocol/formats/stored_format.h"
 #include "server/storage/data_directory.h"
 #include "server/storage/rocks_status.h"
 

@@ -4,8 +4,8 @@
 #include <utility>
 #include <vector>
 
-#include "tools/bench/kindred_dialect.h"
-#include "tools/bench/redis_dialect.h"
+#include "tools/bench/workload/kindred_dialect.h"
+#include "tools/bench/workload/redis_dialect.h"
 
 namespace kindred::bench {
 namespace {

@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <vector>
 
-#include "tools/bench/random.h"
+#include "tools/bench/workload/random.h"
 
 namespace kindred::bench {
 namespace {

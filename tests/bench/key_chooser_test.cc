@@ -1,4 +1,4 @@
-#include "tools/bench/key_chooser.h"
+#include "tools/bench/workload/key_chooser.h"
 
 #include <gtest/gtest.h>
 

@@ -1,4 +1,4 @@
-#include "tools/bench/key_table.h"
+#include "tools/bench/workload/key_table.h"
 
 #include <gtest/gtest.h>
 

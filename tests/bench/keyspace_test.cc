@@ -1,10 +1,10 @@
-#include "tools/bench/keyspace.h"
+#include "tools/bench/workload/keyspace.h"
 
 #include <gtest/gtest.h>
 
 #include <string>
 
-#include "protocol/json_text.h"
+#include "protocol/text/json_text.h"
 
 namespace kindred::bench {
 namespace {

@@ -12,7 +12,7 @@
 #include <set>
 #include <thread>
 
-#include "protocol/json_text.h"
+#include "protocol/text/json_text.h"
 
 namespace kindred::client {
 namespace {

@@ -40,20 +40,20 @@ endfunction()
 
 add_part(core core/layout/layout.cc core/versions/names.cc core/peers/peer_message.cc core/versions/record.cc
   core/store/record_cache.cc core/versions/siblings.cc core/versions/version.cc core/clocks/version_vector.cc)
-add_part(json protocol/fields.cc protocol/json_text.cc protocol/line_framer.cc
-  protocol/reply_writer.cc protocol/request_parser.cc)
+add_part(json protocol/client/fields.cc protocol/text/json_text.cc protocol/text/line_framer.cc
+  protocol/client/reply_writer.cc protocol/client/request_parser.cc)
 add_part(write_rules core/versions/lanes.cc core/requests/view.cc core/requests/write_rules.cc)
-add_part(lines protocol/access.cc protocol/address.cc protocol/conversation.cc
-  protocol/watch_list.cc server/net/tokens.cc)
+add_part(lines protocol/client/access.cc protocol/text/address.cc protocol/client/conversation.cc
+  protocol/client/watch_list.cc server/net/tokens.cc)
 add_part(replies clients/cpp/clocks.cc clients/cpp/messages.cc clients/cpp/types.cc)
 add_part(cli_text tools/cli/terminal.cc tools/cli/units.cc)
 add_part(json_checks tests/fuzz/json_checks.cc)
-add_part(peer_format protocol/peer_format.cc)
-add_part(journal protocol/stored_format.cc server/storage/data_directory.cc server/storage/journal.cc)
-add_part(file_formats protocol/text_decoder.cc tools/ops/backup_format.cc
+add_part(peer_format protocol/formats/peer_format.cc)
+add_part(journal protocol/formats/stored_format.cc server/storage/data_directory.cc server/storage/journal.cc)
+add_part(file_formats protocol/text/text_decoder.cc tools/ops/backup_format.cc
   tools/ops/import_format.cc tools/ops/line_reader.cc)
-add_part(dialects tools/bench/keyspace.cc tools/bench/kindred_dialect.cc
-  tools/bench/redis_dialect.cc)
+add_part(dialects tools/bench/workload/keyspace.cc tools/bench/workload/kindred_dialect.cc
+  tools/bench/workload/redis_dialect.cc)
 
 # Only cli::Field is wanted of this. The linker drops the rest, which would need the whole client.
 add_library(cli_field STATIC ${root}/tools/cli/client.cc)

@@ -5,8 +5,8 @@
 
 #include "core/base/check.h"
 #include "tests/fuzz/fuzzers.h"
-#include "tools/bench/kindred_dialect.h"
-#include "tools/bench/redis_dialect.h"
+#include "tools/bench/workload/kindred_dialect.h"
+#include "tools/bench/workload/redis_dialect.h"
 
 namespace kindred::fuzz {
 namespace {

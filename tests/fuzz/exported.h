@@ -5,9 +5,9 @@
 #include <string_view>
 
 #include "core/base/limits.h"
-#include "protocol/json_text.h"
-#include "protocol/reply_writer.h"
-#include "protocol/request_parser.h"
+#include "protocol/client/reply_writer.h"
+#include "protocol/client/request_parser.h"
+#include "protocol/text/json_text.h"
 
 // A version's way out of a node and back in.
 namespace kindred::fuzz {

@@ -8,8 +8,8 @@
 #include <vector>
 
 #include "core/base/check.h"
-#include "protocol/json_text.h"
-#include "protocol/plain_json.h"
+#include "protocol/text/json_text.h"
+#include "protocol/text/plain_json.h"
 
 namespace kindred::fuzz {
 namespace {

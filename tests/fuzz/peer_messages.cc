@@ -6,8 +6,8 @@
 #include <vector>
 
 #include "core/base/overloaded.h"
-#include "protocol/peer_format.h"
-#include "protocol/reply_writer.h"
+#include "protocol/client/reply_writer.h"
+#include "protocol/formats/peer_format.h"
 #include "tests/fuzz/fuzzers.h"
 #include "tests/fuzz/record_checks.h"
 

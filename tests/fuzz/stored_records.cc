@@ -13,7 +13,7 @@
 #include <vector>
 
 #include "core/store/index.h"
-#include "protocol/stored_format.h"
+#include "protocol/formats/stored_format.h"
 #include "server/storage/journal.h"
 #include "tests/fuzz/fuzzers.h"
 #include "tests/fuzz/record_checks.h"

@@ -2,8 +2,8 @@
 
 #include <set>
 
-#include "protocol/peer_format.h"
-#include "protocol/stored_format.h"
+#include "protocol/formats/peer_format.h"
+#include "protocol/formats/stored_format.h"
 #include "tests/seeded_test.h"
 
 namespace kindred::protocol {

@@ -1,4 +1,4 @@
-#include "protocol/conversation.h"
+#include "protocol/client/conversation.h"
 
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>

@@ -6,8 +6,8 @@
 #include <boost/json/parse.hpp>
 #include <boost/json/serialize.hpp>
 
-#include "protocol/json_text.h"
-#include "protocol/reply_writer.h"
+#include "protocol/client/reply_writer.h"
+#include "protocol/text/json_text.h"
 #include "tests/seeded_test.h"
 
 namespace kindred::protocol {

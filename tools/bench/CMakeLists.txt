@@ -7,15 +7,15 @@ add_library(kindred_bench STATIC
   driver.cc
   flags.cc
   histogram.cc
-  key_chooser.cc
-  key_table.cc
-  keyspace.cc
-  kindred_dialect.cc
   poller.cc
-  redis_dialect.cc
   report.cc
   schedule.cc
-  workload.cc)
+  workload/key_chooser.cc
+  workload/key_table.cc
+  workload/keyspace.cc
+  workload/kindred_dialect.cc
+  workload/redis_dialect.cc
+  workload/workload.cc)
 target_link_libraries(kindred_bench
   PUBLIC kindred_protocol Boost::headers CLI11::CLI11 OpenSSL::SSL
   PRIVATE kindred_cli fmt::fmt)

@@ -5,10 +5,10 @@
 #include <string_view>
 #include <utility>
 
-#include "tools/bench/key_table.h"
-#include "tools/bench/kindred_dialect.h"
-#include "tools/bench/redis_dialect.h"
-#include "tools/bench/workload.h"
+#include "tools/bench/workload/key_table.h"
+#include "tools/bench/workload/kindred_dialect.h"
+#include "tools/bench/workload/redis_dialect.h"
+#include "tools/bench/workload/workload.h"
 
 namespace kindred::bench {
 namespace {

@@ -10,7 +10,7 @@
 
 #include "clients/cpp/tls.h"
 #include "core/base/result.h"
-#include "protocol/address.h"
+#include "protocol/text/address.h"
 #include "tools/bench/options.h"
 
 namespace kindred::bench {

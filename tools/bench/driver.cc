@@ -8,7 +8,7 @@
 #include <utility>
 
 #include "core/base/limits.h"
-#include "protocol/json_text.h"
+#include "protocol/text/json_text.h"
 
 namespace kindred::bench {
 namespace {

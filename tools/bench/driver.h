@@ -14,7 +14,7 @@
 #include "tools/bench/options.h"
 #include "tools/bench/poller.h"
 #include "tools/bench/schedule.h"
-#include "tools/bench/workload.h"
+#include "tools/bench/workload/workload.h"
 
 namespace kindred::bench {
 

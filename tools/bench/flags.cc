@@ -6,8 +6,8 @@
 
 #include "clients/cpp/messages.h"
 #include "core/base/limits.h"
-#include "protocol/json_text.h"
-#include "tools/bench/keyspace.h"
+#include "protocol/text/json_text.h"
+#include "tools/bench/workload/keyspace.h"
 #include "tools/cli/client.h"
 #include "tools/cli/settings.h"
 #include "tools/cli/terminal.h"

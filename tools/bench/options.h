@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "clients/cpp/tls.h"
-#include "protocol/address.h"
+#include "protocol/text/address.h"
 
 namespace kindred::bench {
 

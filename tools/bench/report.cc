@@ -7,7 +7,7 @@
 #include <string_view>
 #include <utility>
 
-#include "protocol/json_text.h"
+#include "protocol/text/json_text.h"
 
 namespace kindred::bench {
 namespace {

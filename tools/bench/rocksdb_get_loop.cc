@@ -10,10 +10,10 @@
 #include <string>
 
 #include "server/storage/database_options.h"
-#include "tools/bench/key_chooser.h"
-#include "tools/bench/keyspace.h"
 #include "tools/bench/measurement.h"
 #include "tools/bench/options.h"
+#include "tools/bench/workload/key_chooser.h"
+#include "tools/bench/workload/keyspace.h"
 #include "tools/cli/terminal.h"
 #include "tools/cli/units.h"
 

@@ -5,7 +5,7 @@
 #include <algorithm>
 
 #include "core/base/limits.h"
-#include "protocol/json_text.h"
+#include "protocol/text/json_text.h"
 #include "tools/cli/input.h"
 #include "tools/cli/terminal.h"
 

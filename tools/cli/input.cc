@@ -7,8 +7,8 @@
 #include <cstring>
 
 #include "core/base/limits.h"
-#include "protocol/json_text.h"
-#include "protocol/text_decoder.h"
+#include "protocol/text/json_text.h"
+#include "protocol/text/text_decoder.h"
 #include "tools/cli/terminal.h"
 
 namespace kindred::cli {

@@ -3,7 +3,7 @@
 #include <iostream>
 
 #include "core/base/limits.h"
-#include "protocol/json_text.h"
+#include "protocol/text/json_text.h"
 #include "tools/cli/input.h"
 #include "tools/cli/terminal.h"
 #include "tools/cli/units.h"

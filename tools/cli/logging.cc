@@ -11,7 +11,7 @@
 #include <mutex>
 #include <thread>
 
-#include "protocol/json_text.h"
+#include "protocol/text/json_text.h"
 #include "tools/cli/log_limiter.h"
 #include "tools/cli/terminal.h"
 

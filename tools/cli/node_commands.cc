@@ -5,7 +5,7 @@
 #include <iostream>
 #include <vector>
 
-#include "protocol/json_text.h"
+#include "protocol/text/json_text.h"
 #include "tools/cli/input.h"
 #include "tools/cli/progress.h"
 #include "tools/cli/table.h"

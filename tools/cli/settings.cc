@@ -8,7 +8,7 @@
 #include <utility>
 
 #include "core/base/limits.h"
-#include "protocol/json_text.h"
+#include "protocol/text/json_text.h"
 #include "tools/cli/terminal.h"
 #include "tools/cli/units.h"
 

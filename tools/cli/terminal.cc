@@ -9,7 +9,7 @@
 #include <cstdlib>
 #include <iostream>
 
-#include "protocol/json_text.h"
+#include "protocol/text/json_text.h"
 
 namespace kindred::cli {
 namespace {

@@ -6,7 +6,7 @@
 #include <span>
 #include <string>
 
-#include "protocol/json_text.h"
+#include "protocol/text/json_text.h"
 #include "tools/cli/terminal.h"
 
 namespace kindred::cli {

@@ -3,7 +3,7 @@
 #include <iostream>
 
 #include "core/base/limits.h"
-#include "protocol/json_text.h"
+#include "protocol/text/json_text.h"
 #include "tools/cli/progress.h"
 #include "tools/cli/terminal.h"
 #include "tools/ops/backup_format.h"

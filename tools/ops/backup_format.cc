@@ -4,8 +4,8 @@
 #include <ctime>
 
 #include "core/base/hash.h"
-#include "protocol/fields.h"
-#include "protocol/json_text.h"
+#include "protocol/client/fields.h"
+#include "protocol/text/json_text.h"
 #include "tools/cli/client.h"
 #include "tools/cli/terminal.h"
 #include "tools/ops/wording.h"

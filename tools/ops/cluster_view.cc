@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "protocol/json_text.h"
+#include "protocol/text/json_text.h"
 #include "tools/cli/client.h"
 
 namespace kindred::ops {

@@ -4,7 +4,7 @@
 #include <string_view>
 
 #include "core/base/result.h"
-#include "protocol/line_framer.h"
+#include "protocol/text/line_framer.h"
 
 namespace kindred::ops {
 

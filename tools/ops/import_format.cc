@@ -3,8 +3,8 @@
 #include "core/base/hash.h"
 #include "core/base/limits.h"
 #include "core/versions/names.h"
-#include "protocol/fields.h"
-#include "protocol/json_text.h"
+#include "protocol/client/fields.h"
+#include "protocol/text/json_text.h"
 #include "tools/cli/terminal.h"
 #include "tools/ops/backup_format.h"
 

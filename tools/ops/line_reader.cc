@@ -6,7 +6,7 @@
 
 #include <algorithm>
 
-#include "protocol/json_text.h"
+#include "protocol/text/json_text.h"
 #include "tools/ops/wording.h"
 
 namespace kindred::ops {

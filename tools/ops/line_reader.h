@@ -8,8 +8,8 @@
 
 #include "core/base/limits.h"
 #include "core/base/result.h"
-#include "protocol/line_framer.h"
-#include "protocol/text_decoder.h"
+#include "protocol/text/line_framer.h"
+#include "protocol/text/text_decoder.h"
 
 namespace kindred::ops {
 

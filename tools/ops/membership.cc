@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <iostream>
 
-#include "protocol/json_text.h"
+#include "protocol/text/json_text.h"
 #include "tools/cli/input.h"
 #include "tools/cli/terminal.h"
 #include "tools/ops/change.h"

@@ -3,7 +3,7 @@
 #include <utility>
 
 #include "core/base/limits.h"
-#include "protocol/json_text.h"
+#include "protocol/text/json_text.h"
 #include "tools/cli/terminal.h"
 
 namespace kindred::ops {

@@ -1,9 +1,9 @@
-#include "tools/bench/keyspace.h"
+#include "tools/bench/workload/keyspace.h"
 
 #include <array>
 #include <cstring>
 
-#include "tools/bench/random.h"
+#include "tools/bench/workload/random.h"
 
 namespace kindred::bench {
 namespace {

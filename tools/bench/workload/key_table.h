@@ -8,7 +8,7 @@
 #include <utility>
 #include <vector>
 
-#include "tools/bench/dialect.h"
+#include "tools/bench/workload/dialect.h"
 
 namespace kindred::bench {
 

@@ -1,11 +1,11 @@
-#include "protocol/peer_format.h"
+#include "protocol/formats/peer_format.h"
 
 #include <algorithm>
 #include <utility>
 
 #include "core/base/hash.h"
 #include "core/base/limits.h"
-#include "protocol/binary.h"
+#include "protocol/formats/binary.h"
 
 namespace kindred::protocol {
 namespace {

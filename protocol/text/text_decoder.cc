@@ -1,4 +1,4 @@
-#include "protocol/text_decoder.h"
+#include "protocol/text/text_decoder.h"
 
 #include <utility>
 

@@ -1,11 +1,11 @@
-#include "protocol/line_framer.h"
+#include "protocol/text/line_framer.h"
 
 #include <algorithm>
 #include <utility>
 
 #include "core/base/limits.h"
-#include "protocol/json_text.h"
-#include "protocol/text_decoder.h"
+#include "protocol/text/json_text.h"
+#include "protocol/text/text_decoder.h"
 
 namespace kindred::protocol {
 namespace {

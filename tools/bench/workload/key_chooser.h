@@ -3,7 +3,7 @@
 #include <cstdint>
 
 #include "tools/bench/options.h"
-#include "tools/bench/random.h"
+#include "tools/bench/workload/random.h"
 
 namespace kindred::bench {
 

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "core/requests/request.h"
-#include "protocol/access.h"
+#include "protocol/client/access.h"
 
 namespace kindred::protocol {
 

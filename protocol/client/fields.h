@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "core/requests/request.h"
-#include "protocol/json_text.h"
+#include "protocol/text/json_text.h"
 
 namespace kindred::protocol {
 

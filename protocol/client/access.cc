@@ -1,4 +1,4 @@
-#include "protocol/access.h"
+#include "protocol/client/access.h"
 
 #include <array>
 

@@ -1,11 +1,11 @@
-#include "protocol/reply_writer.h"
+#include "protocol/client/reply_writer.h"
 
 #include <array>
 
 #include "core/versions/siblings.h"
-#include "protocol/json_text.h"
-#include "protocol/plain_json.h"
-#include "protocol/text_buffer.h"
+#include "protocol/text/json_text.h"
+#include "protocol/text/plain_json.h"
+#include "protocol/text/text_buffer.h"
 
 namespace kindred::protocol {
 namespace {

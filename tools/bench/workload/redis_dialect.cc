@@ -1,4 +1,4 @@
-#include "tools/bench/redis_dialect.h"
+#include "tools/bench/workload/redis_dialect.h"
 
 #include <charconv>
 

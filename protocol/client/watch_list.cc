@@ -1,4 +1,4 @@
-#include "protocol/watch_list.h"
+#include "protocol/client/watch_list.h"
 
 #include <utility>
 

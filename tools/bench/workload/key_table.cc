@@ -1,8 +1,8 @@
-#include "tools/bench/key_table.h"
+#include "tools/bench/workload/key_table.h"
 
 #include <algorithm>
 
-#include "protocol/json_text.h"
+#include "protocol/text/json_text.h"
 
 namespace kindred::bench {
 namespace {

@@ -1,10 +1,10 @@
-#include "tools/bench/kindred_dialect.h"
+#include "tools/bench/workload/kindred_dialect.h"
 
 #include <charconv>
 #include <utility>
 
 #include "core/base/limits.h"
-#include "protocol/json_text.h"
+#include "protocol/text/json_text.h"
 
 namespace kindred::bench {
 namespace {

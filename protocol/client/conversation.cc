@@ -1,11 +1,11 @@
-#include "protocol/conversation.h"
+#include "protocol/client/conversation.h"
 
 #include <algorithm>
 #include <utility>
 
 #include "core/base/limits.h"
-#include "protocol/json_text.h"
-#include "protocol/peer_format.h"
+#include "protocol/formats/peer_format.h"
+#include "protocol/text/json_text.h"
 
 namespace kindred::protocol {
 namespace {

@@ -1,4 +1,4 @@
-#include "protocol/json_text.h"
+#include "protocol/text/json_text.h"
 
 #include <algorithm>
 #include <boost/json/basic_parser_impl.hpp>

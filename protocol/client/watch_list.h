@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "core/requests/request.h"
-#include "protocol/reply_writer.h"
+#include "protocol/client/reply_writer.h"
 
 namespace kindred::protocol {
 

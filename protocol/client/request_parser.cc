@@ -1,4 +1,4 @@
-#include "protocol/request_parser.h"
+#include "protocol/client/request_parser.h"
 
 #include <algorithm>
 #include <array>
@@ -7,8 +7,8 @@
 #include <utility>
 
 #include "core/base/limits.h"
-#include "protocol/fields.h"
-#include "protocol/json_text.h"
+#include "protocol/client/fields.h"
+#include "protocol/text/json_text.h"
 
 namespace kindred::protocol {
 namespace {

@@ -1,4 +1,4 @@
-#include "tools/bench/key_chooser.h"
+#include "tools/bench/workload/key_chooser.h"
 
 #include <algorithm>
 #include <cmath>

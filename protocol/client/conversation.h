@@ -10,10 +10,10 @@
 #include <vector>
 
 #include "core/requests/request.h"
-#include "protocol/access.h"
-#include "protocol/line_framer.h"
-#include "protocol/reply_writer.h"
-#include "protocol/watch_list.h"
+#include "protocol/client/access.h"
+#include "protocol/client/reply_writer.h"
+#include "protocol/client/watch_list.h"
+#include "protocol/text/line_framer.h"
 
 namespace kindred::protocol {
 

@@ -1,4 +1,4 @@
-#include "tools/bench/workload.h"
+#include "tools/bench/workload/workload.h"
 
 namespace kindred::bench {
 namespace {

@@ -1,4 +1,4 @@
-#include "protocol/fields.h"
+#include "protocol/client/fields.h"
 
 #include <algorithm>
 #include <bit>
@@ -8,7 +8,7 @@
 
 #include "core/base/limits.h"
 #include "core/versions/names.h"
-#include "protocol/plain_json.h"
+#include "protocol/text/plain_json.h"
 
 namespace kindred::protocol {
 namespace {

@@ -1,9 +1,9 @@
-#include "protocol/address.h"
+#include "protocol/text/address.h"
 
 #include <algorithm>
 #include <charconv>
 
-#include "protocol/json_text.h"
+#include "protocol/text/json_text.h"
 
 namespace kindred::protocol {
 

@@ -6,10 +6,10 @@
 #include <optional>
 #include <string>
 
-#include "tools/bench/dialect.h"
-#include "tools/bench/key_chooser.h"
-#include "tools/bench/key_table.h"
-#include "tools/bench/random.h"
+#include "tools/bench/workload/dialect.h"
+#include "tools/bench/workload/key_chooser.h"
+#include "tools/bench/workload/key_table.h"
+#include "tools/bench/workload/random.h"
 
 namespace kindred::bench {
 

@@ -1,10 +1,10 @@
-#include "protocol/stored_format.h"
+#include "protocol/formats/stored_format.h"
 
 #include <algorithm>
 #include <limits>
 
 #include "core/base/check.h"
-#include "protocol/binary.h"
+#include "protocol/formats/binary.h"
 
 namespace kindred::protocol {
 namespace {

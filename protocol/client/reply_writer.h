@@ -5,7 +5,7 @@
 #include <string_view>
 
 #include "core/requests/request.h"
-#include "protocol/request_parser.h"
+#include "protocol/client/request_parser.h"
 
 namespace kindred::protocol {
 

@@ -3,8 +3,8 @@
 #include <string>
 #include <string_view>
 
-#include "tools/bench/dialect.h"
-#include "tools/bench/keyspace.h"
+#include "tools/bench/workload/dialect.h"
+#include "tools/bench/workload/keyspace.h"
 
 namespace kindred::bench {
 
