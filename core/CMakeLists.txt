@@ -5,9 +5,9 @@ add_library(kindred_core STATIC
   layout/layout_changes.cc
   layout/rebalance.cc
   membership/agreement.cc
-  membership/applicant.cc
+  membership/cleanup.cc
+  membership/joiner.cc
   membership/membership.cc
-  membership/shedder.cc
   node.cc
   peers/expiry_clock.cc
   peers/handshake.cc
@@ -18,18 +18,18 @@ add_library(kindred_core STATIC
   peers/peer_message.cc
   repair/anti_entropy.cc
   repair/purger.cc
-  repair/reaper.cc
+  repair/ttl_sweeper.cc
   replication/coordinator.cc
   replication/forwarder.cc
+  replication/pre_read.cc
   replication/replica.cc
   replication/scanner.cc
   replication/subscriptions.cc
-  replication/survey.cc
   replication/watcher.cc
-  requests/tally.cc
+  requests/quorum_tracker.cc
   requests/view.cc
   requests/write_rules.cc
-  state/clocks.cc
+  state/node_clocks.cc
   store/committer.cc
   store/disk.cc
   store/local_scan.cc

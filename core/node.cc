@@ -24,20 +24,21 @@ Node::Node(NodeOptions options, Host host, Recovered recovered, Now now, uint64_
       identity_(env_, store_.committer()),
       links_(env_, host.network, store_.committer(), clocks_, identity_, *this),
       expiry_(env_, identity_, links_),
-      coordinator_(
-          env_, store_, clocks_, identity_, links_, expiry_,
-          [this](Exchange& exchange, const HashedKey& key) { forwarder_.Submit(exchange, key); }),
+      coordinator_(env_, store_, clocks_, identity_, links_, expiry_,
+                   [this](PendingRequest& pending, const HashedKey& key) {
+                     forwarder_.Submit(pending, key);
+                   }),
       forwarder_(env_, identity_, links_, coordinator_),
       replica_(env_, store_, identity_, links_),
       anti_entropy_(env_, store_, identity_, links_),
       purger_(env_, store_, identity_, links_),
-      reaper_(env_, store_, links_, expiry_),
+      ttl_sweeper_(env_, store_, links_, expiry_),
       scanner_(env_, store_, identity_, links_, coordinator_, expiry_),
       watcher_(env_, store_, links_, expiry_,
-               [this](Exchange& read, const HashedKey& key) { SubmitOne(read, key); }),
-      shedder_(env_, store_, links_),
-      membership_(env_, store_.committer(), identity_, links_, anti_entropy_, forwarder_, shedder_),
-      applicant_(env_, identity_, links_) {}
+               [this](PendingRequest& read, const HashedKey& key) { SubmitOne(read, key); }),
+      cleanup_(env_, store_, links_),
+      membership_(env_, store_.committer(), identity_, links_, anti_entropy_, forwarder_, cleanup_),
+      joiner_(env_, identity_, links_) {}
 
 void Node::Flush() {
   if (!stopping_) membership_.Flush();
@@ -59,10 +60,10 @@ void Node::Tick() {
   if (stopping_) return;
   anti_entropy_.Tick();
   purger_.Tick();
-  reaper_.Tick();
-  shedder_.Tick();
+  ttl_sweeper_.Tick();
+  cleanup_.Tick();
   membership_.Tick();
-  applicant_.Tick();
+  joiner_.Tick();
 }
 
 Duration Node::TickInterval() const {
@@ -79,66 +80,66 @@ void Node::Stop() {
   store_.committer().RequestWriteBack();
 }
 
-void Node::Submit(std::span<Exchange* const> exchanges) {
+void Node::Submit(std::span<PendingRequest* const> batch) {
   keys_.clear();
   bool has_writes = false;
-  for (const Exchange* exchange : exchanges) {
-    const std::optional<KeyOptions> options = KeyOptionsOf(exchange->request);
+  for (const PendingRequest* pending : batch) {
+    const std::optional<KeyOptions> options = KeyOptionsOf(pending->request);
     keys_.emplace_back(options ? options->key : "");
-    has_writes |= std::holds_alternative<WriteRequest>(exchange->request);
+    has_writes |= std::holds_alternative<WriteRequest>(pending->request);
   }
   store_.Prefetch(keys_, has_writes);
-  for (size_t i = 0; i < exchanges.size(); ++i) SubmitOne(*exchanges[i], keys_[i]);
+  for (size_t i = 0; i < batch.size(); ++i) SubmitOne(*batch[i], keys_[i]);
 }
 
-void Node::SubmitOne(Exchange& exchange, const HashedKey& key) {
-  const Request& request = exchange.request;
+void Node::SubmitOne(PendingRequest& pending, const HashedKey& key) {
+  const Request& request = pending.request;
   if (!key.text.empty() || std::holds_alternative<ScanRequest>(request) ||
       std::holds_alternative<WatchRequest>(request) ||
       std::holds_alternative<ChangeRequest>(request)) {
-    SubmitToCluster(exchange, key);
+    SubmitToCluster(pending, key);
   } else if (const auto* compare = std::get_if<CompareRequest>(&request)) {
-    exchange.Finish(Compare(compare->a, compare->b));
+    pending.Finish(Compare(compare->a, compare->b));
   } else if (std::holds_alternative<PingRequest>(request)) {
-    exchange.Finish(Done{});
+    pending.Finish(Done{});
   } else if (std::holds_alternative<StatusRequest>(request)) {
-    exchange.Finish(GetStatus());
+    pending.Finish(GetStatus());
   } else {
-    SubmitClockRequest(exchange);
+    SubmitClockRequest(pending);
   }
 }
 
-void Node::SubmitToCluster(Exchange& exchange, const HashedKey& key) {
-  const Request& request = exchange.request;
+void Node::SubmitToCluster(PendingRequest& pending, const HashedKey& key) {
+  const Request& request = pending.request;
   if (env_.layout().number == 0) {
-    exchange.Finish(Error{ErrorCode::kUnavailable, "this node is waiting to join through " +
-                                                       env_.options.join + ": " +
-                                                       applicant_.why_waiting()});
+    pending.Finish(Error{ErrorCode::kUnavailable, "this node is waiting to join through " +
+                                                      env_.options.join + ": " +
+                                                      joiner_.why_waiting()});
   } else if (!key.text.empty()) {
     if (env_.ReplicasOf(key).Has(env_.self) || KeyOptionsOf(request)->local) {
-      coordinator_.Submit(exchange, key);
+      coordinator_.Submit(pending, key);
     } else {
-      forwarder_.Submit(exchange, key);
+      forwarder_.Submit(pending, key);
     }
   } else if (std::holds_alternative<ScanRequest>(request)) {
-    scanner_.Submit(exchange);
+    scanner_.Submit(pending);
   } else if (std::holds_alternative<WatchRequest>(request)) {
-    watcher_.Submit(exchange);
+    watcher_.Submit(pending);
   } else {
-    membership_.Submit(exchange);
+    membership_.Submit(pending);
   }
 }
 
-void Node::SubmitClockRequest(Exchange& exchange) {
+void Node::SubmitClockRequest(PendingRequest& pending) {
   Committer& committer = store_.committer();
-  exchange.reply = committer.fault() ? *committer.fault() : ApplyClockRequest(exchange.request);
-  if (std::holds_alternative<Error>(exchange.reply)) {
-    exchange.listener->OnReply(exchange);
+  pending.reply = committer.fault() ? *committer.fault() : ApplyClockRequest(pending.request);
+  if (std::holds_alternative<Error>(pending.reply)) {
+    pending.listener->OnReply(pending);
     return;
   }
-  committer.WhenDurable(committer.Sync(), [this, &exchange](bool durable) {
-    if (!durable) exchange.reply = Error{ErrorCode::kInternal, disk_fault()->text};
-    exchange.listener->OnReply(exchange);
+  committer.WhenDurable(committer.Sync(), [this, &pending](bool durable) {
+    if (!durable) pending.reply = Error{ErrorCode::kInternal, disk_fault()->text};
+    pending.listener->OnReply(pending);
   });
 }
 
@@ -191,7 +192,7 @@ bool Node::IsReady() const {
            MajorityOf(replicas.size());
   };
   return !disk_fault() && std::ranges::all_of(env_.layout().placement, can_read) &&
-         std::ranges::all_of(env_.layout().shadow, can_write);
+         std::ranges::all_of(env_.layout().joint_placement, can_write);
 }
 
 Status Node::GetStatus() const {
@@ -199,26 +200,27 @@ Status Node::GetStatus() const {
   Status status{.node_id = env_.options.id,
                 .ready = IsReady(),
                 .settled = layout.number != 0 && layout.phase == Phase::kStable,
-                .keys = env_.state.progress->keys,
-                .tombstones = env_.state.progress->tombstones,
+                .keys = env_.state.totals->keys,
+                .tombstones = env_.state.totals->tombstones,
                 .replicas = layout.copies(),
                 .layout = layout.number,
                 .change = membership_.GetChange()};
   for (const Member member : identity_.behind()) {
     status.waiting_for.push_back(layout.members[member]);
   }
-  const MemberStatus own{.id = env_.options.id,
-                         .address = env_.options.address,
-                         .up = true,
-                         .catching_up = !identity_.behind().empty(),
-                         .has_strays = env_.state.lineage->strays != Strays::kNone,
-                         .clock_offset = Duration(0)};
+  const MemberStatus own{
+      .id = env_.options.id,
+      .address = env_.options.address,
+      .up = true,
+      .catching_up = !identity_.behind().empty(),
+      .has_unowned_keys = env_.state.disk_history->unowned_keys != UnownedKeys::kNone,
+      .clock_offset = Duration(0)};
   for (const Member member : layout.everyone()) {
     MemberStatus& entry =
         status.members.emplace_back(member == env_.self ? own : links_.StatusOf(member));
     entry.joining = layout.joining.Has(member) || layout.number == 0;
     entry.leaving = (layout.leaving | layout.removed).Has(member);
-    status.settled = status.settled && !entry.catching_up && !entry.has_strays;
+    status.settled = status.settled && !entry.catching_up && !entry.has_unowned_keys;
   }
   return status;
 }
@@ -226,7 +228,7 @@ Status Node::GetStatus() const {
 Gauges Node::GetGauges() const {
   Gauges gauges{.cache = store_.cache_gauges(),
                 .partitions_to_repair = anti_entropy_.CountDiffering(),
-                .partitions_to_drop = shedder_.CountStrayPartitions()};
+                .partitions_to_drop = cleanup_.CountUnownedPartitions()};
   for (const Member member : links_.up()) {
     gauges.peers.push_back({env_.layout().members[member], links_.UnansweredBy(member),
                             anti_entropy_.SincePulled(member)});
@@ -268,7 +270,7 @@ void Node::OnCall(Member from, Caller caller, Call& call) {
       [&](const ListKeys& body) { anti_entropy_.OnCall(caller, body); },
       [&](const ConfirmDelete& body) { purger_.OnCall(caller, body); },
       [&](const ConfirmPurge& body) { purger_.OnCall(caller, body); },
-      [&](const ReadExpiryClock& body) { reaper_.OnCall(caller, body); },
+      [&](const ReadExpiryClock& body) { ttl_sweeper_.OnCall(caller, body); },
       [&](const Boxed<Proposal>& proposal) { membership_.OnCall(from, caller, *proposal); },
       [&](const Boxed<KeyRange>& range) { scanner_.OnCall(caller, *range); },
       [&](const Subscribe& body) { watcher_.subscriptions().OnCall(from, caller, body); },

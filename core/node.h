@@ -4,12 +4,12 @@
 #include <span>
 #include <string>
 
-#include "core/membership/applicant.h"
+#include "core/membership/cleanup.h"
+#include "core/membership/joiner.h"
 #include "core/membership/membership.h"
-#include "core/membership/shedder.h"
 #include "core/repair/anti_entropy.h"
 #include "core/repair/purger.h"
-#include "core/repair/reaper.h"
+#include "core/repair/ttl_sweeper.h"
 #include "core/replication/coordinator.h"
 #include "core/replication/forwarder.h"
 #include "core/replication/replica.h"
@@ -43,9 +43,9 @@ class Node : private Links::Listener {
   void Flush();
 
   // Takes effect in the order given, for each key.
-  void Submit(std::span<Exchange* const> exchanges);
+  void Submit(std::span<PendingRequest* const> batch);
   // Has a WatchRequest answered now, as at its timeout. It may have been answered already.
-  void EndWatch(const Exchange* exchange) { watcher_.End(exchange); }
+  void EndWatch(const PendingRequest* pending) { watcher_.End(pending); }
 
   // Due after TickInterval(), which may shorten in any turn.
   void Tick();
@@ -60,7 +60,7 @@ class Node : private Links::Listener {
   // Answers the requests that wait for a change of members, since the host is about to stop.
   void Interrupt() { membership_.Interrupt(); }
   // The node has handed over its data, and the host should stop it.
-  bool has_left() const { return env_.state.lineage->has_left; }
+  bool has_left() const { return env_.state.disk_history->has_left; }
   // Ends the links and writes everything back. Requires that nothing is submitted after it.
   void Stop();
   bool stopping() const { return stopping_; }
@@ -73,30 +73,30 @@ class Node : private Links::Listener {
   const Counters& counters() const { return env_.counters; }
 
  private:
-  void SubmitOne(Exchange& exchange, const HashedKey& key);
-  void SubmitToCluster(Exchange& exchange, const HashedKey& key);
+  void SubmitOne(PendingRequest& pending, const HashedKey& key);
+  void SubmitToCluster(PendingRequest& pending, const HashedKey& key);
   bool IsReady() const;
-  void SubmitClockRequest(Exchange& exchange);
+  void SubmitClockRequest(PendingRequest& pending);
   // Applies a clock request, and returns the reply that must wait for the disk.
   Reply ApplyClockRequest(const Request& request);
   Reply Initialise(const InitRequest& init);
 
   void OnCall(Member from, Caller caller, Call& call) override;
   void OnLinkUp(Member member) override;
-  Standing GetStanding() const override { return membership_.GetStanding(); }
-  void OnStanding(Member member, const Standing& standing) override {
-    membership_.OnStanding(member, standing);
+  ChangeProgress GetChangeProgress() const override { return membership_.GetChangeProgress(); }
+  void OnChangeProgress(Member member, const ChangeProgress& change_progress) override {
+    membership_.OnChangeProgress(member, change_progress);
   }
   void OnLayoutChanged(MemberSet stayed) override;
   void OnLeft() override { membership_.OnLeft(); }
-  Signal OnApplication(const Application& application) override {
-    return membership_.OnApplication(application);
+  ControlMessage OnJoinRequest(const JoinRequest& request) override {
+    return membership_.OnJoinRequest(request);
   }
-  void OnKnockAnswered(const Signal& answer) override { applicant_.OnAnswer(answer); }
+  void OnJoinAnswered(const ControlMessage& answer) override { joiner_.OnAnswer(answer); }
 
   Environment env_;
   Store store_;
-  Clocks clocks_;
+  NodeClocks clocks_;
   Identity identity_;
   Links links_;
   ExpiryClock expiry_;
@@ -105,12 +105,12 @@ class Node : private Links::Listener {
   Replica replica_;
   AntiEntropy anti_entropy_;
   Purger purger_;
-  Reaper reaper_;
+  TtlSweeper ttl_sweeper_;
   Scanner scanner_;
   Watcher watcher_;
-  Shedder shedder_;
+  Cleanup cleanup_;
   Membership membership_;
-  Applicant applicant_;
+  Joiner joiner_;
 
   std::vector<HashedKey> keys_;  // Of the batch being submitted.
   bool stopping_ = false;

@@ -1,7 +1,7 @@
 # Bytes to messages and back. No sockets.
 add_library(kindred_protocol STATIC
   client/access.cc
-  client/conversation.cc
+  client/client_protocol.cc
   client/fields.cc
   client/reply_writer.cc
   client/request_parser.cc

@@ -72,7 +72,7 @@ Result<OpenedStorage> OpenStorage(const Config& config) {
   if (config.in_memory) return OpenedStorage{std::make_unique<MemoryStorage>()};
   Result<OpenedStorage> opened = OpenDurableStorage(config.data_dir, config.node_id);
   if (!opened) return opened;
-  if (opened->recovered.state.lineage->has_left) {
+  if (opened->recovered.state.disk_history->has_left) {
     return Error{ErrorCode::kMalformed,
                  config.node_id +
                      " has left its cluster and is not a member any more. To add it "

@@ -11,7 +11,7 @@
 #include <string>
 #include <system_error>
 
-#include "protocol/client/conversation.h"
+#include "protocol/client/client_protocol.h"
 #include "protocol/text/text_decoder.h"
 #include "server/base/config.h"
 #include "server/peers/peer_network.h"
@@ -105,10 +105,10 @@ Task<int> Converse(NodeHost& host, Strand strand) {
     std::cerr << "kindred: line " << number << ": " << error.text << '\n';
     exit_status = 1;
   };
-  protocol::Conversation conversation(defaults.node_id, defaults.max_value_size, on_stray_line);
+  protocol::ClientProtocol client(defaults.node_id, defaults.max_value_size, on_stray_line);
   Submitter submitter(host, strand);
   StandardInput input(strand);
-  WatchRelay relay(host, strand, conversation.watches(), [&input] { input.Interrupt(); });
+  WatchRelay relay(host, strand, client.watches(), [&input] { input.Interrupt(); });
 
   bool failed = false;
   while (true) {
@@ -118,13 +118,13 @@ Task<int> Converse(NodeHost& host, Strand strand) {
       co_await relay.Answered();
     } else if (!input.is_ready()) {
       co_await input.Ready();
-    } else if (!input.ReadInto(conversation.input())) {
+    } else if (!input.ReadInto(client.input())) {
       Complain("read standard input");
       failed = true;
     }
-    while (!failed && conversation.NextBatch()) {
-      if (!submitter.Submit(conversation.requests())) co_await submitter.Answered();
-      for (std::string_view output; !failed && !(output = conversation.NextOutput()).empty();) {
+    while (!failed && client.NextBatch()) {
+      if (!submitter.Submit(client.requests())) co_await submitter.Answered();
+      for (std::string_view output; !failed && !(output = client.NextOutput()).empty();) {
         failed = !WriteAll(output);
         // A reader that has had enough, such as `head`, is nothing to report.
         if (failed && errno != EPIPE) Complain("write to standard output");

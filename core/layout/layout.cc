@@ -19,9 +19,9 @@ Layout Layout::Found(std::vector<std::string> ids, size_t replicas) {
                 .placement = Placement(kPartitions),
                 .renewed_in = std::vector<uint64_t>(size, 1)};
   size_t next = 0;
-  for (MemberSet& keepers : layout.placement) {
-    while (keepers.size() < std::min(replicas, size))
-      keepers.Add(static_cast<Member>(next++ % size));
+  for (MemberSet& write_replicas : layout.placement) {
+    while (write_replicas.size() < std::min(replicas, size))
+      write_replicas.Add(static_cast<Member>(next++ % size));
   }
   return layout;
 }
@@ -50,7 +50,7 @@ bool Layout::IsSound() const {
   const bool is_moving = phase == Phase::kCopying || phase == Phase::kDraining;
   return named == seated && phase <= Phase::kDraining &&
          ((joining | leaving | removed) - seated).empty() && is_whole(placement) &&
-         (is_moving ? is_whole(shadow) : shadow.empty());
+         (is_moving ? is_whole(joint_placement) : joint_placement.empty());
 }
 
 std::optional<Member> Layout::Find(std::string_view id) const {

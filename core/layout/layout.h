@@ -19,8 +19,9 @@ using Placement = std::vector<MemberSet>;
 enum class Phase : uint8_t {
   kStable,
   kAnnounced,  // Nothing moves yet. A joining node links up, and earlier leftovers are dropped.
-  kCopying,    // The shadow is the placement to come. Its replicas catch up.
-  kDraining,   // Reads have moved over. The shadow is the old placement, whose replicas hand over.
+  kCopying,    // The joint placement is the placement to come. Its replicas catch up.
+  kDraining,   // Reads have moved over. The joint placement is the old placement, whose replicas
+               // hand over.
 };
 
 // Who the members are, and which of them keep each partition. Stored and sent field by field.
@@ -35,7 +36,7 @@ struct Layout {
 
   Phase phase = Phase::kStable;
   // While data moves, a write needs its quorum here too, so that a read finds it in either.
-  Placement shadow;
+  Placement joint_placement;
   MemberSet joining;
   MemberSet leaving;
   MemberSet removed;  // Declared dead. They hold their places until their partitions have moved.
@@ -57,11 +58,12 @@ struct Layout {
   // How many copies each key has: fewer than `replicas` in a small cluster.
   size_t copies() const { return placement.front().size(); }
   // All that get the partition's writes.
-  MemberSet KeepersOf(Partition partition) const {
-    return shadow.empty() ? placement[partition] : placement[partition] | shadow[partition];
+  MemberSet WriteReplicasOf(Partition partition) const {
+    return joint_placement.empty() ? placement[partition]
+                                   : placement[partition] | joint_placement[partition];
   }
   bool IsMoving(Partition partition) const {
-    return !shadow.empty() && shadow[partition] != placement[partition];
+    return !joint_placement.empty() && joint_placement[partition] != placement[partition];
   }
   // The ids, for a message: "n1, n2".
   std::string Describe(MemberSet set) const;

@@ -32,8 +32,8 @@ Error NoMember(const Layout& layout, const std::string& id) {
 void Conclude(Layout& layout, MemberSet departing) {
   for (size_t partition = 0; partition < kPartitions; ++partition) {
     departing = departing - layout.placement[partition];
-    if (layout.shadow.empty()) continue;
-    for (const Member member : layout.shadow[partition] - layout.placement[partition]) {
+    if (layout.joint_placement.empty()) continue;
+    for (const Member member : layout.joint_placement[partition] - layout.placement[partition]) {
       layout.renewed_in[member] = layout.number;
     }
   }
@@ -42,7 +42,7 @@ void Conclude(Layout& layout, MemberSet departing) {
   layout.removed = layout.removed - departing;
   layout.joining = {};
   layout.leaving = {};
-  layout.shadow.clear();
+  layout.joint_placement.clear();
   // A member that was removed in the middle of the move still has partitions to be placed anew.
   layout.phase = layout.removed.empty() ? Phase::kStable : Phase::kAnnounced;
 }
@@ -124,10 +124,10 @@ Layout Advanced(const Layout& layout) {
   Check(layout.phase != Phase::kStable, "only a change advances");
   Layout next = Following(layout);
   if (layout.phase == Phase::kAnnounced) {
-    next.shadow = Rebalance(layout.placement, StayingIn(layout), layout.replicas);
+    next.joint_placement = Rebalance(layout.placement, StayingIn(layout), layout.replicas);
     next.phase = Phase::kCopying;
   } else if (layout.phase == Phase::kCopying) {
-    std::swap(next.placement, next.shadow);
+    std::swap(next.placement, next.joint_placement);
     next.phase = Phase::kDraining;
   } else {
     Conclude(next, layout.leaving | layout.removed);

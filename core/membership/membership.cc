@@ -14,27 +14,27 @@ constexpr uint64_t kMaxProposalPauseMs = 200;
 
 using Kind = ChangeRequest::Kind;
 
-const ChangeRequest& RequestOf(const Exchange& exchange) {
-  return std::get<ChangeRequest>(exchange.request);
+const ChangeRequest& RequestOf(const PendingRequest& pending) {
+  return std::get<ChangeRequest>(pending.request);
 }
 
 }  // namespace
 
 Membership::Membership(Environment& env, Committer& committer, Identity& identity, Links& links,
                        const AntiEntropy& anti_entropy, const Forwarder& forwarder,
-                       const Shedder& shedder)
+                       const Cleanup& cleanup)
     : env_(env),
       identity_(identity),
       links_(links),
       anti_entropy_(anti_entropy),
       forwarder_(forwarder),
-      shedder_(shedder),
+      cleanup_(cleanup),
       agreement_(env, committer, links) {}
 
 // Operators' requests
 
-void Membership::Submit(Exchange& exchange) {
-  orders_.push_back({&exchange, env_.now.steady + kTimeToBegin});
+void Membership::Submit(PendingRequest& pending) {
+  orders_.push_back({&pending, env_.now.steady + kTimeToBegin});
   if (is_interrupted_) Interrupt();
   PursueOrders();
 }
@@ -42,7 +42,7 @@ void Membership::Submit(Exchange& exchange) {
 void Membership::PursueOrders() {
   for (Order& order : std::exchange(orders_, {})) {
     if (std::optional<Reply> reply = Pursue(order)) {
-      order.exchange->Finish(*std::move(reply));
+      order.pending->Finish(*std::move(reply));
     } else {
       orders_.push_back(order);
     }
@@ -53,7 +53,7 @@ std::optional<Reply> Membership::Pursue(Order& order) {
   if (std::optional<Reply> reply = Judge(order); reply || order.has_begun) return reply;
   if (agreement_.own_proposal() != 0) return std::nullopt;
 
-  Result<Layout> next = Plan(RequestOf(*order.exchange));
+  Result<Layout> next = Plan(RequestOf(*order.pending));
   if (!next) return next.error();
   order.planned_for = next->number;
   const std::optional<Error> alive = CheckAreDown(next->removed);
@@ -70,7 +70,7 @@ std::optional<Reply> Membership::Pursue(Order& order) {
 // The reply, if the layout shows that the change has got as far as was asked.
 std::optional<Reply> Membership::Judge(Order& order) const {
   const Layout& layout = env_.layout();
-  const ChangeRequest& request = RequestOf(*order.exchange);
+  const ChangeRequest& request = RequestOf(*order.pending);
   if (request.kind == Kind::kAbort) {
     // A change that ran to its end instead took more than one layout.
     const bool is_given_up =
@@ -119,16 +119,16 @@ std::optional<Error> Membership::CheckAreDown(MemberSet members) const {
 void Membership::Interrupt() {
   is_interrupted_ = true;
   for (const Order& order : std::exchange(orders_, {})) {
-    order.exchange->Finish(Error{ErrorCode::kTimedOut,
-                                 "this node is stopping; see `kindred status` on another member"});
+    order.pending->Finish(Error{ErrorCode::kTimedOut,
+                                "this node is stopping; see `kindred status` on another member"});
   }
 }
 
 void Membership::OnLeft() {
   std::erase_if(orders_, [this](const Order& order) {
-    const ChangeRequest& request = RequestOf(*order.exchange);
+    const ChangeRequest& request = RequestOf(*order.pending);
     if (request.kind != Kind::kLeave || request.node_ids.front() != env_.options.id) return false;
-    order.exchange->Finish(Done{});
+    order.pending->Finish(Done{});
     return true;
   });
   Interrupt();
@@ -136,38 +136,38 @@ void Membership::OnLeft() {
 
 // Joining nodes
 
-Signal Membership::OnApplication(const Application& application) {
+ControlMessage Membership::OnJoinRequest(const JoinRequest& request) {
   const Layout& layout = env_.layout();
-  if (layout.number == 0 && application.id == env_.options.id) {
+  if (layout.number == 0 && request.id == env_.options.id) {
     return Refusal{
         "that address leads to this very id; name another member, or leave out --join on the first "
         "node",
         true};
   }
   if (layout.number == 0) return Refusal{env_.options.id + " has not joined a cluster itself yet"};
-  if (!application.is_new) return Admission{env_.options.id, identity_.MakeRoster()};
-  if (application.id.empty() || application.id.size() > kMaxNodeIdSize) {
+  if (!request.is_new) return Admission{env_.options.id, identity_.MakeClusterView()};
+  if (request.id.empty() || request.id.size() > kMaxNodeIdSize) {
     return Refusal{"that is no node id", true};
   }
-  if (application.replicas != layout.replicas) {
+  if (request.replicas != layout.replicas) {
     return Refusal{"the cluster has --replicas " + std::to_string(layout.replicas) +
-                       ", and this node " + std::to_string(application.replicas),
+                       ", and this node " + std::to_string(request.replicas),
                    true};
   }
 
-  // It may have been wiped, and would then found a second cluster with the applicant.
-  if (layout.number == 1 && !env_.is_alone() && env_.state.lineage->unmet == env_.peers()) {
+  // It may have been wiped, and would then found a second cluster with the joiner.
+  if (layout.number == 1 && !env_.is_alone() && env_.state.disk_history->unmet == env_.peers()) {
     return Refusal{env_.options.id +
                    " has not met another member yet; join through one that has, or give a founder "
                    "the same --peers"};
   }
 
-  const std::optional<Member> member = layout.Find(application.id);
+  const std::optional<Member> member = layout.Find(request.id);
   if (member && !layout.removed.Has(*member)) {
     if (std::optional<Refusal> duplicate = links_.CheckIdIsFree(*member)) return *duplicate;
-    return Admission{env_.options.id, identity_.MakeRoster()};
+    return Admission{env_.options.id, identity_.MakeClusterView()};
   }
-  Result<Layout> next = WithJoining(layout, application.id);
+  Result<Layout> next = WithJoining(layout, request.id);
   if (!next) return Refusal{next.error().text, next.error().code == ErrorCode::kMalformed};
   ProposeInTurn(std::move(*next), /*is_advance=*/false);
   const bool has_failed = agreement_.idle() && !agreement_.last_failure().empty();
@@ -202,21 +202,24 @@ void Membership::OnCall(Member from, Caller caller, const Proposal& proposal) {
 
 // Advancing
 
-// Strays must be gone before a partition comes back: their keys may have been purged meanwhile.
+// UnownedKeys must be gone before a partition comes back: their keys may have been purged
+// meanwhile.
 bool Membership::IsReady() const {
-  return anti_entropy_.has_pulled_from_all() && env_.state.lineage->strays != Strays::kConfirmed &&
-         !(identity_.is_handing_over() && (forwarder_.has_guests() || shedder_.HoldsAnyStrays()));
+  return anti_entropy_.has_pulled_from_all() &&
+         env_.state.disk_history->unowned_keys != UnownedKeys::kConfirmed &&
+         !(identity_.is_handing_over() &&
+           (forwarder_.is_serving_forwarded() || cleanup_.HoldsAnyUnownedKeys()));
 }
 
-Standing Membership::GetStanding() const {
+ChangeProgress Membership::GetChangeProgress() const {
   return {.ready_in = IsReady() ? env_.layout().number : 0,
           .proposal = agreement_.own_proposal(),
           .partitions_copied = anti_entropy_.CountCopied(),
-          .strays = env_.state.lineage->strays};
+          .unowned_keys = env_.state.disk_history->unowned_keys};
 }
 
-void Membership::OnStanding(Member member, const Standing& standing) {
-  agreement_.OnProposing(member, standing.proposal);
+void Membership::OnChangeProgress(Member member, const ChangeProgress& change_progress) {
+  agreement_.OnProposing(member, change_progress.proposal);
   AdvanceIfAllAreReady();
 }
 
@@ -226,7 +229,8 @@ void Membership::AdvanceIfAllAreReady() {
   const MemberSet staying = layout.active() - layout.leaving;
   if (*staying.begin() != env_.self || env_.now.steady < next_proposal_) return;
   for (const Member member : env_.peers()) {
-    if (!links_.up().Has(member) || links_.StandingOf(member).ready_in != layout.number) return;
+    if (!links_.up().Has(member) || links_.ChangeProgressOf(member).ready_in != layout.number)
+      return;
   }
   ProposeInTurn(Advanced(layout), /*is_advance=*/true);
 }
@@ -246,12 +250,14 @@ std::optional<ChangeStatus> Membership::GetChange() const {
   if (!layout.leaving.empty()) change = {"leave", layout.Describe(layout.leaving)};
   if (!layout.joining.empty()) change = {"join", layout.Describe(layout.joining)};
   const bool has_copied = layout.phase == Phase::kDraining;
-  for (size_t partition = 0; partition < layout.shadow.size(); ++partition) {
-    const MemberSet before = has_copied ? layout.shadow[partition] : layout.placement[partition];
-    change.total += (layout.KeepersOf(static_cast<Partition>(partition)) - before).size();
+  for (size_t partition = 0; partition < layout.joint_placement.size(); ++partition) {
+    const MemberSet before =
+        has_copied ? layout.joint_placement[partition] : layout.placement[partition];
+    change.total += (layout.WriteReplicasOf(static_cast<Partition>(partition)) - before).size();
   }
   uint64_t copied = anti_entropy_.CountCopied();
-  for (const Member member : env_.peers()) copied += links_.StandingOf(member).partitions_copied;
+  for (const Member member : env_.peers())
+    copied += links_.ChangeProgressOf(member).partitions_copied;
   change.done = has_copied ? change.total : std::min(copied, change.total);
   return change;
 }

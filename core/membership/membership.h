@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "core/membership/agreement.h"
-#include "core/membership/shedder.h"
+#include "core/membership/cleanup.h"
 #include "core/repair/anti_entropy.h"
 #include "core/replication/forwarder.h"
 
@@ -18,20 +18,20 @@ namespace kindred {
 class Membership {
  public:
   Membership(Environment& env, Committer& committer, Identity& identity, Links& links,
-             const AntiEntropy& anti_entropy, const Forwarder& forwarder, const Shedder& shedder);
+             const AntiEntropy& anti_entropy, const Forwarder& forwarder, const Cleanup& cleanup);
 
   // Requires a ChangeRequest.
-  void Submit(Exchange& exchange);
+  void Submit(PendingRequest& pending);
   // Answers the requests that wait, since the node is about to stop.
   void Interrupt();
-  Signal OnApplication(const Application& application);
+  ControlMessage OnJoinRequest(const JoinRequest& request);
   void OnCall(Member from, Caller caller, const Proposal& proposal);
-  void OnStanding(Member member, const Standing& standing);
+  void OnChangeProgress(Member member, const ChangeProgress& change_progress);
   void OnLayoutChanged() { PursueOrders(); }
   // This node has handed over its data, and is no member any more.
   void OnLeft();
 
-  Standing GetStanding() const;
+  ChangeProgress GetChangeProgress() const;
   std::optional<ChangeStatus> GetChange() const;
   bool idle() const { return orders_.empty(); }
 
@@ -41,7 +41,7 @@ class Membership {
  private:
   // An operator's request that has no reply yet.
   struct Order {
-    Exchange* exchange = nullptr;
+    PendingRequest* pending = nullptr;
     SteadyTime deadline;
     uint64_t planned_for = 0;  // The number of the layout that would begin it; 0 if none was made.
     bool has_begun = false;
@@ -61,7 +61,7 @@ class Membership {
   Links& links_;
   const AntiEntropy& anti_entropy_;
   const Forwarder& forwarder_;
-  const Shedder& shedder_;
+  const Cleanup& cleanup_;
   Agreement agreement_;
 
   std::vector<Order> orders_;

@@ -16,29 +16,30 @@ constexpr Duration kTimeToForgetRival{2500};
 
 void Links::Greet(ConnectionId id, Member member) {
   connections_.at(id).greeted_with = env_.layout().number;
-  SendSignal(id, identity_.MakeHello(member));
+  SendControl(id, identity_.MakeHello(member));
 }
 
 void Links::OnGreeting(ConnectionId id, const PeerBatch& batch) {
-  const Signal* signal = batch.messages.size() == 1 ? SignalIn(batch.messages.front()) : nullptr;
+  const ControlMessage* control =
+      batch.messages.size() == 1 ? ControlIn(batch.messages.front()) : nullptr;
   Connection& connection = connections_.at(id);
-  const auto* dismissal = std::get_if<Dismissal>(signal);
-  const auto* application = std::get_if<Application>(signal);
+  const auto* dismissal = std::get_if<Dismissal>(control);
+  const auto* request = std::get_if<JoinRequest>(control);
   if (stopped_ || !identity_.started()) {
     End(id, "this node is not serving");
-  } else if (signal != nullptr && std::exchange(connection.is_knock, false)) {
+  } else if (control != nullptr && std::exchange(connection.is_join_request, false)) {
     End(id, "it has answered");
-    listener_.OnKnockAnswered(*signal);
-  } else if (const auto* hello = std::get_if<Hello>(signal)) {
+    listener_.OnJoinAnswered(*control);
+  } else if (const auto* hello = std::get_if<Hello>(control)) {
     OnHello(id, *hello);
-  } else if (const auto* refusal = std::get_if<Refusal>(signal)) {
+  } else if (const auto* refusal = std::get_if<Refusal>(control)) {
     OnRefusal(id, *refusal);
   } else if (dismissal != nullptr && connection.dialled) {
     if (dismissal->layout >= env_.layout().number && ListensTo(connection.member)) Depart();
     End(id, "it does not know this node");
-  } else if (application != nullptr && !connection.dialled) {
+  } else if (request != nullptr && !connection.dialled) {
     connection.refused = true;
-    SendSignal(id, listener_.OnApplication(*application));
+    SendControl(id, listener_.OnJoinRequest(*request));
   } else {
     End(id, "it did not greet");
   }
@@ -50,7 +51,7 @@ void Links::OnRefusal(ConnectionId id, const Refusal& refusal) {
 }
 
 void Links::OnHello(ConnectionId id, const Hello& hello) {
-  std::optional<Signal> objection = Examine(hello);
+  std::optional<ControlMessage> objection = Examine(hello);
   // A new layout may have ended the connection, or the node.
   if (!connections_.contains(id)) return;
   if (objection) {
@@ -72,13 +73,13 @@ void Links::OnHello(ConnectionId id, const Hello& hello) {
 }
 
 // Brings the layout up to the sender's, and gives what to say if that leaves no place for a link.
-std::optional<Signal> Links::Examine(const Hello& hello) {
+std::optional<ControlMessage> Links::Examine(const Hello& hello) {
   if (std::optional<Refusal> refusal = identity_.Screen(hello)) return refusal;
   const Layout& layout = env_.layout();
   if (!ListensTo(layout.Find(hello.from))) {
     return Refusal{env_.options.id + " is agreeing on a change of members"};
   }
-  if (hello.roster.layout.number > layout.number) Adopt(hello.roster);
+  if (hello.cluster.layout.number > layout.number) Adopt(hello.cluster);
   const std::optional<Member> member = layout.Find(hello.from);
   if (!member || layout.removed.Has(*member)) return Dismissal{layout.number};
   if (hello.position.disk == links_[*member].session.began_at.disk) return std::nullopt;
@@ -101,9 +102,9 @@ std::optional<Refusal> Links::CheckIdIsFree(Member member) {
   return duplicate;
 }
 
-void Links::TurnAway(ConnectionId id, Signal signal) {
+void Links::TurnAway(ConnectionId id, ControlMessage control) {
   Connection& connection = connections_.at(id);
-  const auto* refusal = std::get_if<Refusal>(&signal);
+  const auto* refusal = std::get_if<Refusal>(&control);
   const std::string reason = refusal != nullptr ? refusal->reason : "a node that is no member";
   if (connection.dialled) {
     End(id, reason);
@@ -112,7 +113,7 @@ void Links::TurnAway(ConnectionId id, Signal signal) {
   if (std::exchange(last_refusal_, reason) != reason) env_.reporter.Warn("refused: " + reason);
   // The dialler closes once it has read this.
   connection.refused = true;
-  SendSignal(id, std::move(signal));
+  SendControl(id, std::move(control));
 }
 
 // When both dial at once, both keep the connection that the lower member dialled.
@@ -129,7 +130,7 @@ void Links::BeginSession(Member member, ConnectionId id, const Hello& hello) {
   connection.member = member;
   link.session = {.connection = id, .began_at = hello.position};
   if (connection.greeted_with != env_.layout().number) {
-    Enqueue(member, std::make_shared<const Signal>(identity_.MakeRoster()));
+    Enqueue(member, std::make_shared<const ControlMessage>(identity_.MakeClusterView()));
   }
 
   const std::optional<CommitNumber> verdict = identity_.Meet(member, hello);
@@ -148,12 +149,12 @@ void Links::BeginSession(Member member, ConnectionId id, const Hello& hello) {
 void Links::OnHeartbeat(Member member, const Heartbeat& heartbeat) {
   Link& link = links_[member];
   link.behind = heartbeat.behind & env_.layout().active();
-  link.standing = heartbeat.standing;
+  link.change_progress = heartbeat.change_progress;
   link.clock_offset = heartbeat.wall - env_.now.wall;
-  identity_.RememberStrays(member, heartbeat.standing.strays);
+  identity_.RememberUnownedKeys(member, heartbeat.change_progress.unowned_keys);
   for (const uint64_t disk : heartbeat.earlier_disks) identity_.RememberFormerDisk(member, disk);
   if (heartbeat.remembered_run == identity_.position().run) identity_.OnVouched(member);
-  listener_.OnStanding(member, heartbeat.standing);
+  listener_.OnChangeProgress(member, heartbeat.change_progress);
   if (std::exchange(link.session.has_heard, true)) return;
 
   const ConnectionId id = link.session.connection;

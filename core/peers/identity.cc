@@ -20,7 +20,7 @@ Identity::Identity(Environment& env, Committer& committer)
   env_.self = *self;
   AdoptOptions();
   for (const Member member : env_.peers()) {
-    RememberStrays(member, (*env_.state.acquaintances)[member].strays);
+    RememberUnownedKeys(member, (*env_.state.peer_histories)[member].unowned_keys);
   }
   BeginRun();
 }
@@ -33,23 +33,23 @@ void Identity::Found() {
                                                   : Layout::Outside(options.id, options.replicas);
   env_.self = *env_.layout().Find(options.id);
   const size_t size = env_.layout().members.size();
-  env_.state.acquaintances.Edit().resize(size);
+  env_.state.peer_histories.Edit().resize(size);
 
   // An empty node cannot tell whether it is new or was wiped.
-  Lineage& lineage = env_.state.lineage.Edit();
-  lineage.disk = env_.random() | 1;
-  lineage.founding_disks.assign(size, 0);
-  if (options.join.empty()) lineage.founding_disks[env_.self] = lineage.disk;
-  lineage.unmet = env_.peers();
+  DiskHistory& disk_history = env_.state.disk_history.Edit();
+  disk_history.disk = env_.random() | 1;
+  disk_history.founding_disks.assign(size, 0);
+  if (options.join.empty()) disk_history.founding_disks[env_.self] = disk_history.disk;
+  disk_history.unmet = env_.peers();
   FallBehind();
 }
 
 void Identity::AdoptOptions() {
-  std::vector<Acquaintance>& acquaintances = env_.state.acquaintances.Edit();
-  acquaintances[env_.self].address = acquaintances[env_.self].advertised = env_.options.address;
+  std::vector<PeerHistory>& peer_histories = env_.state.peer_histories.Edit();
+  peer_histories[env_.self].address = peer_histories[env_.self].advertised = env_.options.address;
   for (const auto& [id, address] : env_.options.peers) {
     if (const std::optional<Member> member = env_.layout().Find(id)) {
-      acquaintances[*member].address = address;
+      peer_histories[*member].address = address;
     } else {
       env_.reporter.Warn("ignoring " + id + " in --peers: the data directory's members are " +
                          env_.layout().Describe(env_.layout().everyone()));
@@ -65,19 +65,19 @@ void Identity::AdoptOptions() {
 }
 
 void Identity::BeginRun() {
-  Lineage& lineage = env_.state.lineage.Edit();
-  if (lineage.runs.size() == kMaxRuns) lineage.runs.erase(lineage.runs.begin());
-  lineage.runs.push_back({env_.random() | 1, committer_.durable()});
+  DiskHistory& disk_history = env_.state.disk_history.Edit();
+  if (disk_history.runs.size() == kMaxRuns) disk_history.runs.erase(disk_history.runs.begin());
+  disk_history.runs.push_back({env_.random() | 1, committer_.durable()});
   unvouched_ = env_.peers();
   // A crash looks the same as a snapshot of a running node, after which it issued more.
-  if (!std::exchange(lineage.stopped_cleanly, false) || env_.options.new_incarnation) {
+  if (!std::exchange(disk_history.stopped_cleanly, false) || env_.options.new_incarnation) {
     TakeNewIncarnation();
   }
   if (env_.options.new_incarnation) FallBehind();
   first_commit_ = committer_.Sync();
 }
 
-void Identity::Stop() { env_.state.lineage.Edit().stopped_cleanly = true; }
+void Identity::Stop() { env_.state.disk_history.Edit().stopped_cleanly = true; }
 
 bool Identity::is_starting() const {
   return !env_.is_alone() && env_.now.steady < started_at_ + kWaitForPeers;
@@ -85,19 +85,19 @@ bool Identity::is_starting() const {
 
 // It is committed no later than the first write under it.
 void Identity::TakeNewIncarnation() {
-  env_.state.lineage.Edit().incarnation = env_.random();
+  env_.state.disk_history.Edit().incarnation = env_.random();
   incarnation_chosen_ = true;
 }
 
 void Identity::FallBehind() {
   MemberSet sharers;
   for (Partition partition = 0; partition < kPartitions; ++partition) {
-    const MemberSet keepers = env_.layout().KeepersOf(partition);
-    if (keepers.Has(env_.self)) sharers = sharers | keepers;
+    const MemberSet write_replicas = env_.layout().WriteReplicasOf(partition);
+    if (write_replicas.Has(env_.self)) sharers = sharers | write_replicas;
   }
-  Lineage& lineage = env_.state.lineage.Edit();
-  lineage.behind = (sharers & env_.peers()) | lineage.unmet;
-  ++lapses_;
+  DiskHistory& disk_history = env_.state.disk_history.Edit();
+  disk_history.behind = (sharers & env_.peers()) | disk_history.unmet;
+  ++catch_up_epoch_;
 }
 
 std::optional<uint64_t> Identity::Incarnation() {
@@ -111,16 +111,17 @@ std::optional<uint64_t> Identity::Incarnation() {
       TakeNewIncarnation();
     }
   }
-  return env_.state.lineage->incarnation;
+  return env_.state.disk_history->incarnation;
 }
 
-Position Identity::position() const {
-  return {env_.state.lineage->disk, env_.state.lineage->runs.back().id, committer_.durable()};
+CommitPosition Identity::position() const {
+  return {env_.state.disk_history->disk, env_.state.disk_history->runs.back().id,
+          committer_.durable()};
 }
 
 void Identity::OnCaughtUp(Member member) {
   if (!behind().Has(member)) return;
-  env_.state.lineage.Edit().behind.Remove(member);
+  env_.state.disk_history.Edit().behind.Remove(member);
   committer_.Sync();
   if (behind().empty()) env_.reporter.Inform("caught up with every member");
 }

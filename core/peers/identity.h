@@ -3,7 +3,7 @@
 #include <optional>
 #include <string>
 
-#include "core/peers/greeting.h"
+#include "core/peers/control_message.h"
 #include "core/state/environment.h"
 #include "core/store/committer.h"
 
@@ -12,9 +12,9 @@ namespace kindred {
 // Who this node is, and whether it still has all that it ever had.
 //
 // A node must never issue one counter twice for a key, and must not vote in a read with less than
-// it acknowledged. A directory that was put back looks sound from inside, so each member remembers
-// how far the others had got, and tells them in its Hello. A node that finds it has forgotten
-// something takes a new incarnation, and is behind until it has pulled from its peers.
+// it acknowledged. A directory that was rolled back looks sound from inside, so each member
+// remembers how far the others had got, and tells them in its Hello. A node that finds it has
+// forgotten something takes a new incarnation, and is behind until it has pulled from its peers.
 class Identity {
  public:
   // Founds the cluster on a new disk, unless it is to join one, and begins a run.
@@ -30,11 +30,11 @@ class Identity {
   // the last one.
   std::optional<uint64_t> Incarnation();
 
-  Roster MakeRoster() const;
+  ClusterView MakeClusterView() const;
   Hello MakeHello(Member to) const;
   // Why the sender of `hello` cannot be of this cluster.
   std::optional<Refusal> Screen(const Hello& hello) const;
-  bool IsOtherCluster(const Roster& roster) const;
+  bool IsOtherCluster(const ClusterView& cluster) const;
   // Acts on what the member remembers. Returns the commit that must be durable before the member
   // hears this node's position, which replaces that memory. Nothing if the node had to halt.
   std::optional<CommitNumber> Meet(Member member, const Hello& hello);
@@ -42,35 +42,35 @@ class Identity {
   // Why this directory must not serve under `next`, which has a place for the node.
   std::optional<std::string> CheckFitFor(const Layout& next) const;
   // Returns the other members that have kept their places.
-  MemberSet Adopt(const Roster& roster);
+  MemberSet Adopt(const ClusterView& cluster);
   // The commit that holds the layout, and all that the node did under earlier ones.
   CommitNumber adopted_in() const { return adopted_in_; }
   // Whether being left out of the next layout is the end that the node was working toward.
   bool is_handing_over() const;
   void MarkLeft();
 
-  Position position() const;
-  void Remember(Member member, const Position& position);
+  CommitPosition position() const;
+  void Remember(Member member, const CommitPosition& position);
   void RememberFormerDisk(Member member, uint64_t disk);
-  void RememberStrays(Member member, Strays strays);
+  void RememberUnownedKeys(Member member, UnownedKeys unowned_keys);
   void RememberPurge(Member member, CommitNumber as_of);
   // The member has this run on disk, and would notice if the node forgot it.
   void OnVouched(Member member) { unvouched_.Remove(member); }
 
-  MemberSet behind() const { return env_.state.lineage->behind; }
+  MemberSet behind() const { return env_.state.disk_history->behind; }
   // Whether this node's copy of the partition counts toward `r`. An old replica's still does for
   // the reads that began before they moved over.
   bool CanVote(Partition partition) const {
     const Layout& layout = env_.layout();
-    const MemberSet keepers = layout.KeepersOf(partition);
+    const MemberSet write_replicas = layout.WriteReplicasOf(partition);
     const MemberSet voters =
-        layout.phase == Phase::kDraining ? keepers : layout.placement[partition];
-    return voters.Has(env_.self) && (behind() & keepers).empty();
+        layout.phase == Phase::kDraining ? write_replicas : layout.placement[partition];
+    return voters.Has(env_.self) && (behind() & write_replicas).empty();
   }
   // Whether every copy of the partition's keys is on its replicas, and stays there.
   bool MayPurge(Partition partition) const;
   // Grows each time that the node finds it is behind; a pull from before then does not count.
-  uint64_t lapses() const { return lapses_; }
+  uint64_t catch_up_epoch() const { return catch_up_epoch_; }
   void OnCaughtUp(Member member);
 
  private:
@@ -85,13 +85,13 @@ class Identity {
   void FallBehind();
   bool is_blank() const;
   bool is_new() const;
-  bool HasBeenAt(const Position& position, const Hello& hello);
+  bool HasBeenAt(const CommitPosition& position, const Hello& hello);
   bool Remembers(const Hello& hello) const;
   void LearnEarlierDisks(const std::vector<uint64_t>& former_disks);
   bool AdoptMemories(const Hello& hello);
-  void LearnAddresses(const Roster& roster);
+  void LearnAddresses(const ClusterView& cluster);
   void ForgetAllBut(MemberSet stayed, Member last_self);
-  void AdoptFounders(const Roster& roster);
+  void AdoptFounders(const ClusterView& cluster);
 
   Environment& env_;
   Committer& committer_;
@@ -101,8 +101,8 @@ class Identity {
   CommitNumber adopted_in_ = 0;
   bool incarnation_chosen_ = false;
   MemberSet unvouched_;
-  uint64_t lapses_ = 0;
-  MemberSet with_unconfirmed_strays_;
+  uint64_t catch_up_epoch_ = 0;
+  MemberSet with_unconfirmed_keys_;
 };
 
 }  // namespace kindred

@@ -11,7 +11,7 @@ namespace {
 std::bitset<kPartitions> KeptBy(Member member, const Layout& layout) {
   std::bitset<kPartitions> kept;
   for (Partition partition = 0; partition < kPartitions; ++partition) {
-    kept[partition] = layout.KeepersOf(partition).Has(member);
+    kept[partition] = layout.WriteReplicasOf(partition).Has(member);
   }
   return kept;
 }
@@ -19,24 +19,25 @@ std::bitset<kPartitions> KeptBy(Member member, const Layout& layout) {
 }  // namespace
 
 // No layout takes effect before this node has stored its proposal, and none brings a partition back
-// before its strays are gone. A directory that shows otherwise was put back.
+// before its unowned keys are gone. A directory that shows otherwise was rolled back.
 std::optional<std::string> Identity::CheckFitFor(const Layout& next) const {
   if (is_new()) return std::nullopt;
   const Layout& last = env_.layout();
   const Member self = *next.Find(env_.options.id);
   const bool missed_a_loss = last.number + 1 < next.number && last.number < next.renewed_in[self];
-  const bool regains_strays = env_.state.lineage->strays == Strays::kConfirmed &&
-                              (KeptBy(self, next) & ~KeptBy(env_.self, last)).any();
-  if (!missed_a_loss && !regains_strays) return std::nullopt;
+  const bool regains_unowned_keys =
+      env_.state.disk_history->unowned_keys == UnownedKeys::kConfirmed &&
+      (KeptBy(self, next) & ~KeptBy(env_.self, last)).any();
+  if (!missed_a_loss && !regains_unowned_keys) return std::nullopt;
   return std::string(
              "this data directory is from before a change of members in which the node gave up "
              "keys, so it could bring deleted ones back. ") +
          kStartAfresh;
 }
 
-MemberSet Identity::Adopt(const Roster& roster) {
+MemberSet Identity::Adopt(const ClusterView& cluster) {
   const bool was_new = is_new();
-  const Layout last = std::exchange(env_.state.layout.Edit(), roster.layout);
+  const Layout last = std::exchange(env_.state.layout.Edit(), cluster.layout);
   const Layout& layout = env_.layout();
   const Member last_self = std::exchange(env_.self, *layout.Find(env_.options.id));
   const bool has_skipped = last.number + 1 < layout.number;
@@ -52,23 +53,23 @@ MemberSet Identity::Adopt(const Roster& roster) {
   for (const Member member : stayed) {
     // It may be another node of that id by now. If not, the layout refuses its old directories.
     if (has_skipped && layout.renewed_in[member] > last.number) {
-      env_.state.acquaintances.Edit()[member].last_purge = {};
+      env_.state.peer_histories.Edit()[member].last_purge = {};
     }
   }
-  LearnAddresses(roster);
-  Lineage& lineage = env_.state.lineage.Edit();
+  LearnAddresses(cluster);
+  DiskHistory& disk_history = env_.state.disk_history.Edit();
   if (was_new) {
-    lineage.unmet = lineage.unmet | (env_.peers() - stayed);
-    AdoptFounders(roster);
+    disk_history.unmet = disk_history.unmet | (env_.peers() - stayed);
+    AdoptFounders(cluster);
   }
   if (was_new || has_skipped) FallBehind();
 
   const std::bitset<kPartitions> kept = KeptBy(last_self, last);
   const std::bitset<kPartitions> keeps = KeptBy(env_.self, layout);
-  if (was_new && has_skipped && env_.state.progress->keys + env_.state.progress->tombstones > 0) {
-    lineage.strays = Strays::kUnconfirmed;
-  } else if ((kept & ~keeps).any() && lineage.strays == Strays::kNone) {
-    lineage.strays = Strays::kConfirmed;
+  if (was_new && has_skipped && env_.state.totals->keys + env_.state.totals->tombstones > 0) {
+    disk_history.unowned_keys = UnownedKeys::kUnconfirmed;
+  } else if ((kept & ~keeps).any() && disk_history.unowned_keys == UnownedKeys::kNone) {
+    disk_history.unowned_keys = UnownedKeys::kConfirmed;
   }
   // With a partition, the node forgets which counters it issued there.
   if (has_skipped || (kept & ~keeps).any()) TakeNewIncarnation();
@@ -77,29 +78,29 @@ MemberSet Identity::Adopt(const Roster& roster) {
 }
 
 void Identity::ForgetAllBut(MemberSet stayed, Member last_self) {
-  std::vector<Acquaintance>& acquaintances = env_.state.acquaintances.Edit();
-  const Position own_purge = acquaintances[last_self].last_purge;
-  acquaintances.resize(env_.layout().members.size());
+  std::vector<PeerHistory>& peer_histories = env_.state.peer_histories.Edit();
+  const CommitPosition own_purge = peer_histories[last_self].last_purge;
+  peer_histories.resize(env_.layout().members.size());
   for (const Member member : MemberSet::All() - stayed - env_.layout().removed) {
-    if (member < acquaintances.size()) acquaintances[member] = {};
+    if (member < peer_histories.size()) peer_histories[member] = {};
   }
-  acquaintances[env_.self] = {
+  peer_histories[env_.self] = {
       .address = env_.options.address, .advertised = env_.options.address, .last_purge = own_purge};
   unvouched_ = unvouched_ & stayed;
-  with_unconfirmed_strays_ = with_unconfirmed_strays_ & stayed;
-  Lineage& lineage = env_.state.lineage.Edit();
-  lineage.unmet = lineage.unmet & stayed;
-  lineage.behind = lineage.behind & stayed;
+  with_unconfirmed_keys_ = with_unconfirmed_keys_ & stayed;
+  DiskHistory& disk_history = env_.state.disk_history.Edit();
+  disk_history.unmet = disk_history.unmet & stayed;
+  disk_history.behind = disk_history.behind & stayed;
 }
 
 // A founder leaves a gap if it comes with --join, or is removed before it was ever met.
-void Identity::AdoptFounders(const Roster& roster) {
-  Lineage& lineage = env_.state.lineage.Edit();
-  std::vector<uint64_t>& disks = lineage.founding_disks;
-  if (!roster.founding_disks.empty()) disks = roster.founding_disks;
+void Identity::AdoptFounders(const ClusterView& cluster) {
+  DiskHistory& disk_history = env_.state.disk_history.Edit();
+  std::vector<uint64_t>& disks = disk_history.founding_disks;
+  if (!cluster.founding_disks.empty()) disks = cluster.founding_disks;
   for (size_t founder = 0; founder < disks.size(); ++founder) {
-    const bool will_never_come = founder == env_.self || roster.layout.number > 1;
-    if (disks[founder] == 0 && will_never_come) disks[founder] = lineage.disk;
+    const bool will_never_come = founder == env_.self || cluster.layout.number > 1;
+    if (disks[founder] == 0 && will_never_come) disks[founder] = disk_history.disk;
   }
 }
 
@@ -108,7 +109,7 @@ bool Identity::is_handing_over() const {
 }
 
 void Identity::MarkLeft() {
-  env_.state.lineage.Edit().has_left = true;
+  env_.state.disk_history.Edit().has_left = true;
   committer_.Sync();
 }
 
@@ -116,7 +117,8 @@ bool Identity::MayPurge(Partition partition) const {
   const Layout& layout = env_.layout();
   const MemberSet replicas = layout.placement[partition];
   return replicas.Has(env_.self) && (replicas & behind()).empty() && !layout.IsMoving(partition) &&
-         with_unconfirmed_strays_.empty() && env_.state.lineage->strays != Strays::kUnconfirmed;
+         with_unconfirmed_keys_.empty() &&
+         env_.state.disk_history->unowned_keys != UnownedKeys::kUnconfirmed;
 }
 
 }  // namespace kindred

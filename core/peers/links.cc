@@ -24,7 +24,7 @@ constexpr const char* kDeparted = "it is no member any more";
 
 }  // namespace
 
-Links::Links(Environment& env, Network& network, Committer& committer, Clocks& clocks,
+Links::Links(Environment& env, Network& network, Committer& committer, NodeClocks& clocks,
              Identity& identity, Listener& listener)
     : env_(env),
       network_(network),
@@ -38,10 +38,10 @@ MemberStatus Links::StatusOf(Member member) const {
   const Link& link = links_[member];
   const bool up = up_.Has(member);
   return {.id = env_.layout().members[member],
-          .address = (*env_.state.acquaintances)[member].address,
+          .address = (*env_.state.peer_histories)[member].address,
           .up = up,
           .catching_up = !link.behind.empty(),
-          .has_strays = link.standing.strays != Strays::kNone,
+          .has_unowned_keys = link.change_progress.unowned_keys != UnownedKeys::kNone,
           .clock_offset = up ? link.clock_offset : std::nullopt,
           .clock_ahead = up && link.clock_ahead,
           .reason = up ? "" : link.why_down};
@@ -63,16 +63,16 @@ ConnectionId Links::OnAccepted() { return Open(std::nullopt); }
 void Links::Dial(Member member) {
   const ConnectionId id = Open(member);
   links_[member].dialling = id;
-  network_.Dial(id, (*env_.state.acquaintances)[member].address);
+  network_.Dial(id, (*env_.state.peer_histories)[member].address);
   Greet(id, member);
 }
 
-void Links::Knock(const std::string& address, Application application) {
+void Links::SendJoinRequest(const std::string& address, JoinRequest request) {
   if (stopped_) return;
   const ConnectionId id = Open(std::nullopt);
-  connections_.at(id).is_knock = true;
+  connections_.at(id).is_join_request = true;
   network_.Dial(id, address);
-  SendSignal(id, std::move(application));
+  SendControl(id, std::move(request));
 }
 
 void Links::OnClosed(ConnectionId id, const std::string& reason) { End(id, reason); }
@@ -81,7 +81,7 @@ void Links::End(ConnectionId id, const std::string& reason) {
   const auto connection = connections_.extract(id);
   if (connection.empty()) return;
   network_.Close(id);
-  if (connection.mapped().is_knock) listener_.OnKnockAnswered(Refusal{reason});
+  if (connection.mapped().is_join_request) listener_.OnJoinAnswered(Refusal{reason});
   if (!connection.mapped().member) return;
   const Member member = *connection.mapped().member;
   Link& link = links_[member];
@@ -143,7 +143,7 @@ void Links::Tick() {
       SendHeartbeat(member);
     } else if (link.session.connection == 0 && link.dialling == 0 &&
                env_.now.steady >= link.next_dial &&
-               !(*env_.state.acquaintances)[member].address.empty()) {
+               !(*env_.state.peer_histories)[member].address.empty()) {
       Dial(member);
     }
   }
@@ -153,17 +153,17 @@ void Links::SendHeartbeat(Member member) {
   Session& session = links_[member].session;
   session.has_spoken = true;
   session.next_heartbeat = env_.now.steady + kHeartbeatInterval;
-  Enqueue(member, std::make_shared<const Signal>(
-                      Heartbeat{env_.now.wall, identity_.behind(), session.remembered_run,
-                                listener_.GetStanding(), env_.state.lineage->earlier_disks}));
+  Enqueue(member, std::make_shared<const ControlMessage>(Heartbeat{
+                      env_.now.wall, identity_.behind(), session.remembered_run,
+                      listener_.GetChangeProgress(), env_.state.disk_history->earlier_disks}));
 }
 
 void Links::Announce() {
   for (const Member member : up_) SendHeartbeat(member);
 }
 
-void Links::SendSignal(ConnectionId id, Signal signal) {
-  Transmit(id, {std::make_shared<const Signal>(std::move(signal))});
+void Links::SendControl(ConnectionId id, ControlMessage control) {
+  Transmit(id, {std::make_shared<const ControlMessage>(std::move(control))});
 }
 
 // Layouts
@@ -174,26 +174,26 @@ bool Links::ListensTo(std::optional<Member> member) const {
   return !held || (member && VotersOn(env_.layout(), held->layout).Has(*member));
 }
 
-void Links::OnRoster(Member member, const Roster& roster) {
-  if (roster.layout.number <= env_.layout().number) return;
-  if (roster.layout.IsSound() && ListensTo(member)) {
-    Adopt(roster);
+void Links::OnClusterView(Member member, const ClusterView& cluster) {
+  if (cluster.layout.number <= env_.layout().number) return;
+  if (cluster.layout.IsSound() && ListensTo(member)) {
+    Adopt(cluster);
   } else {
     End(links_[member].session.connection, "its layout is not the one being agreed on");
   }
 }
 
-void Links::Adopt(const Roster& roster) {
-  const std::optional<Member> self = roster.layout.Find(env_.options.id);
-  if (!self || roster.layout.removed.Has(*self)) {
+void Links::Adopt(const ClusterView& cluster) {
+  const std::optional<Member> self = cluster.layout.Find(env_.options.id);
+  if (!self || cluster.layout.removed.Has(*self)) {
     Depart();
     return;
   }
-  if (const std::optional<std::string> why_not = identity_.CheckFitFor(roster.layout)) {
+  if (const std::optional<std::string> why_not = identity_.CheckFitFor(cluster.layout)) {
     Halt(*why_not);
     return;
   }
-  const MemberSet stayed = identity_.Adopt(roster);
+  const MemberSet stayed = identity_.Adopt(cluster);
   const Layout& layout = env_.layout();
   env_.reporter.Inform("layout " + std::to_string(layout.number) + ": " +
                        (layout.phase == Phase::kStable
@@ -201,11 +201,11 @@ void Links::Adopt(const Roster& roster) {
                             : DescribeChange(layout)));
 
   up_ = up_ & stayed;
-  const auto news = std::make_shared<const Signal>(identity_.MakeRoster());
+  const auto news = std::make_shared<const ControlMessage>(identity_.MakeClusterView());
   for (const Member member : stayed) {
     Link& link = links_[member];
     link.behind = link.behind & (stayed | MemberSet::Of(env_.self));
-    link.standing.partitions_copied = 0;
+    link.change_progress.partitions_copied = 0;
     if (link.session.connection != 0) Enqueue(member, news);
   }
   Announce();
@@ -264,11 +264,11 @@ void Links::OnBatch(ConnectionId id, PeerBatch batch) {
   ReceiveClocks(member, batch);
   for (PeerMessage& message : batch.messages) {
     if (links_[member].session.connection != id) return;
-    if (const auto* heartbeat = std::get_if<Heartbeat>(SignalIn(message))) {
+    if (const auto* heartbeat = std::get_if<Heartbeat>(ControlIn(message))) {
       OnHeartbeat(member, *heartbeat);
-    } else if (const auto* roster = std::get_if<Roster>(SignalIn(message))) {
-      OnRoster(member, *roster);
-    } else if (!up_.Has(member) || SignalIn(message) != nullptr) {
+    } else if (const auto* cluster = std::get_if<ClusterView>(ControlIn(message))) {
+      OnClusterView(member, *cluster);
+    } else if (!up_.Has(member) || ControlIn(message) != nullptr) {
       End(id, "it broke the handshake");
     } else if (auto* call = std::get_if<NumberedCall>(&message)) {
       listener_.OnCall(member, {id, call->id}, call->call);

@@ -9,7 +9,7 @@
 
 #include "core/peers/identity.h"
 #include "core/peers/network.h"
-#include "core/state/clocks.h"
+#include "core/state/node_clocks.h"
 
 namespace kindred {
 
@@ -36,19 +36,19 @@ class Links {
    public:
     virtual void OnCall(Member from, Caller caller, Call& call) = 0;
     virtual void OnLinkUp(Member member) = 0;
-    virtual Standing GetStanding() const = 0;
-    virtual void OnStanding(Member member, const Standing& standing) = 0;
+    virtual ChangeProgress GetChangeProgress() const = 0;
+    virtual void OnChangeProgress(Member member, const ChangeProgress& change_progress) = 0;
     // `stayed` are the other members that have kept their places.
     virtual void OnLayoutChanged(MemberSet stayed) = 0;
     virtual void OnLeft() = 0;
-    virtual Signal OnApplication(const Application& application) = 0;
-    virtual void OnKnockAnswered(const Signal& answer) = 0;
+    virtual ControlMessage OnJoinRequest(const JoinRequest& request) = 0;
+    virtual void OnJoinAnswered(const ControlMessage& answer) = 0;
 
    protected:
     ~Listener() = default;
   };
 
-  Links(Environment& env, Network& network, Committer& committer, Clocks& clocks,
+  Links(Environment& env, Network& network, Committer& committer, NodeClocks& clocks,
         Identity& identity, Listener& listener);
 
   // The members that can be called. Never this node.
@@ -57,9 +57,11 @@ class Links {
   MemberSet congested() const { return congested_; }
   // Grows whenever a link ends.
   uint64_t losses() const { return env_.counters.links_lost; }
-  // What the member last said of its Lineage::behind.
+  // What the member last said of its DiskHistory::behind.
   MemberSet BehindOf(Member member) const { return links_[member].behind; }
-  const Standing& StandingOf(Member member) const { return links_[member].standing; }
+  const ChangeProgress& ChangeProgressOf(Member member) const {
+    return links_[member].change_progress;
+  }
   // To follow the member's id in a sentence.
   std::string ExplainDown(Member member) const {
     return "is down (" + links_[member].why_down + ")";
@@ -75,9 +77,9 @@ class Links {
   void Announce();
 
   // Takes on a later layout, and passes it on. The node may leave or halt instead.
-  void Adopt(const Roster& roster);
-  // Sends an application over a connection of its own. Exactly one answer reaches the listener.
-  void Knock(const std::string& address, Application application);
+  void Adopt(const ClusterView& cluster);
+  // Sends a join request over a connection of its own. Exactly one answer reaches the listener.
+  void SendJoinRequest(const std::string& address, JoinRequest request);
   // Why a new disk may not take the member's place: a node with that id is running.
   std::optional<Refusal> CheckIdIsFree(Member member);
   void Halt(const std::string& text);
@@ -96,7 +98,7 @@ class Links {
     std::optional<Member> member;  // Known at once if we dialled, else from its Hello.
     bool dialled = false;
     bool refused = false;
-    bool is_knock = false;
+    bool is_join_request = false;
     uint64_t greeted_with = 0;  // The number of the layout in our Hello.
     SteadyTime last_heard;
     uint64_t batches_sent = 0;
@@ -111,7 +113,7 @@ class Links {
   // All that ends with a connection.
   struct Session {
     ConnectionId connection = 0;
-    Position began_at;        // The member's.
+    CommitPosition began_at;  // The member's.
     bool has_spoken = false;  // We sent a heartbeat.
     bool has_heard = false;   // The member did.
     uint64_t remembered_run = 0;
@@ -132,7 +134,7 @@ class Links {
     Duration dial_pause{0};
     std::string why_down = "not reached yet";
     MemberSet behind;
-    Standing standing;
+    ChangeProgress change_progress;
     std::optional<Duration> clock_offset;
     bool clock_ahead = false;
   };
@@ -145,18 +147,18 @@ class Links {
   void OnGreeting(ConnectionId id, const PeerBatch& batch);
   void OnRefusal(ConnectionId id, const Refusal& refusal);
   void OnHello(ConnectionId id, const Hello& hello);
-  std::optional<Signal> Examine(const Hello& hello);
-  void TurnAway(ConnectionId id, Signal signal);
+  std::optional<ControlMessage> Examine(const Hello& hello);
+  void TurnAway(ConnectionId id, ControlMessage control);
   void BeginSession(Member member, ConnectionId id, const Hello& hello);
   void Greet(ConnectionId id, Member member);
   bool ListensTo(std::optional<Member> member) const;
-  void OnRoster(Member member, const Roster& roster);
+  void OnClusterView(Member member, const ClusterView& cluster);
   void Depart();
   bool ShouldReplace(Member member, ConnectionId id, const Hello& hello) const;
   void OnHeartbeat(Member member, const Heartbeat& heartbeat);
   void BringUpIfGreeted(Member member);
   void SendHeartbeat(Member member);
-  void SendSignal(ConnectionId id, Signal signal);
+  void SendControl(ConnectionId id, ControlMessage control);
 
   void ReceiveClocks(Member member, const PeerBatch& batch);
   void OnAnswer(Member member, NumberedAnswer& answer);
@@ -168,7 +170,7 @@ class Links {
   Environment& env_;
   Network& network_;
   Committer& committer_;
-  Clocks& clocks_;
+  NodeClocks& clocks_;
   Identity& identity_;
   Listener& listener_;
 

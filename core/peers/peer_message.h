@@ -7,7 +7,7 @@
 #include <variant>
 #include <vector>
 
-#include "core/peers/greeting.h"
+#include "core/peers/control_message.h"
 #include "core/requests/request.h"
 #include "core/state/node_state.h"
 
@@ -110,12 +110,12 @@ struct NumberedAnswer {
   CallId id = 0;
   Answer answer;
 };
-using PeerMessage = std::variant<NumberedCall, NumberedAnswer, Boxed<Signal>>;
+using PeerMessage = std::variant<NumberedCall, NumberedAnswer, Boxed<ControlMessage>>;
 
 struct PeerBatch {
   uint64_t sequence = 0;  // From 0 on each connection.
   Stamp hlc;
-  Position position;
+  CommitPosition position;
   std::optional<NodeVector> vector;  // With key data only.
   std::vector<PeerMessage> messages;
 };
@@ -124,8 +124,8 @@ struct PeerBatch {
 size_t WeightOf(const PeerMessage& message);
 
 // Null if it is none.
-inline const Signal* SignalIn(const PeerMessage& message) {
-  const auto* boxed = std::get_if<Boxed<Signal>>(&message);
+inline const ControlMessage* ControlIn(const PeerMessage& message) {
+  const auto* boxed = std::get_if<Boxed<ControlMessage>>(&message);
   return boxed == nullptr ? nullptr : boxed->get();
 }
 

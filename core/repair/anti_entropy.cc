@@ -54,10 +54,10 @@ const std::vector<Partition>& AntiEntropy::PartitionsPulled(Member by, Member fr
   const auto [entry, is_new] = partitions_pulled_.try_emplace({by, from});
   std::vector<Partition>& partitions = entry->second;
   for (Partition partition = 0; is_new && partition < kPartitions; ++partition) {
-    const MemberSet keepers = layout.KeepersOf(partition);
+    const MemberSet write_replicas = layout.WriteReplicasOf(partition);
     const MemberSet sources =
-        layout.phase == Phase::kCopying ? layout.placement[partition] : keepers;
-    if (keepers.Has(by) && sources.Has(from)) partitions.push_back(partition);
+        layout.phase == Phase::kCopying ? layout.placement[partition] : write_replicas;
+    if (write_replicas.Has(by) && sources.Has(from)) partitions.push_back(partition);
   }
   return partitions;
 }
@@ -67,7 +67,7 @@ uint64_t AntiEntropy::CountCopied() const {
   uint64_t count = 0;
   for (Partition partition = 0; layout.phase == Phase::kCopying && partition < kPartitions;
        ++partition) {
-    const MemberSet gaining = layout.shadow[partition] - layout.placement[partition];
+    const MemberSet gaining = layout.joint_placement[partition] - layout.placement[partition];
     if (gaining.Has(env_.self) && copied_[partition]) ++count;
   }
   return count;
@@ -194,11 +194,11 @@ void AntiEntropy::ListBuckets(Member member) {
     if (pull.listing.after.empty()) pull.listing.buckets.clear();
     for (const KeySummary& theirs : page.keys) {
       ++pull.pending;
-      store_.Load(HashedKey(theirs.key), [this, member, theirs](const Result<Held>& held) {
-        if (held && held->record.digest() != theirs.digest) {
-          pulls_[member].wanted.push_back({theirs.key, held->record.digest(), theirs.size});
+      store_.Load(HashedKey(theirs.key), [this, member, theirs](const Result<LocalCopy>& local) {
+        if (local && local->record.digest() != theirs.digest) {
+          pulls_[member].wanted.push_back({theirs.key, local->record.digest(), theirs.size});
         }
-        Settle(member, static_cast<bool>(held));
+        Settle(member, static_cast<bool>(local));
       });
     }
     return true;
@@ -211,21 +211,21 @@ void AntiEntropy::FetchWanted(Member member) {
     bytes += wanted.back().size;
     FetchRecord call{std::move(wanted.back().key), wanted.back().digest};
     Ask<Fetched>(member, std::move(call), [this, member](const Fetched& fetched) {
-      if (fetched.record) Absorb(member, *fetched.record);
+      if (fetched.record) MergeIn(member, *fetched.record);
       return true;
     });
   }
 }
 
-void AntiEntropy::Absorb(Member member, const Record& theirs) {
+void AntiEntropy::MergeIn(Member member, const Record& theirs) {
   ++pulls_[member].pending;
-  store_.Load(HashedKey(theirs.key()), [this, member, theirs](const Result<Held>& held) {
-    if (!held || store_.committer().fault() || pulls_[member].era != CurrentEra()) {
+  store_.Load(HashedKey(theirs.key()), [this, member, theirs](const Result<LocalCopy>& local) {
+    if (!local || store_.committer().fault() || pulls_[member].era != CurrentEra()) {
       Settle(member, false);
       return;
     }
     ++env_.counters.pulled_records;
-    const Held merged = store_.Absorb(HashedKey(theirs.key()), *held, theirs);
+    const LocalCopy merged = store_.MergeIn(HashedKey(theirs.key()), *local, theirs);
     store_.committer().WhenDurable(merged.commit,
                                    [this, member](bool durable) { Settle(member, durable); });
   });
@@ -282,12 +282,12 @@ void AntiEntropy::Summarise(Caller caller, const std::vector<std::string>& names
   if (names.empty()) links_.Respond(caller, std::move(page->answer));
   for (const std::string& name : names) {
     const HashedKey key(index::KeyOfInBucket(name));
-    store_.Load(key, [this, caller, page](const Result<Held>& held) {
+    store_.Load(key, [this, caller, page](const Result<LocalCopy>& local) {
       auto* list = std::get_if<KeyList>(&page->answer);
-      if (!held) {
-        page->answer = Failure{held.error().text};
-      } else if (list != nullptr && held->record.presence() != Presence::kAbsent) {
-        const Record& record = held->record;
+      if (!local) {
+        page->answer = Failure{local.error().text};
+      } else if (list != nullptr && local->record.presence() != Presence::kAbsent) {
+        const Record& record = local->record;
         list->keys.push_back({std::string(record.key()), record.digest(), record.bytes().size()});
       }
       if (--page->pending == 0) links_.Respond(caller, std::move(page->answer));

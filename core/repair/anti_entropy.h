@@ -45,7 +45,7 @@ class AntiEntropy {
   // A pull counts only if the node has neither changed its layout nor fallen behind since it began.
   struct Era {
     uint64_t layout = 0;
-    uint64_t lapses = 0;
+    uint64_t catch_up_epoch = 0;
 
     bool operator==(const Era&) const = default;
   };
@@ -62,7 +62,7 @@ class AntiEntropy {
     std::vector<KeySummary> wanted;  // With this node's digest, not the member's.
   };
 
-  Era CurrentEra() const { return {env_.layout().number, identity_.lapses()}; }
+  Era CurrentEra() const { return {env_.layout().number, identity_.catch_up_epoch()}; }
   const std::vector<Partition>& PartitionsPulled(Member by, Member from);
   void ReleaseClaims(Pull& pull);
   void ResumeBlocked();
@@ -77,7 +77,7 @@ class AntiEntropy {
   void CompareBuckets(Member member);
   void ListBuckets(Member member);
   void FetchWanted(Member member);
-  void Absorb(Member member, const Record& theirs);
+  void MergeIn(Member member, const Record& theirs);
   void Summarise(Caller caller, const std::vector<std::string>& names);
 
   Environment& env_;

@@ -124,11 +124,11 @@ void Purger::Poll(const std::string& key, const Call& call,
   const auto decide = [this, key, others, votes, losses = links_.losses(),
                        layout = env_.layout().number, polled] {
     store_.Load(HashedKey(key),
-                [this, others, votes, losses, layout, polled](const Result<Held>& held) {
+                [this, others, votes, losses, layout, polled](const Result<LocalCopy>& local) {
                   // A member whose link ended may have come back with an older disk.
                   const bool agreed = votes->agreements.size() == others.size() &&
                                       losses == links_.losses() && layout == env_.layout().number;
-                  polled(agreed && held && !store_.committer().fault() ? &held->record : nullptr,
+                  polled(agreed && local && !store_.committer().fault() ? &local->record : nullptr,
                          votes->agreements);
                 });
   };
@@ -145,17 +145,17 @@ void Purger::Poll(const std::string& key, const Call& call,
 
 void Purger::Confirm(const std::string& key, const Finished& finished) {
   if (!CanPurge(HashedKey(key).partition())) {
-    finished(!env_.Keeps(HashedKey(key)));
+    finished(!env_.IsWriteReplicaOf(HashedKey(key)));
     return;
   }
-  store_.Load(HashedKey(key), [this, key, finished](const Result<Held>& held) {
-    if (!held || held->record.presence() != Presence::kDeleted ||
-        !store_.committer().IsDurable(held->commit)) {
-      finished(held && held->record.presence() != Presence::kDeleted);
+  store_.Load(HashedKey(key), [this, key, finished](const Result<LocalCopy>& local) {
+    if (!local || local->record.presence() != Presence::kDeleted ||
+        !store_.committer().IsDurable(local->commit)) {
+      finished(local && local->record.presence() != Presence::kDeleted);
       return;
     }
-    const uint64_t digest = held->record.digest();
-    Poll(key, ConfirmDelete{held->record},
+    const uint64_t digest = local->record.digest();
+    Poll(key, ConfirmDelete{local->record},
          [this, key, digest, finished](const Record* now, const Agreements& /*agreements*/) {
            const bool confirmed = now != nullptr && now->digest() == digest;
            if (confirmed) {
@@ -175,12 +175,12 @@ void Purger::Confirm(const std::string& key, const Finished& finished) {
 
 void Purger::Purge(const std::string& key, uint64_t digest, const Finished& finished) {
   if (!CanPurge(HashedKey(key).partition())) {
-    finished(!env_.Keeps(HashedKey(key)));
+    finished(!env_.IsWriteReplicaOf(HashedKey(key)));
     return;
   }
-  store_.Load(HashedKey(key), [this, key, digest, finished](const Result<Held>& held) {
-    if (!held || held->record.digest() != digest || !being_purged_.insert(key).second) {
-      finished(held && held->record.digest() != digest);
+  store_.Load(HashedKey(key), [this, key, digest, finished](const Result<LocalCopy>& local) {
+    if (!local || local->record.digest() != digest || !being_purged_.insert(key).second) {
+      finished(local && local->record.digest() != digest);
       return;
     }
     Poll(key, ConfirmPurge{key, digest},
@@ -198,12 +198,12 @@ void Purger::Purge(const std::string& key, uint64_t digest, const Finished& fini
 // Answering
 
 void Purger::OnCall(Caller caller, const ConfirmDelete& call) {
-  store_.Load(HashedKey(call.record.key()), [this, caller, call](const Result<Held>& held) {
-    if (!held || store_.committer().fault()) {
+  store_.Load(HashedKey(call.record.key()), [this, caller, call](const Result<LocalCopy>& local) {
+    if (!local || store_.committer().fault()) {
       AnswerWhenSynced(caller, false);
       return;
     }
-    const Record merged = store_.Absorb(HashedKey(call.record.key()), *held, call.record).record;
+    const Record merged = store_.MergeIn(HashedKey(call.record.key()), *local, call.record).record;
     // Absent after absorbing them, it has just purged these very tombstones.
     AnswerWhenSynced(
         caller, merged.digest() == call.record.digest() || merged.presence() == Presence::kAbsent);
@@ -211,15 +211,15 @@ void Purger::OnCall(Caller caller, const ConfirmDelete& call) {
 }
 
 void Purger::OnCall(Caller caller, const ConfirmPurge& call) {
-  store_.Load(HashedKey(call.key), [this, caller, call](const Result<Held>& held) {
+  store_.Load(HashedKey(call.key), [this, caller, call](const Result<LocalCopy>& local) {
     const bool may_purge = identity_.MayPurge(HashedKey(call.key).partition());
-    const bool is_same = held && held->record.digest() == call.digest;
-    const bool is_gone = held && held->record.presence() == Presence::kAbsent;
+    const bool is_same = local && local->record.digest() == call.digest;
+    const bool is_gone = local && local->record.presence() == Presence::kAbsent;
     const bool agrees = may_purge && (is_same || is_gone);
     AnswerWhenSynced(caller, agrees);
     if (agrees) RememberOwnAgreement();
     // Going now too leaves little time in which anti-entropy could hand the tombstones back.
-    if (is_same && held->record.presence() == Presence::kDeleted) {
+    if (is_same && local->record.presence() == Presence::kDeleted) {
       Purge(call.key, call.digest, [](bool /*dealt_with*/) {});
     }
   });

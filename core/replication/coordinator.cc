@@ -9,7 +9,7 @@
 
 namespace kindred {
 
-Coordinator::Coordinator(Environment& env, Store& store, Clocks& clocks, Identity& identity,
+Coordinator::Coordinator(Environment& env, Store& store, NodeClocks& clocks, Identity& identity,
                          Links& links, const ExpiryClock& expiry, Reroute reroute)
     : env_(env),
       store_(store),
@@ -28,49 +28,49 @@ MemberSet Coordinator::VotersAmong(MemberSet replicas) const {
   return voters;
 }
 
-void Coordinator::Submit(Exchange& exchange, const HashedKey& key) {
-  const KeyOptions options = *KeyOptionsOf(exchange.request);
+void Coordinator::Submit(PendingRequest& pending, const HashedKey& key) {
+  const KeyOptions options = *KeyOptionsOf(pending.request);
   const Result<size_t> needed = CountOf(options.quorum, env_.layout().copies());
   if (!needed) {
-    exchange.Finish(needed.error());
+    pending.Finish(needed.error());
     return;
   }
 
-  std::optional<Held> held = store_.Find(key);
+  std::optional<LocalCopy> local = store_.Find(key);
   // The common read needs no Operation: one vote is enough, and this node can give it now.
-  const auto* read = std::get_if<ReadRequest>(&exchange.request);
-  if (read != nullptr && read->at_least.size() == 0 && held && *needed == 1 && queues_.empty() &&
-      store_.committer().IsDurable(held->commit) &&
+  const auto* read = std::get_if<ReadRequest>(&pending.request);
+  if (read != nullptr && read->at_least.size() == 0 && local && *needed == 1 && queues_.empty() &&
+      store_.committer().IsDurable(local->commit) &&
       (identity_.behind() & env_.ReplicasOf(key)).empty()) {
-    exchange.Finish(Show(std::move(held->record), *read));
+    pending.Finish(Show(std::move(local->record), *read));
     return;
   }
 
-  const Id id = operations_.Add({.exchange = &exchange,
+  const Id id = operations_.Add({.pending = &pending,
                                  .key = key,
                                  .deadline = env_.now.steady + options.timeout,
                                  .needed = *needed});
-  if (held) {
-    OnLoaded(id, *std::move(held));
+  if (local) {
+    OnLoaded(id, *std::move(local));
   } else {
-    store_.Load(key, [this, id](const Result<Held>& loaded) { OnLoaded(id, loaded); });
+    store_.Load(key, [this, id](const Result<LocalCopy>& loaded) { OnLoaded(id, loaded); });
   }
 }
 
-void Coordinator::OnLoaded(Id id, const Result<Held>& held) {
+void Coordinator::OnLoaded(Id id, const Result<LocalCopy>& local) {
   Operation* operation = operations_.Find(id);
   if (operation == nullptr) return;
   if (const auto queue = queues_.find(operation->key.text); queue != queues_.end()) {
     queue->second.push_back(id);
-  } else if (!held) {
-    Fail(id, held.error());
-  } else if (!Start(id, *operation, *held)) {
+  } else if (!local) {
+    Fail(id, local.error());
+  } else if (!Start(id, *operation, *local)) {
     queues_[std::string(operation->key.text)].push_back(id);
   }
 }
 
 void Coordinator::Resume(const std::string& key) {
-  store_.Load(HashedKey(key), [this, key](const Result<Held>& loaded) {
+  store_.Load(HashedKey(key), [this, key](const Result<LocalCopy>& loaded) {
     const auto queue = queues_.find(key);
     for (std::deque<Id>& waiting = queue->second; !waiting.empty(); waiting.pop_front()) {
       Operation* operation = operations_.Find(waiting.front());
@@ -89,70 +89,72 @@ void Coordinator::ResumePaused() {
   for (const std::string& key : std::exchange(paused_, {})) Resume(key);
 }
 
-Tally Coordinator::NewTally(const Operation& operation) const {
-  if (KeyOptionsOf(operation.exchange->request)->local) return {MemberSet::Of(env_.self), 1};
+QuorumTracker Coordinator::NewTracker(const Operation& operation) const {
+  if (KeyOptionsOf(operation.pending->request)->local) return {MemberSet::Of(env_.self), 1};
   const MemberSet replicas = env_.ReplicasOf(operation.key);
-  if (!operation.is_write()) return NewReadTally(replicas, operation.needed);
-  Tally tally(replicas, operation.needed);
+  if (!operation.is_write()) return NewReadTracker(replicas, operation.needed);
+  QuorumTracker tracker(replicas, operation.needed);
   if (const Partition partition = operation.key.partition(); env_.layout().IsMoving(partition)) {
-    const MemberSet shadow = env_.layout().shadow[partition];
-    tally.AlsoNeed(shadow,
-                   CountAmong(KeyOptionsOf(operation.exchange->request)->quorum, shadow.size()));
+    const MemberSet joint_placement = env_.layout().joint_placement[partition];
+    tracker.AlsoNeed(joint_placement, CountAmong(KeyOptionsOf(operation.pending->request)->quorum,
+                                                 joint_placement.size()));
   }
-  ExcuseThoseDown(tally);
-  return tally;
+  MarkThoseDown(tracker);
+  return tracker;
 }
 
-void Coordinator::ExcuseThoseDown(Tally& tally) const {
-  for (const Member member : tally.undecided() - links_.up() - MemberSet::Of(env_.self)) {
-    tally.Excuse(member, links_.ExplainDown(member));
+void Coordinator::MarkThoseDown(QuorumTracker& tracker) const {
+  for (const Member member : tracker.undecided() - links_.up() - MemberSet::Of(env_.self)) {
+    tracker.MarkFailed(member, links_.ExplainDown(member));
   }
 }
 
-Tally Coordinator::NewReadTally(MemberSet replicas, size_t needed) const {
-  Tally tally(replicas, needed);
-  ExcuseThoseDown(tally);
-  for (const Member member : tally.undecided() - VotersAmong(replicas)) {
+QuorumTracker Coordinator::NewReadTracker(MemberSet replicas, size_t needed) const {
+  QuorumTracker tracker(replicas, needed);
+  MarkThoseDown(tracker);
+  for (const Member member : tracker.undecided() - VotersAmong(replicas)) {
     const MemberSet behind = member == env_.self ? identity_.behind() : links_.BehindOf(member);
-    tally.Excuse(member, "has yet to catch up from " + env_.layout().Describe(behind & replicas));
+    tracker.MarkFailed(member,
+                       "has yet to catch up from " + env_.layout().Describe(behind & replicas));
   }
-  return tally;
+  return tracker;
 }
 
-bool Coordinator::Start(Id id, Operation& operation, const Held& held) {
+bool Coordinator::Start(Id id, Operation& operation, const LocalCopy& local) {
   if (!env_.ReplicasOf(operation.key).Has(env_.self) &&
-      !KeyOptionsOf(operation.exchange->request)->local) {
+      !KeyOptionsOf(operation.pending->request)->local) {
     ++env_.counters.reroutes;
-    Exchange& exchange = *operation.exchange;
+    PendingRequest& pending = *operation.pending;
     const HashedKey key = operation.key;
     operations_.Remove(id);
-    reroute_(exchange, key);
+    reroute_(pending, key);
     return true;
   }
-  operation.tally = NewTally(operation);
-  if (!operation.tally.reachable()) {
+  operation.tracker = NewTracker(operation);
+  if (!operation.tracker.reachable()) {
     if (identity_.is_starting()) {
       paused_.emplace_back(operation.key.text);
       return false;
     }
-    Fail(id, {ErrorCode::kUnavailable, operation.tally.Explain(env_.layout(), "could answer")});
+    Fail(id, {ErrorCode::kUnavailable, operation.tracker.Explain(env_.layout(), "could answer")});
     return true;
   }
-  const Request& request = operation.exchange->request;
-  if (std::holds_alternative<WriteRequest>(request)) return StartWrite(id, operation, held);
-  if (std::holds_alternative<MergeRequest>(request)) return StartMerge(id, operation, held);
+  const Request& request = operation.pending->request;
+  if (std::holds_alternative<WriteRequest>(request)) return StartWrite(id, operation, local);
+  if (std::holds_alternative<MergeRequest>(request)) return StartMerge(id, operation, local);
 
   if (auto refusal = CheckContextIsFor(operation.key, std::get<ReadRequest>(request).at_least)) {
     Fail(id, *std::move(refusal));
     return true;
   }
-  operation.record = held.record;
-  store_.committer().WhenDurable(held.commit, [this, id](bool durable) { OnDurable(id, durable); });
+  operation.record = local.record;
+  store_.committer().WhenDurable(local.commit,
+                                 [this, id](bool durable) { OnDurable(id, durable); });
   return true;
 }
 
-bool Coordinator::StartWrite(Id id, Operation& operation, const Held& held) {
-  const auto& write = std::get<WriteRequest>(operation.exchange->request);
+bool Coordinator::StartWrite(Id id, Operation& operation, const LocalCopy& local) {
+  const auto& write = std::get<WriteRequest>(operation.pending->request);
   Committer& committer = store_.committer();
   if (auto refusal =
           committer.fault() ? committer.fault() : CheckContextIsFor(operation.key, write.context)) {
@@ -164,62 +166,63 @@ bool Coordinator::StartWrite(Id id, Operation& operation, const Held& held) {
     paused_.emplace_back(operation.key.text);
     return false;
   }
-  if (std::optional<Survey> survey = PlanSurvey(operation, held)) {
-    if (survey->tally.reachable()) {
-      StartSurvey(id, operation, held, *std::move(survey));
+  if (std::optional<PreRead> pre_read = PlanPreRead(operation, local)) {
+    if (pre_read->tracker.reachable()) {
+      StartPreRead(id, operation, local, *std::move(pre_read));
     } else if (identity_.is_starting()) {
       paused_.emplace_back(operation.key.text);
     } else {
-      Fail(id, {ErrorCode::kUnavailable, survey->tally.Explain(env_.layout(), "could answer")});
+      Fail(id, {ErrorCode::kUnavailable, pre_read->tracker.Explain(env_.layout(), "could answer")});
       return true;
     }
     return false;
   }
 
-  const std::string base = env_.has_always_been_alone() && WritesAsSender(write, held.record)
+  const std::string base = env_.has_always_been_alone() && WritesAsSender(write, local.record)
                                ? write.sender
                                : BaseName(env_.options.id, *incarnation, operation.key);
-  const Writer writer{base, env_.state.progress->floor, AfterTick(clocks_.hlc(), env_.now.wall),
+  const Writer writer{base, env_.state.totals->floor, AfterTick(clocks_.hlc(), env_.now.wall),
                       env_.now.wall};
   const Record expired =
-      held.record.first_deadline() == kNever ? Record() : Expire(held.record, expiry_.Read());
+      local.record.first_deadline() == kNever ? Record() : Expire(local.record, expiry_.Read());
   Result<WriteOutcome> outcome =
-      Write(write, expired ? expired : held.record, writer, env_.options.max_siblings);
+      Write(write, expired ? expired : local.record, writer, env_.options.max_siblings);
   if (!outcome) {
     Fail(id, outcome.error());
     return true;
   }
   clocks_.TickHlc();
-  operation.exchange->reply = std::move(outcome->reply);
-  Replicate(id, operation, held, std::move(outcome->record));
+  operation.pending->reply = std::move(outcome->reply);
+  Replicate(id, operation, local, std::move(outcome->record));
   return true;
 }
 
-std::optional<Survey> Coordinator::PlanSurvey(const Operation& operation, const Held& held) const {
-  if (operation.surveyed || env_.is_alone()) return std::nullopt;
-  const auto& write = std::get<WriteRequest>(operation.exchange->request);
+std::optional<PreRead> Coordinator::PlanPreRead(const Operation& operation,
+                                                const LocalCopy& local) const {
+  if (operation.has_pre_read || env_.is_alone()) return std::nullopt;
+  const auto& write = std::get<WriteRequest>(operation.pending->request);
   const MemberSet replicas = env_.ReplicasOf(operation.key);
   const bool needs_all =
-      !(replicas & links_.up()).empty() && NeedsSurvey(write.context, held.record);
+      !(replicas & links_.up()).empty() && NeedsPreRead(write.context, local.record);
   const bool needs_quorum = write.overwrite || write.if_unchanged;
   if (!needs_all && !needs_quorum) return std::nullopt;
 
-  Survey survey{NewReadTally(replicas, needs_quorum ? operation.needed : 0), needs_all};
-  if (survey.tally.undecided().Has(env_.self)) survey.tally.Count(env_.self);
-  if (survey.tally.reached() && !needs_all) return std::nullopt;
-  return survey;
+  PreRead pre_read{NewReadTracker(replicas, needs_quorum ? operation.needed : 0), needs_all};
+  if (pre_read.tracker.undecided().Has(env_.self)) pre_read.tracker.Count(env_.self);
+  if (pre_read.tracker.reached() && !needs_all) return std::nullopt;
+  return pre_read;
 }
 
-bool Coordinator::StartMerge(Id id, Operation& operation, const Held& held) {
+bool Coordinator::StartMerge(Id id, Operation& operation, const LocalCopy& local) {
   const Committer& committer = store_.committer();
   if (!committer.fault() && !committer.has_room()) {
     paused_.emplace_back(operation.key.text);
     return false;
   }
-  const auto& merge = std::get<MergeRequest>(operation.exchange->request);
+  const auto& merge = std::get<MergeRequest>(operation.pending->request);
   Result<RestoreOutcome> outcome = committer.fault()
                                        ? *committer.fault()
-                                       : Restore(merge, held.record, env_.options.max_siblings);
+                                       : Restore(merge, local.record, env_.options.max_siblings);
   if (!outcome) {
     Fail(id, outcome.error());
     return true;
@@ -227,39 +230,40 @@ bool Coordinator::StartMerge(Id id, Operation& operation, const Held& held) {
   // So that what is written from now on is newer. As with a peer, a bad time is not adopted.
   const Stamp stamp = merge.record.packed_versions().front().stamp;
   if (!clocks_.CheckInput(stamp)) clocks_.ReceiveHlc(stamp);
-  operation.exchange->reply = outcome->reply;
-  Replicate(id, operation, held,
+  operation.pending->reply = outcome->reply;
+  Replicate(id, operation, local,
             outcome->reply.outcome == MergeOutcome::kAdded ? std::move(outcome->record) : Record());
   return true;
 }
 
 // With no `after`, the key holds the write already, but maybe not on enough replicas.
-void Coordinator::Replicate(Id id, Operation& operation, const Held& held, Record after) {
-  operation.record = after ? after : held.record;
+void Coordinator::Replicate(Id id, Operation& operation, const LocalCopy& local, Record after) {
+  operation.record = after ? after : local.record;
   const CommitNumber commit =
-      after ? store_.Put(operation.key, held.record, std::move(after)) : held.commit;
+      after ? store_.Put(operation.key, local.record, std::move(after)) : local.commit;
   store_.committer().WhenDurable(commit, [this, id](bool durable) { OnDurable(id, durable); });
 }
 
-void Coordinator::StartSurvey(Id id, Operation& operation, const Held& held, Survey survey) {
-  ++env_.counters.surveys;
-  operation.surveyed = true;
-  RunSurvey(env_, links_, held.record, std::move(survey),
-            [this, id, key = std::string(operation.key.text)](const Result<Record>& found) {
-              OnSurveyed(id, key, found);
-            });
+void Coordinator::StartPreRead(Id id, Operation& operation, const LocalCopy& local,
+                               PreRead pre_read) {
+  ++env_.counters.pre_reads;
+  operation.has_pre_read = true;
+  RunPreRead(env_, links_, local.record, std::move(pre_read),
+             [this, id, key = std::string(operation.key.text)](const Result<Record>& found) {
+               OnPreRead(id, key, found);
+             });
 }
 
-void Coordinator::OnSurveyed(Id id, const std::string& key, const Result<Record>& found) {
-  store_.Load(HashedKey(key), [this, id, key, found](const Result<Held>& held) {
+void Coordinator::OnPreRead(Id id, const std::string& key, const Result<Record>& found) {
+  store_.Load(HashedKey(key), [this, id, key, found](const Result<LocalCopy>& local) {
     if (const Operation* operation = operations_.Find(id);
-        operation != nullptr && operation->surveyed) {
-      if (!held || !found) {
-        Fail(id, held ? found.error() : held.error());
+        operation != nullptr && operation->has_pre_read) {
+      if (!local || !found) {
+        Fail(id, local ? found.error() : local.error());
       } else if (store_.committer().fault()) {
         Fail(id, *store_.committer().fault());
       } else {
-        store_.Absorb(HashedKey(key), *held, *found);
+        store_.MergeIn(HashedKey(key), *local, *found);
       }
     }
     Resume(key);
@@ -274,27 +278,27 @@ void Coordinator::OnDurable(Id id, bool durable) {
               store_.committer().fault()->text});
     return;
   }
-  if (operation->tally.undecided().Has(env_.self)) operation->tally.Count(env_.self);
+  if (operation->tracker.undecided().Has(env_.self)) operation->tracker.Count(env_.self);
   if (!env_.is_alone() &&
-      (operation->is_write() || !operation->tally.reached() || FallsShort(*operation))) {
+      (operation->is_write() || !operation->tracker.reached() || FallsShort(*operation))) {
     AskPeers(id, *operation);
   }
   FinishIfDecided(id, *operation);
 }
 
 void Coordinator::AskPeers(Id id, Operation& operation) {
-  Tally& tally = operation.tally;
-  ExcuseThoseDown(tally);
+  QuorumTracker& tracker = operation.tracker;
+  MarkThoseDown(tracker);
   // A member that lags is left to anti-entropy, unless the quorum needs it.
-  const MemberSet lagging = tally.undecided() & links_.congested();
-  if (!lagging.empty() && tally.IsReachableWithout(lagging)) {
-    for (const Member member : lagging) tally.Excuse(member, "is overloaded");
+  const MemberSet lagging = tracker.undecided() & links_.congested();
+  if (!lagging.empty() && tracker.IsReachableWithout(lagging)) {
+    for (const Member member : lagging) tracker.MarkFailed(member, "is overloaded");
   }
 
-  MemberSet asked = tally.undecided();
+  MemberSet asked = tracker.undecided();
   // It may have come up while the write was being synced.
   if (operation.is_write()) {
-    asked = asked | ((env_.layout().KeepersOf(operation.key.partition()) & links_.up()) -
+    asked = asked | ((env_.layout().WriteReplicasOf(operation.key.partition()) & links_.up()) -
                      links_.congested());
   }
   for (const Member member : asked) {
@@ -313,14 +317,14 @@ void Coordinator::OnAnswer(Id id, Member member, Answer& answer) {
   Operation* operation = operations_.Find(id);
   if (operation == nullptr) return;
   if (operation->is_write() && std::holds_alternative<Stored>(answer)) {
-    operation->tally.Count(member);
+    operation->tracker.Count(member);
   } else if (!operation->is_write() && fetched != nullptr && fetched->caught_up) {
     if (fetched->record) operation->record = Merge(operation->record, *fetched->record);
-    operation->tally.Count(member);
+    operation->tracker.Count(member);
   } else if (const auto* failure = std::get_if<Failure>(&answer)) {
-    operation->tally.Excuse(member, "failed (" + failure->reason + ")");
+    operation->tracker.MarkFailed(member, "failed (" + failure->reason + ")");
   } else {
-    operation->tally.Excuse(member, "has yet to catch up");
+    operation->tracker.MarkFailed(member, "has yet to catch up");
   }
   FinishIfDecided(id, *operation);
 }
@@ -328,14 +332,15 @@ void Coordinator::OnAnswer(Id id, Member member, Answer& answer) {
 // `source` holds something else than this node did. Whoever lacks anything gets what this node
 // holds after merging it: never an older state, which could outlive a purge.
 void Coordinator::Repair(Member source, const Record& theirs) {
-  store_.Load(HashedKey(theirs.key()), [this, source, theirs](const Result<Held>& held) {
+  store_.Load(HashedKey(theirs.key()), [this, source, theirs](const Result<LocalCopy>& local) {
     const HashedKey key(theirs.key());
-    const MemberSet keepers = env_.layout().KeepersOf(key.partition());
-    if (!held || store_.committer().fault() || !keepers.Has(env_.self) || !keepers.Has(source))
+    const MemberSet write_replicas = env_.layout().WriteReplicasOf(key.partition());
+    if (!local || store_.committer().fault() || !write_replicas.Has(env_.self) ||
+        !write_replicas.Has(source))
       return;
-    const Held merged = store_.Absorb(key, *held, theirs);
+    const LocalCopy merged = store_.MergeIn(key, *local, theirs);
     MemberSet stale;
-    if (merged.record.digest() != held->record.digest()) stale = keepers;
+    if (merged.record.digest() != local->record.digest()) stale = write_replicas;
     stale.Add(source);
     if (merged.record.digest() == theirs.digest()) stale.Remove(source);
     ++env_.counters.read_repairs;
@@ -349,10 +354,10 @@ void Coordinator::Repair(Member source, const Record& theirs) {
 }
 
 bool Coordinator::FallsShort(const Operation& operation) const {
-  const auto* read = std::get_if<ReadRequest>(&operation.exchange->request);
+  const auto* read = std::get_if<ReadRequest>(&operation.pending->request);
   // If every replica has answered, whatever is missing was purged.
   return read != nullptr && read->at_least.size() > 0 &&
-         !(operation.tally.replicas() - operation.tally.answered()).empty() &&
+         !(operation.tracker.replicas() - operation.tracker.answered()).empty() &&
          !ContextOf(operation.record.versions()).Covers(read->at_least);
 }
 
@@ -362,21 +367,21 @@ Record Coordinator::Show(Record record, const ReadRequest& read) const {
 }
 
 void Coordinator::FinishIfDecided(Id id, Operation& operation) {
-  if (operation.tally.reached() && FallsShort(operation)) {
-    if (!operation.tally.undecided().empty()) return;
+  if (operation.tracker.reached() && FallsShort(operation)) {
+    if (!operation.tracker.undecided().empty()) return;
     Fail(id, {ErrorCode::kUnavailable, R"(no replica that answered has all of "at_least": )" +
-                                           operation.tally.Explain(env_.layout(), "")});
-  } else if (operation.tally.reached()) {
-    Exchange& exchange = *operation.exchange;
-    if (const auto* read = std::get_if<ReadRequest>(&exchange.request)) {
-      exchange.reply = Show(std::move(operation.record), *read);
+                                           operation.tracker.Explain(env_.layout(), "")});
+  } else if (operation.tracker.reached()) {
+    PendingRequest& pending = *operation.pending;
+    if (const auto* read = std::get_if<ReadRequest>(&pending.request)) {
+      pending.reply = Show(std::move(operation.record), *read);
     }
     operations_.Remove(id);
-    exchange.listener->OnReply(exchange);
-  } else if (!operation.tally.reachable()) {
+    pending.listener->OnReply(pending);
+  } else if (!operation.tracker.reachable()) {
     // A write is on this node's disk by now, so it must not be reported as not written.
     Fail(id, {operation.is_write() ? ErrorCode::kTimedOut : ErrorCode::kUnavailable,
-              operation.tally.Explain(env_.layout(), "had not answered yet")});
+              operation.tracker.Explain(env_.layout(), "had not answered yet")});
   }
 }
 
@@ -385,9 +390,9 @@ void Coordinator::Fail(Id id, Error error) {
   if (operation.is_write() && operation.record) {
     error.text += "; the write may still take effect";
   }
-  Exchange& exchange = *operation.exchange;
+  PendingRequest& pending = *operation.pending;
   operations_.Remove(id);
-  exchange.Finish(std::move(error));
+  pending.Finish(std::move(error));
 }
 
 // A read goes on among the replicas that it began with: writes reach those until every member has
@@ -396,29 +401,29 @@ void Coordinator::OnLayoutChanged(MemberSet stayed) {
   for (const Id id : operations_.Select([](const Operation&) { return true; })) {
     Operation& operation = *operations_.Find(id);
     operation.needed =
-        CountAmong(KeyOptionsOf(operation.exchange->request)->quorum, env_.layout().copies());
-    operation.surveyed = false;
+        CountAmong(KeyOptionsOf(operation.pending->request)->quorum, env_.layout().copies());
+    operation.has_pre_read = false;
     if (!operation.is_write() || !operation.record) continue;
-    const MemberSet stored = operation.tally.answered() & stayed;
-    operation.tally = NewTally(operation);
-    for (const Member member : stored) operation.tally.Count(member);
+    const MemberSet stored = operation.tracker.answered() & stayed;
+    operation.tracker = NewTracker(operation);
+    for (const Member member : stored) operation.tracker.Count(member);
     ReplicateAgain(id, operation.key);
   }
 }
 
 // With what the key holds now: the write itself may have been deleted and purged since.
 void Coordinator::ReplicateAgain(Id id, const HashedKey& key) {
-  if (!env_.Keeps(key)) {
+  if (!env_.IsWriteReplicaOf(key)) {
     Fail(id, {ErrorCode::kTimedOut, "the key has moved to other nodes"});
     return;
   }
-  store_.Load(key, [this, id](const Result<Held>& held) {
+  store_.Load(key, [this, id](const Result<LocalCopy>& local) {
     Operation* operation = operations_.Find(id);
     if (operation == nullptr) return;
-    if (held) {
-      Replicate(id, *operation, *held, Record());
+    if (local) {
+      Replicate(id, *operation, *local, Record());
     } else {
-      Fail(id, {ErrorCode::kInternal, held.error().text});
+      Fail(id, {ErrorCode::kInternal, local.error().text});
     }
   });
 }
@@ -429,9 +434,9 @@ void Coordinator::Tick() {
   };
   for (const Id id : operations_.Select(is_late)) {
     Operation& operation = *operations_.Find(id);
-    if (!operation.record) operation.tally = NewTally(operation);
+    if (!operation.record) operation.tracker = NewTracker(operation);
     Fail(id, {ErrorCode::kTimedOut,
-              "timed out: " + operation.tally.Explain(env_.layout(), "did not answer in time")});
+              "timed out: " + operation.tracker.Explain(env_.layout(), "did not answer in time")});
   }
   ResumePaused();
 }

@@ -9,9 +9,9 @@
 #include "core/base/slab.h"
 #include "core/peers/expiry_clock.h"
 #include "core/peers/links.h"
-#include "core/replication/survey.h"
-#include "core/requests/tally.h"
-#include "core/state/clocks.h"
+#include "core/replication/pre_read.h"
+#include "core/requests/quorum_tracker.h"
+#include "core/state/node_clocks.h"
 #include "core/store/store.h"
 
 namespace kindred {
@@ -24,18 +24,18 @@ namespace kindred {
 class Coordinator {
  public:
   // Takes over a request whose key moved away before it could begin.
-  using Reroute = std::function<void(Exchange&, const HashedKey&)>;
+  using Reroute = std::function<void(PendingRequest&, const HashedKey&)>;
 
-  Coordinator(Environment& env, Store& store, Clocks& clocks, Identity& identity, Links& links,
+  Coordinator(Environment& env, Store& store, NodeClocks& clocks, Identity& identity, Links& links,
               const ExpiryClock& expiry, Reroute reroute);
 
   // Requires a request that has KeyOptions, for `key`.
-  void Submit(Exchange& exchange, const HashedKey& key);
+  void Submit(PendingRequest& pending, const HashedKey& key);
 
   // The replicas that are known to count toward `r` now.
   MemberSet VotersAmong(MemberSet replicas) const;
-  // For a read: all other replicas are excused.
-  Tally NewReadTally(MemberSet replicas, size_t needed) const;
+  // For a read: all other replicas are marked as failed.
+  QuorumTracker NewReadTracker(MemberSet replicas, size_t needed) const;
   bool idle() const { return operations_.empty(); }
 
   // `stayed` are the other members that have kept their places.
@@ -45,37 +45,37 @@ class Coordinator {
 
  private:
   struct Operation {
-    bool is_write() const { return !std::holds_alternative<ReadRequest>(exchange->request); }
+    bool is_write() const { return !std::holds_alternative<ReadRequest>(pending->request); }
 
-    Exchange* exchange = nullptr;
+    PendingRequest* pending = nullptr;
     HashedKey key;  // Borrows from the request.
     SteadyTime deadline;
     size_t needed = 0;
-    bool surveyed = false;
-    Tally tally;
+    bool has_pre_read = false;
+    QuorumTracker tracker;
     Record record;  // What a write replicates; what a read has found so far.
   };
   using Id = Slab<Operation>::Id;
 
   // Getting started. An operation that must wait holds up the later ones of its key.
-  void OnLoaded(Id id, const Result<Held>& held);
+  void OnLoaded(Id id, const Result<LocalCopy>& local);
   // False if it has to wait, in which case Resume is called later.
-  bool Start(Id id, Operation& operation, const Held& held);
-  bool StartWrite(Id id, Operation& operation, const Held& held);
-  bool StartMerge(Id id, Operation& operation, const Held& held);
+  bool Start(Id id, Operation& operation, const LocalCopy& local);
+  bool StartWrite(Id id, Operation& operation, const LocalCopy& local);
+  bool StartMerge(Id id, Operation& operation, const LocalCopy& local);
   // What the write must learn from other replicas first, if anything.
-  std::optional<Survey> PlanSurvey(const Operation& operation, const Held& held) const;
+  std::optional<PreRead> PlanPreRead(const Operation& operation, const LocalCopy& local) const;
   // Makes `after` durable here, and then on the other replicas.
-  void Replicate(Id id, Operation& operation, const Held& held, Record after);
+  void Replicate(Id id, Operation& operation, const LocalCopy& local, Record after);
   // Merges what other replicas hold into the local copy, and then resumes.
-  void StartSurvey(Id id, Operation& operation, const Held& held, Survey survey);
-  void OnSurveyed(Id id, const std::string& key, const Result<Record>& found);
+  void StartPreRead(Id id, Operation& operation, const LocalCopy& local, PreRead pre_read);
+  void OnPreRead(Id id, const std::string& key, const Result<Record>& found);
   void Resume(const std::string& key);
   void ResumePaused();
 
   // Gathering votes.
-  Tally NewTally(const Operation& operation) const;
-  void ExcuseThoseDown(Tally& tally) const;
+  QuorumTracker NewTracker(const Operation& operation) const;
+  void MarkThoseDown(QuorumTracker& tracker) const;
   void ReplicateAgain(Id id, const HashedKey& key);
   void OnDurable(Id id, bool durable);
   void AskPeers(Id id, Operation& operation);
@@ -89,7 +89,7 @@ class Coordinator {
 
   Environment& env_;
   Store& store_;
-  Clocks& clocks_;
+  NodeClocks& clocks_;
   Identity& identity_;
   Links& links_;
   const ExpiryClock& expiry_;

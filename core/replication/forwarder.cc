@@ -30,14 +30,14 @@ Forwarder::Forwarder(Environment& env, Identity& identity, Links& links, Coordin
       coordinator_(coordinator),
       routes_(kPartitions) {}
 
-void Forwarder::Submit(Exchange& exchange, const HashedKey& key) {
-  const KeyOptions options = *KeyOptionsOf(exchange.request);
+void Forwarder::Submit(PendingRequest& pending, const HashedKey& key) {
+  const KeyOptions options = *KeyOptionsOf(pending.request);
   if (const Result<size_t> needed = CountOf(options.quorum, env_.layout().copies()); !needed) {
-    exchange.Finish(needed.error());
+    pending.Finish(needed.error());
     return;
   }
   ++env_.counters.forwards;
-  const Id id = forwards_.Add({.exchange = &exchange,
+  const Id id = forwards_.Add({.pending = &pending,
                                .partition = key.partition(),
                                .deadline = env_.now.steady + options.timeout + kAnswerAllowance});
   if (!held_.empty() || (identity_.is_starting() && !ChooseTarget(key.partition()))) {
@@ -60,19 +60,19 @@ std::optional<Member> Forwarder::ChooseTarget(Partition partition) const {
 
 void Forwarder::Send(Id id) {
   Forward& forward = *forwards_.Find(id);
-  const Request& request = forward.exchange->request;
+  const Request& request = forward.pending->request;
   if (env_.layout().placement[forward.partition].Has(env_.self)) {  // It has moved here.
-    Exchange& exchange = *forward.exchange;
+    PendingRequest& pending = *forward.pending;
     forwards_.Remove(id);
-    coordinator_.Submit(exchange, HashedKey(KeyOptionsOf(request)->key));
+    coordinator_.Submit(pending, HashedKey(KeyOptionsOf(request)->key));
     return;
   }
   forward.target = ChooseTarget(forward.partition);
   if (!forward.target) {
     const MemberSet replicas = env_.layout().placement[forward.partition];
-    Tally tally(replicas, CountAmong(KeyOptionsOf(request)->quorum, replicas.size()));
-    for (const Member member : replicas) tally.Excuse(member, links_.ExplainDown(member));
-    Finish(id, Error{ErrorCode::kUnavailable, tally.Explain(env_.layout(), "")});
+    QuorumTracker tracker(replicas, CountAmong(KeyOptionsOf(request)->quorum, replicas.size()));
+    for (const Member member : replicas) tracker.MarkFailed(member, links_.ExplainDown(member));
+    Finish(id, Error{ErrorCode::kUnavailable, tracker.Explain(env_.layout(), "")});
     return;
   }
 
@@ -88,7 +88,7 @@ void Forwarder::Send(Id id) {
 void Forwarder::OnAnswer(Id id, Member from, Answer& answer) {
   const Forward* forward = forwards_.Find(id);
   if (forward == nullptr) return;
-  const bool is_read = std::holds_alternative<ReadRequest>(forward->exchange->request);
+  const bool is_read = std::holds_alternative<ReadRequest>(forward->pending->request);
   const auto* merged = std::get_if<Merged>(&answer);
   if (auto* error = std::get_if<Error>(&answer)) {
     Finish(id, std::move(*error));
@@ -109,9 +109,9 @@ void Forwarder::OnAnswer(Id id, Member from, Answer& answer) {
 }
 
 void Forwarder::Finish(Id id, Reply reply) {
-  Exchange& exchange = *forwards_.Find(id)->exchange;
+  PendingRequest& pending = *forwards_.Find(id)->pending;
   forwards_.Remove(id);
-  exchange.Finish(std::move(reply));
+  pending.Finish(std::move(reply));
 }
 
 void Forwarder::Tick() {
@@ -133,21 +133,21 @@ void Forwarder::Tick() {
 }
 
 void Forwarder::OnForwarded(Caller caller, Request request) {
-  Guest& guest = guests_.emplace_front();
-  guest.request = std::move(request);
-  guest.listener = this;
-  guest.caller = caller;
-  guest.place = guests_.begin();
-  const HashedKey key(KeyOptionsOf(guest.request)->key);
+  Forwarded& forwarded = forwarded_.emplace_front();
+  forwarded.request = std::move(request);
+  forwarded.listener = this;
+  forwarded.caller = caller;
+  forwarded.place = forwarded_.begin();
+  const HashedKey key(KeyOptionsOf(forwarded.request)->key);
   if (env_.ReplicasOf(key).Has(env_.self)) {
-    coordinator_.Submit(guest, key);
+    coordinator_.Submit(forwarded, key);
   } else {
-    Submit(guest, key);  // The caller's layout was older.
+    Submit(forwarded, key);  // The caller's layout was older.
   }
 }
 
-void Forwarder::OnReply(Exchange& exchange) {
-  auto& guest = static_cast<Guest&>(exchange);
+void Forwarder::OnReply(PendingRequest& pending) {
+  auto& forwarded = static_cast<Forwarded&>(pending);
   const auto to_answer = Overloaded{[](Record& record) -> Answer { return std::move(record); },
                                     [](Written& written) -> Answer {
                                       return std::make_shared<const Written>(std::move(written));
@@ -155,8 +155,8 @@ void Forwarder::OnReply(Exchange& exchange) {
                                     [](Merged& merged) -> Answer { return merged; },
                                     [](Error& error) -> Answer { return std::move(error); },
                                     [](auto&) -> Answer { return Failure{"unexpected reply"}; }};
-  links_.Respond(guest.caller, std::visit(to_answer, guest.reply));
-  guests_.erase(guest.place);
+  links_.Respond(forwarded.caller, std::visit(to_answer, forwarded.reply));
+  forwarded_.erase(forwarded.place);
 }
 
 }  // namespace kindred

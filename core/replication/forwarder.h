@@ -11,22 +11,22 @@ namespace kindred {
 //
 // A write goes to one replica, once, and is never sent again: a second coordinator would give it a
 // second vector. A read is tried at another replica if its link ends.
-class Forwarder : private Exchange::Listener {
+class Forwarder : private PendingRequest::Listener {
  public:
   Forwarder(Environment& env, Identity& identity, Links& links, Coordinator& coordinator);
   virtual ~Forwarder() = default;
 
   // Requires a request that has KeyOptions, for `key`.
-  void Submit(Exchange& exchange, const HashedKey& key);
+  void Submit(PendingRequest& pending, const HashedKey& key);
   void OnForwarded(Caller caller, Request request);
 
-  bool has_guests() const { return !guests_.empty(); }
+  bool is_serving_forwarded() const { return !forwarded_.empty(); }
   bool idle() const { return forwards_.empty(); }
   void Tick();
 
  private:
   struct Forward {
-    Exchange* exchange = nullptr;
+    PendingRequest* pending = nullptr;
     Partition partition = 0;
     SteadyTime deadline;
     std::optional<Member> target;
@@ -39,16 +39,16 @@ class Forwarder : private Exchange::Listener {
     size_t under_way = 0;
   };
 
-  struct Guest : Exchange {
+  struct Forwarded : PendingRequest {
     Caller caller;
-    std::list<Guest>::iterator place;
+    std::list<Forwarded>::iterator place;
   };
 
   void Send(Id id);
   std::optional<Member> ChooseTarget(Partition partition) const;
   void OnAnswer(Id id, Member from, Answer& answer);
   void Finish(Id id, Reply reply);
-  void OnReply(Exchange& exchange) override;
+  void OnReply(PendingRequest& pending) override;
 
   Environment& env_;
   Identity& identity_;
@@ -58,7 +58,7 @@ class Forwarder : private Exchange::Listener {
   Slab<Forward> forwards_;
   std::vector<Route> routes_;
   std::vector<Id> held_;  // Until the links come up after a start.
-  std::list<Guest> guests_;
+  std::list<Forwarded> forwarded_;
 };
 
 }  // namespace kindred

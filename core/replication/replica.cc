@@ -6,34 +6,35 @@ namespace kindred {
 
 void Replica::OnCall(Member from, Caller caller, const StoreRecord& call) {
   const HashedKey key(call.record.key());
-  if (const std::optional<Held> held = store_.Find(key)) {
-    Absorb(from, caller, key, *held, call.record);
+  if (const std::optional<LocalCopy> local = store_.Find(key)) {
+    MergeIn(from, caller, key, *local, call.record);
     return;
   }
-  store_.Load(key, [this, from, caller, theirs = call.record](const Result<Held>& held) {
-    if (held) {
-      Absorb(from, caller, HashedKey(theirs.key()), *held, theirs);
+  store_.Load(key, [this, from, caller, theirs = call.record](const Result<LocalCopy>& local) {
+    if (local) {
+      MergeIn(from, caller, HashedKey(theirs.key()), *local, theirs);
     } else {
-      links_.Respond(caller, Failure{held.error().text});
+      links_.Respond(caller, Failure{local.error().text});
     }
   });
 }
 
-void Replica::Absorb(Member from, Caller caller, const HashedKey& key, const Held& held,
-                     const Record& theirs) {
+void Replica::MergeIn(Member from, Caller caller, const HashedKey& key, const LocalCopy& local,
+                      const Record& theirs) {
   Committer& committer = store_.committer();
   if (committer.fault()) {
     links_.Respond(caller, Failure{committer.fault()->text});
     return;
   }
   // A purge waits only for the key's replicas, so what an old one still sends could undo it.
-  const MemberSet keepers = env_.layout().KeepersOf(key.partition());
-  if (!keepers.Has(env_.self) ||
-      (!keepers.Has(from) && links_.StandingOf(from).strays != Strays::kUnconfirmed)) {
+  const MemberSet write_replicas = env_.layout().WriteReplicasOf(key.partition());
+  if (!write_replicas.Has(env_.self) ||
+      (!write_replicas.Has(from) &&
+       links_.ChangeProgressOf(from).unowned_keys != UnownedKeys::kUnconfirmed)) {
     links_.Respond(caller, Failure{"the key has moved"});
     return;
   }
-  committer.WhenDurable(store_.Absorb(key, held, theirs).commit, [this, caller](bool durable) {
+  committer.WhenDurable(store_.MergeIn(key, local, theirs).commit, [this, caller](bool durable) {
     links_.Respond(caller, durable ? Answer(Stored{}) : Failure{store_.committer().fault()->text});
   });
 }
@@ -43,14 +44,14 @@ void Replica::OnCall(Caller caller, const FetchRecord& call) {
   // Judged before and after the record is read, so that a yes holds for what is read.
   const bool caught_up = identity_.CanVote(key.partition());
   store_.Load(key, [this, caller, caught_up, partition = key.partition(),
-                    known = call.known_digest](const Result<Held>& held) {
-    if (!held) {
-      links_.Respond(caller, Failure{held.error().text});
+                    known = call.known_digest](const Result<LocalCopy>& local) {
+    if (!local) {
+      links_.Respond(caller, Failure{local.error().text});
       return;
     }
     Fetched fetched{.caught_up = caught_up && identity_.CanVote(partition)};
-    if (held->record.digest() != known) fetched.record = held->record;
-    store_.committer().WhenDurable(held->commit, [this, caller, fetched](bool durable) {
+    if (local->record.digest() != known) fetched.record = local->record;
+    store_.committer().WhenDurable(local->commit, [this, caller, fetched](bool durable) {
       links_.Respond(caller, durable ? Answer(fetched) : Failure{store_.committer().fault()->text});
     });
   });

@@ -16,8 +16,8 @@ class Replica {
   void OnCall(Caller caller, const FetchRecord& call);
 
  private:
-  void Absorb(Member from, Caller caller, const HashedKey& key, const Held& held,
-              const Record& theirs);
+  void MergeIn(Member from, Caller caller, const HashedKey& key, const LocalCopy& local,
+               const Record& theirs);
 
   Environment& env_;
   Store& store_;

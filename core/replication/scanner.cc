@@ -44,27 +44,26 @@ std::vector<Record> MergeByKey(std::vector<Record> a, std::vector<Record> b) {
 
 }  // namespace
 
-void Scanner::Submit(Exchange& exchange) {
-  const auto& request = std::get<ScanRequest>(exchange.request);
-  const Id id = scans_.Add({.exchange = &exchange,
-                            .deadline = env_.now.steady + request.timeout,
-                            .range = request.range});
+void Scanner::Submit(PendingRequest& pending) {
+  const auto& request = std::get<ScanRequest>(pending.request);
+  const Id id = scans_.Add(
+      {.pending = &pending, .deadline = env_.now.steady + request.timeout, .range = request.range});
   Scan& scan = *scans_.Find(id);
   ++scan.range.limit;
   BeginRound(id, scan);
 }
 
-std::vector<Tally> Scanner::NewTallies(size_t needed) const {
+std::vector<QuorumTracker> Scanner::NewTrackers(size_t needed) const {
   std::vector<MemberSet> sets;
   for (const MemberSet replicas : env_.layout().placement) {
     const auto place = std::ranges::lower_bound(sets, replicas.bits(), {}, &MemberSet::bits);
     if (place == sets.end() || *place != replicas) sets.insert(place, replicas);
   }
-  std::vector<Tally> tallies;
-  tallies.reserve(sets.size());
+  std::vector<QuorumTracker> trackers;
+  trackers.reserve(sets.size());
   for (const MemberSet replicas : sets)
-    tallies.push_back(coordinator_.NewReadTally(replicas, needed));
-  return tallies;
+    trackers.push_back(coordinator_.NewReadTracker(replicas, needed));
+  return trackers;
 }
 
 void Scanner::BeginRound(Id id, Scan& scan) {
@@ -73,16 +72,16 @@ void Scanner::BeginRound(Id id, Scan& scan) {
     Fail(id, needed.error());
     return;
   }
-  Round round{.number = ++last_round_, .tallies = NewTallies(*needed)};
+  Round round{.number = ++last_round_, .trackers = NewTrackers(*needed)};
   bool own_vote_is_enough = *needed == 1;
-  for (const Tally& tally : round.tallies) {
-    if (!tally.reachable()) {
+  for (const QuorumTracker& tracker : round.trackers) {
+    if (!tracker.reachable()) {
       if (identity_.is_starting()) return;
-      Fail(id, {ErrorCode::kUnavailable, tally.Explain(env_.layout(), "could answer")});
+      Fail(id, {ErrorCode::kUnavailable, tracker.Explain(env_.layout(), "could answer")});
       return;
     }
-    round.unanswered = round.unanswered | tally.undecided();
-    own_vote_is_enough = own_vote_is_enough && tally.undecided().Has(env_.self);
+    round.unanswered = round.unanswered | tracker.undecided();
+    own_vote_is_enough = own_vote_is_enough && tracker.undecided().Has(env_.self);
   }
   if (own_vote_is_enough) round.unanswered = MemberSet::Of(env_.self);
   scan.round = std::move(round);
@@ -142,16 +141,17 @@ void Scanner::OnAnswer(Id id, uint64_t round_number, Member from, Result<Scanned
   Round& round = *scan->round;
   round.unanswered.Remove(from);
   if (answer) CountVotes(round, from, std::move(*answer));
-  for (Tally& tally : round.tallies) {
-    if (!tally.undecided().Has(from)) continue;
-    tally.Excuse(from, answer ? "has yet to catch up" : "failed (" + answer.error().text + ")");
+  for (QuorumTracker& tracker : round.trackers) {
+    if (!tracker.undecided().Has(from)) continue;
+    tracker.MarkFailed(from,
+                       answer ? "has yet to catch up" : "failed (" + answer.error().text + ")");
   }
 
-  const auto failed = std::ranges::find_if(round.tallies, [&round](const Tally& tally) {
-    return !tally.IsReachableWithout(tally.undecided() - round.unanswered);
+  const auto failed = std::ranges::find_if(round.trackers, [&round](const QuorumTracker& tracker) {
+    return !tracker.IsReachableWithout(tracker.undecided() - round.unanswered);
   });
-  if (failed == round.tallies.end()) {
-    if (std::ranges::all_of(round.tallies, &Tally::reached)) EndRound(id, *scan);
+  if (failed == round.trackers.end()) {
+    if (std::ranges::all_of(round.trackers, &QuorumTracker::reached)) EndRound(id, *scan);
   } else {
     Fail(id, {ErrorCode::kUnavailable, failed->Explain(env_.layout(), "had not answered")});
   }
@@ -166,9 +166,10 @@ void Scanner::CountVotes(Round& round, Member from, Scanned answer) const {
     votes_on_all = false;
     if (placement[partition].Has(from)) abstains_for.push_back(placement[partition]);
   }
-  for (Tally& tally : round.tallies) {
-    if (tally.undecided().Has(from) && std::ranges::count(abstains_for, tally.replicas()) == 0) {
-      tally.Count(from);
+  for (QuorumTracker& tracker : round.trackers) {
+    if (tracker.undecided().Has(from) &&
+        std::ranges::count(abstains_for, tracker.replicas()) == 0) {
+      tracker.Count(from);
     }
   }
   if (!votes_on_all) {
@@ -224,11 +225,11 @@ void Scanner::EndRound(Id id, Scan& scan) {
 
 void Scanner::Finish(Id id, std::string next) {
   Scan& scan = *scans_.Find(id);
-  Exchange& exchange = *scan.exchange;
+  PendingRequest& pending = *scan.pending;
   Page page{std::move(scan.shown), std::move(next)};
   const bool is_export = scan.request().kind == ScanRequest::Kind::kExport;
   scans_.Remove(id);
-  exchange.Finish(is_export ? Reply(Exported{std::move(page)}) : Reply(std::move(page)));
+  pending.Finish(is_export ? Reply(Exported{std::move(page)}) : Reply(std::move(page)));
 }
 
 void Scanner::Fail(Id id, Error error) {
@@ -237,9 +238,9 @@ void Scanner::Fail(Id id, Error error) {
     Finish(id, scan.range.after);
     return;
   }
-  Exchange& exchange = *scan.exchange;
+  PendingRequest& pending = *scan.pending;
   scans_.Remove(id);
-  exchange.Finish(std::move(error));
+  pending.Finish(std::move(error));
 }
 
 void Scanner::OnLayoutChanged() {
@@ -253,9 +254,10 @@ void Scanner::Tick() {
     if (env_.now.steady < scan.deadline) {
       if (!scan.round) BeginRound(id, scan);
     } else if (scan.round) {
-      const Tally& tally = *std::ranges::find_if_not(scan.round->tallies, &Tally::reached);
+      const QuorumTracker& tracker =
+          *std::ranges::find_if_not(scan.round->trackers, &QuorumTracker::reached);
       Fail(id, {ErrorCode::kTimedOut,
-                "timed out: " + tally.Explain(env_.layout(), "did not answer in time")});
+                "timed out: " + tracker.Explain(env_.layout(), "did not answer in time")});
     } else {
       Fail(id, {ErrorCode::kTimedOut, "timed out: too few replicas have been reached yet"});
     }

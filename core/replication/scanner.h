@@ -26,7 +26,7 @@ class Scanner {
         expiry_(expiry) {}
 
   // Requires a ScanRequest.
-  void Submit(Exchange& exchange);
+  void Submit(PendingRequest& pending);
   void OnCall(Caller caller, const KeyRange& range);
   // Begins the rounds under way again.
   void OnLayoutChanged();
@@ -37,15 +37,15 @@ class Scanner {
  private:
   struct Round {
     uint64_t number = 0;
-    std::vector<Tally> tallies;  // One for each set of replicas that some partition has.
+    std::vector<QuorumTracker> trackers;  // One for each set of replicas that some partition has.
     MemberSet unanswered;
     Page found;
   };
 
   struct Scan {
-    const ScanRequest& request() const { return std::get<ScanRequest>(exchange->request); }
+    const ScanRequest& request() const { return std::get<ScanRequest>(pending->request); }
 
-    Exchange* exchange = nullptr;
+    PendingRequest* pending = nullptr;
     SteadyTime deadline;
     KeyRange range;              // What the next round asks for.
     std::optional<Round> round;  // None while it waits for the next tick.
@@ -57,7 +57,7 @@ class Scanner {
   using Id = Slab<Scan>::Id;
 
   void BeginRound(Id id, Scan& scan);
-  std::vector<Tally> NewTallies(size_t needed) const;
+  std::vector<QuorumTracker> NewTrackers(size_t needed) const;
   std::vector<uint64_t> OwnVotes() const;
   void Ask(Id id, const Scan& scan, Member member);
   void OnAnswer(Id id, uint64_t round_number, Member from, Result<Scanned> answer);

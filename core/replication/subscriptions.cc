@@ -6,9 +6,9 @@ void Subscriptions::Add(Member member, const Subscribe& call) {
   keys_[call.key].members.Add(member);
   subscribers_.Add(member);
   ObserveIfNeeded();
-  store_.Load(HashedKey(call.key), [this, member, call](const Result<Held>& held) {
-    if (held && held->record.digest() == call.known_digest) return;
-    TellWhenDurable(held ? held->commit : 0, call.key, MemberSet::Of(member));
+  store_.Load(HashedKey(call.key), [this, member, call](const Result<LocalCopy>& local) {
+    if (local && local->record.digest() == call.known_digest) return;
+    TellWhenDurable(local ? local->commit : 0, call.key, MemberSet::Of(member));
   });
 }
 

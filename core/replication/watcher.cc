@@ -20,8 +20,8 @@ Watcher::Watcher(Environment& env, Store& store, Links& links, const ExpiryClock
 
 // Watches
 
-void Watcher::Submit(Exchange& exchange) {
-  const auto& request = std::get<WatchRequest>(exchange.request);
+void Watcher::Submit(PendingRequest& pending) {
+  const auto& request = std::get<WatchRequest>(pending.request);
   const auto [entry, is_new] = topics_.try_emplace(request.key);
   Topic& topic = entry->second;
   if (is_new) {
@@ -30,16 +30,16 @@ void Watcher::Submit(Exchange& exchange) {
   }
   const Id id = ++last_id_;
   const SteadyTime deadline = env_.now.steady + request.timeout;
-  watches_.emplace(id, Watch{&exchange, &topic, deadline});
-  ids_.emplace(&exchange, id);
+  watches_.emplace(id, Watch{&pending, &topic, deadline});
+  ids_.emplace(&pending, id);
   timeouts_.emplace(deadline, id);
   topic.watches.insert(id);
   topic.asking.push_back(id);
   WantRead(request.key);
 }
 
-void Watcher::End(const Exchange* exchange) {
-  if (const auto found = ids_.find(exchange); found != ids_.end()) End(found->second);
+void Watcher::End(const PendingRequest* pending) {
+  if (const auto found = ids_.find(pending); found != ids_.end()) End(found->second);
 }
 
 void Watcher::End(Id id) {
@@ -54,10 +54,10 @@ void Watcher::End(Id id) {
 void Watcher::Finish(Id id, Reply reply) {
   const Watch watch = watches_.at(id);
   watches_.erase(id);
-  ids_.erase(watch.exchange);
+  ids_.erase(watch.pending);
   timeouts_.erase({watch.deadline, id});
   watch.topic->watches.erase(id);
-  watch.exchange->Finish(std::move(reply));
+  watch.pending->Finish(std::move(reply));
 }
 
 // Reads. They begin and end only in Flush, since what calls for them happens deep inside the node.
@@ -69,7 +69,9 @@ void Watcher::WantRead(const std::string& key) {
   if (!std::exchange(topic.wants_read, true) && !topic.is_reading) to_read_.push_back(&topic);
 }
 
-void Watcher::OnReply(Exchange& exchange) { were_read_.push_back(&static_cast<Topic&>(exchange)); }
+void Watcher::OnReply(PendingRequest& pending) {
+  were_read_.push_back(&static_cast<Topic&>(pending));
+}
 
 void Watcher::Flush() {
   while (!to_read_.empty() || !were_read_.empty()) {
@@ -127,7 +129,7 @@ void Watcher::OnRecord(Topic& topic, const Record& stored) {
     if (found == watches_.end()) continue;
     Watch& watch = found->second;
     const bool changed = values < watch.expiring_among ||
-                         !std::get<WatchRequest>(watch.exchange->request).context.Covers(context);
+                         !std::get<WatchRequest>(watch.pending->request).context.Covers(context);
     watch.expiring_among = topic.first_deadline == kNever ? 0 : values;
     if (changed || watch.stage == Watch::Stage::kInLastRead) Finish(id, Watched{shown, changed});
   }

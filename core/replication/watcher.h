@@ -19,17 +19,17 @@ namespace kindred {
 // node subscribes to the key at each of its replicas, and reads again when one of them reports a
 // change or a value expires. In between, a watch costs nothing. A read that fails is tried again,
 // so only the last one, at the timeout, can fail a watch.
-class Watcher final : private Exchange::Listener {
+class Watcher final : private PendingRequest::Listener {
  public:
-  using SubmitRead = std::function<void(Exchange& read, const HashedKey& key)>;
+  using SubmitRead = std::function<void(PendingRequest& read, const HashedKey& key)>;
 
   Watcher(Environment& env, Store& store, Links& links, const ExpiryClock& expiry,
           SubmitRead submit_read);
 
   // Requires a WatchRequest.
-  void Submit(Exchange& exchange);
-  // Cuts the wait short. Does nothing for an exchange that is not waiting.
-  void End(const Exchange* exchange);
+  void Submit(PendingRequest& pending);
+  // Cuts the wait short. Does nothing for a request that is not waiting.
+  void End(const PendingRequest* pending);
 
   Subscriptions& subscriptions() { return subscriptions_; }
   void OnCall(Caller caller, const KeyChanged& call);
@@ -44,8 +44,8 @@ class Watcher final : private Exchange::Listener {
  private:
   using Id = uint64_t;  // In the order of arrival.
 
-  // A key that is watched. The exchange is its read.
-  struct Topic : Exchange {
+  // A key that is watched. The base class is its read.
+  struct Topic : PendingRequest {
     const std::string& key() const { return std::get<ReadRequest>(request).key; }
 
     std::set<Id> watches;
@@ -65,7 +65,7 @@ class Watcher final : private Exchange::Listener {
   struct Watch {
     enum class Stage : uint8_t { kWaiting, kEnding, kInLastRead };
 
-    Exchange* exchange = nullptr;
+    PendingRequest* pending = nullptr;
     Topic* topic = nullptr;
     SteadyTime deadline;
     Stage stage = Stage::kWaiting;
@@ -75,7 +75,7 @@ class Watcher final : private Exchange::Listener {
   void End(Id id);
   void WantRead(const std::string& key);
   void BeginRead(Topic& topic);
-  void OnReply(Exchange& exchange) override;
+  void OnReply(PendingRequest& pending) override;
   void EndRead(Topic& topic);
   void OnRecord(Topic& topic, const Record& stored);
   void OnFailure(Topic& topic, const Error& error);
@@ -92,7 +92,7 @@ class Watcher final : private Exchange::Listener {
 
   std::map<std::string, Topic> topics_;
   boost::unordered_flat_map<Id, Watch> watches_;
-  boost::unordered_flat_map<const Exchange*, Id> ids_;
+  boost::unordered_flat_map<const PendingRequest*, Id> ids_;
   Id last_id_ = 0;
 
   // Work for the next Flush.

@@ -187,7 +187,7 @@ struct MemberStatus {
   bool joining = false;
   bool leaving = false;  // Or being removed.
   bool catching_up = false;
-  bool has_strays = false;               // Keys that it has yet to drop.
+  bool has_unowned_keys = false;         // Keys that it has yet to drop.
   std::optional<Duration> clock_offset;  // How far its wall clock is ahead of this node's.
   bool clock_ahead = false;              // So far that its time is not adopted.
   std::string reason;                    // Why it is down.
@@ -218,11 +218,11 @@ using Reply = std::variant<Done, Error, Initialised, NodeVector, Relation, Stamp
 
 // A request and the place for its reply. Whoever submits one keeps it alive and leaves it alone
 // until its listener is called, which happens exactly once.
-struct Exchange {
+struct PendingRequest {
   class Listener {
    public:
     // Called from inside the node, so it must not call back into the node.
-    virtual void OnReply(Exchange& exchange) = 0;
+    virtual void OnReply(PendingRequest& pending) = 0;
 
    protected:
     ~Listener() = default;

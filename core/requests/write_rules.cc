@@ -22,8 +22,8 @@ constexpr size_t kRestoreAllowance = 8;
 bool IsUntrusted(const VectorEntry& entry) { return entry.counter > kMaxTrustedCounter; }
 
 // A huge counter is believed only as far as the key has really got.
-VersionVector Lowered(const VersionVector& context, const Record& held) {
-  const VersionVector highest = ContextOf(held.versions());
+VersionVector Lowered(const VersionVector& context, const Record& local) {
+  const VersionVector highest = ContextOf(local.versions());
   VersionVector lowered;
   for (const VectorEntry& entry : context.entries()) {
     const uint64_t limit = IsUntrusted(entry) ? highest.Get(entry.name) : entry.counter;
@@ -33,24 +33,24 @@ VersionVector Lowered(const VersionVector& context, const Record& held) {
 }
 
 // Without unpacking the record, which for a key with many siblings would cost more than the write.
-bool AddsNoName(const VersionVector& context, const Record& held) {
+bool AddsNoName(const VersionVector& context, const Record& local) {
   boost::unordered_flat_set<std::string_view, TextHash> unknown;
   for (const VectorEntry& entry : context.entries()) unknown.insert(entry.name);
-  held.ForEachVersion([&](const PackedVersion& version) {
+  local.ForEachVersion([&](const PackedVersion& version) {
     if (unknown.empty()) return;
     version.ForEachEntry([&](std::string_view name, uint64_t /*counter*/) { unknown.erase(name); });
   });
   return unknown.empty();
 }
 
-std::optional<Error> CheckNewNames(const VersionVector& context, const Record& held) {
+std::optional<Error> CheckNewNames(const VersionVector& context, const Record& local) {
   // A name takes two bytes at least, so a small record cannot be near the limit.
-  if (context.size() + held.bytes().size() / 2 <= kMaxForeignNames) return std::nullopt;
+  if (context.size() + local.bytes().size() / 2 <= kMaxForeignNames) return std::nullopt;
   size_t at_most = context.size();
-  held.ForEachVersion([&](const PackedVersion& version) { at_most += version.entry_count(); });
-  if (at_most <= kMaxForeignNames || AddsNoName(context, held)) return std::nullopt;
+  local.ForEachVersion([&](const PackedVersion& version) { at_most += version.entry_count(); });
+  if (at_most <= kMaxForeignNames || AddsNoName(context, local)) return std::nullopt;
 
-  const VersionVector known = ContextOf(held.versions());
+  const VersionVector known = ContextOf(local.versions());
   VersionVector all = known;
   all.Join(context);
   for (const bool issued : {false, true}) {
@@ -148,43 +148,43 @@ std::optional<Error> CheckContextIsFor(const HashedKey& key, const VersionVector
   return std::nullopt;
 }
 
-bool NeedsSurvey(const VersionVector& context, const Record& held) {
+bool NeedsPreRead(const VersionVector& context, const Record& local) {
   if (std::ranges::any_of(context.entries(), IsUntrusted)) {
-    return Lowered(context, held) != context;
+    return Lowered(context, local) != context;
   }
-  return context.size() > kMaxForeignNames && CheckNewNames(context, held);
+  return context.size() > kMaxForeignNames && CheckNewNames(context, local);
 }
 
-bool WritesAsSender(const WriteRequest& write, const Record& held) {
+bool WritesAsSender(const WriteRequest& write, const Record& local) {
   if (write.sender.empty() || NameSize(write.sender) + kMaxLaneSuffixSize > kMaxNameSize ||
       ParseIssuedName(write.sender)) {
     return false;
   }
-  VersionVector names = ContextOf(held.versions());
+  VersionVector names = ContextOf(local.versions());
   names.Join(write.context);
   return names.size() < kMaxNamesForSenders;
 }
 
-Result<WriteOutcome> Write(const WriteRequest& write, const Record& held, const Writer& writer,
+Result<WriteOutcome> Write(const WriteRequest& write, const Record& local, const Writer& writer,
                            size_t max_siblings) {
   Result<WriteOutcome> outcome(std::in_place);
   VersionVector& vector = outcome->reply.vector;
   if (write.overwrite) {
-    vector = ContextOf(held.versions());
+    vector = ContextOf(local.versions());
   } else if (std::ranges::any_of(write.context.entries(), IsUntrusted)) {
-    vector = Lowered(write.context, held);
+    vector = Lowered(write.context, local);
   } else {
     vector = write.context;
   }
 
-  PackedVersions versions = held.packed_versions();
+  PackedVersions versions = local.packed_versions();
   const Labels labels{write.ttl > Duration(0) ? writer.wall + write.ttl : kNever, write.write_id};
   EarlierAttempts earlier;
   if (!labels.write_id.empty())
     earlier = FindEarlierAttempts(write.value, labels, versions, vector);
   if (earlier.sufficient != nullptr) {
     earlier.sufficient->JoinInto(vector);
-    outcome->reply.siblings = CountValues(held);
+    outcome->reply.siblings = CountValues(local);
     return outcome;
   }
   // A retry's first attempt has passed the check, and would now be what fails it.
@@ -203,7 +203,7 @@ Result<WriteOutcome> Write(const WriteRequest& write, const Record& held, const 
     value = write.value;
     after = {after.count + 1, after.bytes + value->size()};
   }
-  std::optional<Error> refusal = CheckNewNames(write.context, held);
+  std::optional<Error> refusal = CheckNewNames(write.context, local);
   if (!refusal) refusal = CheckGrowth(before, after, max_siblings, kMaxSiblingBytes);
   if (refusal) {
     outcome = *std::move(refusal);
@@ -220,30 +220,31 @@ Result<WriteOutcome> Write(const WriteRequest& write, const Record& held, const 
 
 // The floor needs no raising. While the key holds the version, a write here counts on from its
 // vector, and a purge raises the floor past it as past any other.
-Result<RestoreOutcome> Restore(const MergeRequest& merge, const Record& held, size_t max_siblings) {
+Result<RestoreOutcome> Restore(const MergeRequest& merge, const Record& local,
+                               size_t max_siblings) {
   const Record& restored = merge.record;
   const VersionVector vector = ContextOf(restored.versions());
   if (CheckContextIsFor(HashedKey(restored.key()), vector)) {
     return Error{ErrorCode::kForeignContext, R"("vc" belongs to another key)"};
   }
   const PackedVersion version = restored.packed_versions().front();
-  const PackedVersions before = held.packed_versions();
+  const PackedVersions before = local.packed_versions();
   if (std::ranges::count(before, version.bytes, &PackedVersion::bytes) > 0) {
-    return RestoreOutcome{held, {MergeOutcome::kPresent, CountValues(held)}};
+    return RestoreOutcome{local, {MergeOutcome::kPresent, CountValues(local)}};
   }
-  Record merged = WouldUndoLaterWrite(version, before) ? held : Merge(held, restored);
-  if (merged.digest() == held.digest()) {
-    return RestoreOutcome{held, {MergeOutcome::kSuperseded, CountValues(held)}};
+  Record merged = WouldUndoLaterWrite(version, before) ? local : Merge(local, restored);
+  if (merged.digest() == local.digest()) {
+    return RestoreOutcome{local, {MergeOutcome::kSuperseded, CountValues(local)}};
   }
 
-  std::optional<Error> refusal = CheckNewNames(vector, held);
+  std::optional<Error> refusal = CheckNewNames(vector, local);
   if (!refusal && !merge.past_limits) {
     refusal = CheckGrowth(TotalsOf(before), TotalsOf(merged.packed_versions()), max_siblings,
                           kMaxSiblingBytes);
   }
   // Here tombstones count too, since nothing else keeps these from piling up.
   if (!refusal) {
-    refusal = CheckGrowth({before.size(), held.bytes().size()},
+    refusal = CheckGrowth({before.size(), local.bytes().size()},
                           {merged.version_count(), merged.bytes().size()},
                           kRestoreAllowance * max_siblings, kRestoreAllowance * kMaxSiblingBytes);
   }

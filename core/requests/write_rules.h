@@ -17,18 +17,18 @@ std::optional<Error> CheckContextIsFor(const HashedKey& key, const VersionVector
 
 // Whether the context may hold something that this replica would cut or refuse only because it has
 // not seen it yet, so that the other replicas should be asked first.
-bool NeedsSurvey(const VersionVector& context, const Record& held);
+bool NeedsPreRead(const VersionVector& context, const Record& local);
 
 // Whether a lone node writes this under the sender's name instead of its own.
-bool WritesAsSender(const WriteRequest& write, const Record& held);
+bool WritesAsSender(const WriteRequest& write, const Record& local);
 
 struct WriteOutcome {
   Record record;  // None if the write is a retry, and the key holds it already.
   Written reply;
 };
 
-// Requires that `held` shows its expired values as tombstones.
-Result<WriteOutcome> Write(const WriteRequest& write, const Record& held, const Writer& writer,
+// Requires that `local` shows its expired values as tombstones.
+Result<WriteOutcome> Write(const WriteRequest& write, const Record& local, const Writer& writer,
                            size_t max_siblings);
 
 struct RestoreOutcome {
@@ -36,6 +36,6 @@ struct RestoreOutcome {
   Merged reply;
 };
 
-Result<RestoreOutcome> Restore(const MergeRequest& merge, const Record& held, size_t max_siblings);
+Result<RestoreOutcome> Restore(const MergeRequest& merge, const Record& local, size_t max_siblings);
 
 }  // namespace kindred

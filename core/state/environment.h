@@ -37,7 +37,7 @@ struct Counters {
   uint64_t write_backs = 0;
   uint64_t storage_faults = 0;
   uint64_t forwards = 0;
-  uint64_t surveys = 0;
+  uint64_t pre_reads = 0;
   uint64_t read_repairs = 0;
   uint64_t pulled_records = 0;
   uint64_t purges = 0;
@@ -47,8 +47,8 @@ struct Counters {
   uint64_t clocks_not_adopted = 0;
   uint64_t layouts_adopted = 0;
   uint64_t reroutes = 0;
-  uint64_t strays_dropped = 0;
-  uint64_t strays_handed_over = 0;
+  uint64_t unowned_keys_dropped = 0;
+  uint64_t unowned_keys_handed_over = 0;
 };
 
 // Where the core tells the operator things.
@@ -70,7 +70,9 @@ struct Environment {
   bool is_alone() const { return layout().everyone() == MemberSet::Of(self); }
   bool has_always_been_alone() const { return is_alone() && layout().number == 1; }
   MemberSet ReplicasOf(const HashedKey& key) const { return layout().placement[key.partition()]; }
-  bool Keeps(const HashedKey& key) const { return layout().KeepersOf(key.partition()).Has(self); }
+  bool IsWriteReplicaOf(const HashedKey& key) const {
+    return layout().WriteReplicasOf(key.partition()).Has(self);
+  }
 
   NodeOptions options;
   Reporter& reporter;

@@ -17,16 +17,16 @@ namespace kindred {
 using CommitNumber = uint64_t;
 
 // How far a node had got. A run is the time from one start to the next; with its random id, a
-// position also tells apart two futures of a directory that was put back.
-struct Position {
+// position also tells apart two futures of a directory that was rolled back.
+struct CommitPosition {
   uint64_t disk = 0;  // Random for each new data directory; 0 where nothing is known.
   uint64_t run = 0;
   CommitNumber commit = 0;
 
-  bool operator==(const Position&) const = default;
+  bool operator==(const CommitPosition&) const = default;
 };
 
-struct Progress {
+struct StoreTotals {
   Stamp hlc;
   uint64_t floor = 0;
   uint64_t keys = 0;
@@ -39,13 +39,13 @@ struct Run {
 };
 
 // Whether a node may hold keys of partitions that it does not keep.
-enum class Strays : uint8_t {
+enum class UnownedKeys : uint8_t {
   kNone,
   kConfirmed,    // Their replicas have pulled them.
   kUnconfirmed,  // They were written here under a layout that was out of date.
 };
 
-struct Lineage {
+struct DiskHistory {
   uint64_t disk = 0;
   uint64_t incarnation = 0;
   bool stopped_cleanly = false;
@@ -54,18 +54,18 @@ struct Lineage {
   std::vector<uint64_t> founding_disks;  // By founder; they tell clusters with equal ids apart.
   MemberSet unmet;                       // Not met since this directory was created.
   MemberSet behind;                      // May hold writes that this node once had.
-  Strays strays = Strays::kNone;
+  UnownedKeys unowned_keys = UnownedKeys::kNone;
   bool has_left = false;
 };
 
 // What a node remembers of a member, so that it can tell it what it has forgotten.
-struct Acquaintance {
+struct PeerHistory {
   std::string address;     // Where this node dials it.
   std::string advertised;  // What it gave as its address itself.
-  Position last_seen;
-  Position last_purge;                 // Where the member was when it last agreed to a purge.
+  CommitPosition last_seen;
+  CommitPosition last_purge;           // Where the member was when it last agreed to a purge.
   std::vector<uint64_t> former_disks;  // The latest ones that it had before another.
-  Strays strays = Strays::kNone;
+  UnownedKeys unowned_keys = UnownedKeys::kNone;
 };
 
 // The next layout, while the members are agreeing on it.
@@ -104,21 +104,21 @@ class Tracked {
 
 // In a Commit, only the parts that changed are filled in.
 struct NodeState {
-  Tracked<Progress> progress;
+  Tracked<StoreTotals> totals;
   Tracked<NodeVector> vector;
-  Tracked<Lineage> lineage;
+  Tracked<DiskHistory> disk_history;
   Tracked<Layout> layout;
-  Tracked<std::vector<Acquaintance>> acquaintances;  // By member.
+  Tracked<std::vector<PeerHistory>> peer_histories;  // By member.
   Tracked<std::optional<Proposal>> proposal;
 };
 
 // Calls `visit` with the same part of each state, part by part.
 void ForEachPart(auto visit, auto&... states) {
-  visit(states.progress...);
+  visit(states.totals...);
   visit(states.vector...);
-  visit(states.lineage...);
+  visit(states.disk_history...);
   visit(states.layout...);
-  visit(states.acquaintances...);
+  visit(states.peer_histories...);
   visit(states.proposal...);
 }
 

@@ -50,17 +50,17 @@ std::optional<DurablePage> Overlay(Store& store, const Listing& listing, size_t 
       store.Prefetch(std::span(keys).subspan(i, std::min(kPrefetchedKeys, keys.size() - i)),
                      /*for_writing=*/false);
     }
-    std::optional<Held> held = store.Find(keys[i]);
-    if (!held && may_be_outdated) return std::nullopt;
+    std::optional<LocalCopy> local = store.Find(keys[i]);
+    if (!local && may_be_outdated) return std::nullopt;
     if (stored != listing.stored.records.end() && stored->key() == keys[i].text) {
-      if (!held) held = Held{*stored};
+      if (!local) local = LocalCopy{*stored};
       ++stored;
     }
-    if (!held) continue;
-    result.commit = std::max(result.commit, held->commit);
-    if (held->record.presence() == Presence::kAbsent) continue;
-    bytes += held->record.bytes().size();
-    page.records.push_back(std::move(held->record));
+    if (!local) continue;
+    result.commit = std::max(result.commit, local->commit);
+    if (local->record.presence() == Presence::kAbsent) continue;
+    bytes += local->record.bytes().size();
+    page.records.push_back(std::move(local->record));
   }
   return result;
 }

@@ -11,7 +11,7 @@
 namespace kindred {
 
 // A key's latest record, which must not be shown to anyone before `commit` is durable.
-struct Held {
+struct LocalCopy {
   Record record;
   CommitNumber commit = 0;  // 0 if it came from the database.
 };
@@ -29,8 +29,8 @@ class RecordCache {
   void Shuffle(uint64_t seed);
 
   // Valid until the next change to the cache.
-  const Held* Find(const HashedKey& key);
-  void Put(const HashedKey& key, Held held);
+  const LocalCopy* Find(const HashedKey& key);
+  void Put(const HashedKey& key, LocalCopy local);
 
   // A lookup is two dependent fetches. Start the first for all keys of a batch, then the second.
   void PrefetchSlot(const HashedKey& key) const;
@@ -52,7 +52,7 @@ class RecordCache {
 
  private:
   struct Slot {
-    Held held;
+    LocalCopy local;
     uint32_t tag = 0;  // Part of the key's hash.
     bool used_lately = false;
   };
@@ -65,7 +65,7 @@ class RecordCache {
   Slot& Probe(const HashedKey& key);
   void Rehash(size_t slots);
   void Erase(size_t index);
-  void Forget(const Held& held);
+  void Forget(const LocalCopy& local);
 
   uint64_t multiplier_;
   std::vector<Slot> slots_;

@@ -30,16 +30,16 @@ Store::Store(Environment& env, Disk& disk, Recovered&& recovered)
   if (cache_.dirty_bytes() > 0) committer_.RequestWriteBack();
 }
 
-std::optional<Held> Store::Find(const HashedKey& key) {
-  const Held* held = cache_.Find(key);
-  if (held == nullptr && !cache_has_everything_) return std::nullopt;
+std::optional<LocalCopy> Store::Find(const HashedKey& key) {
+  const LocalCopy* local = cache_.Find(key);
+  if (local == nullptr && !cache_has_everything_) return std::nullopt;
   ++hits_;
-  return held != nullptr ? *held : Held{Record::Absent(key.text)};
+  return local != nullptr ? *local : LocalCopy{Record::Absent(key.text)};
 }
 
 void Store::Load(const HashedKey& key, Loaded loaded) {
-  if (std::optional<Held> held = Find(key)) {
-    loaded(*std::move(held));
+  if (std::optional<LocalCopy> local = Find(key)) {
+    loaded(*std::move(local));
     return;
   }
   ++misses_;
@@ -92,28 +92,28 @@ void Store::IndexDeadline(std::string_view key, WallTime at) {
 }
 
 void Store::Count(Presence before, Presence after) {
-  Progress& progress = env_.state.progress.Edit();
-  if (before == Presence::kLive) --progress.keys;
-  if (before == Presence::kDeleted) --progress.tombstones;
-  if (after == Presence::kLive) ++progress.keys;
-  if (after == Presence::kDeleted) ++progress.tombstones;
+  StoreTotals& totals = env_.state.totals.Edit();
+  if (before == Presence::kLive) --totals.keys;
+  if (before == Presence::kDeleted) --totals.tombstones;
+  if (after == Presence::kLive) ++totals.keys;
+  if (after == Presence::kDeleted) ++totals.tombstones;
 }
 
-Held Store::Absorb(const HashedKey& key, const Held& held, const Record& theirs) {
-  if (!env_.Keeps(key)) return held;
+LocalCopy Store::MergeIn(const HashedKey& key, const LocalCopy& local, const Record& theirs) {
+  if (!env_.IsWriteReplicaOf(key)) return local;
   // Once the key has versions again, the tombstones may cover them, and replicas must agree on
   // that.
-  if (held.record.presence() == Presence::kAbsent && WasJustPurged(theirs.digest())) return held;
-  Record merged = Merge(held.record, theirs);
-  if (merged.digest() == held.record.digest()) return held;
-  const CommitNumber commit = Put(key, held.record, merged);
+  if (local.record.presence() == Presence::kAbsent && WasJustPurged(theirs.digest())) return local;
+  Record merged = Merge(local.record, theirs);
+  if (merged.digest() == local.record.digest()) return local;
+  const CommitNumber commit = Put(key, local.record, merged);
   return {std::move(merged), commit};
 }
 
 void Store::Purge(const HashedKey& key, const Record& tombstones) {
   // With the tombstones goes the memory of which counters were used. A key written anew starts
   // above the floor, so that no old tombstone or context covers it.
-  uint64_t& floor = env_.state.progress.Edit().floor;
+  uint64_t& floor = env_.state.totals.Edit().floor;
   const VersionVector context = ContextOf(tombstones.versions());
   for (const VectorEntry& entry : context.entries()) {
     const std::optional<IssuedName> issued = ParseIssuedName(entry.name);
@@ -164,7 +164,7 @@ void Store::OnLoaded(std::vector<std::string> keys, std::vector<Result<Record>> 
     loading_.erase(entry);
     if (records[i]) cache_.Put(key, {std::move(*records[i])});
     for (const Loaded& loaded : waiters) {
-      loaded(records[i] ? Result<Held>(*cache_.Find(key)) : records[i].error());
+      loaded(records[i] ? Result<LocalCopy>(*cache_.Find(key)) : records[i].error());
     }
   }
 }

@@ -20,7 +20,7 @@ namespace kindred {
 class Store {
  public:
   // Gets an error if the disk could not be read, which says nothing about the key.
-  using Loaded = std::function<void(const Result<Held>&)>;
+  using Loaded = std::function<void(const Result<LocalCopy>&)>;
 
   class Observer {
    public:
@@ -41,7 +41,7 @@ class Store {
 
   // Nothing if the key has to be loaded. A key that was found, or loaded, stays in the cache until
   // the node's next Flush.
-  std::optional<Held> Find(const HashedKey& key);
+  std::optional<LocalCopy> Find(const HashedKey& key);
   // Calls back at once if it can. The callbacks for one key run in the order of these calls.
   void Load(const HashedKey& key, Loaded loaded);
 
@@ -51,7 +51,7 @@ class Store {
   // Replaces `before`, which Find or Load has just given. Returns the commit to wait for.
   CommitNumber Put(const HashedKey& key, const Record& before, Record after);
   // Merges in what another replica holds, and returns what this one holds then.
-  Held Absorb(const HashedKey& key, const Held& held, const Record& theirs);
+  LocalCopy MergeIn(const HashedKey& key, const LocalCopy& local, const Record& theirs);
   // Removes a deleted key for good.
   void Purge(const HashedKey& key, const Record& tombstones);
   bool WasJustPurged(uint64_t digest) const { return just_purged_.contains(digest); }

@@ -10,7 +10,7 @@ std::string_view NameOf(Role role) {
 }
 
 Error Access::Refusal(std::string_view what, Role needed) const {
-  if (is_stranger()) {
+  if (is_unauthenticated()) {
     return {ErrorCode::kNotAllowed, "not authenticated: " + std::string(what) +
                                         R"( needs a token; first send {"type":"auth","token":…})"};
   }
@@ -33,7 +33,7 @@ std::optional<Error> Access::Authenticate(std::string_view token) {
 bool Access::Renew() {
   if (token_.empty()) return true;
   role_ = role_of_(token_);
-  return !is_stranger();
+  return !is_unauthenticated();
 }
 
 }  // namespace kindred::protocol

@@ -26,7 +26,7 @@ class Access {
   Access() = default;
   explicit Access(RoleOf role_of) : role_of_(std::move(role_of)), role_(Role::kNone) {}
 
-  bool is_stranger() const { return role_ == Role::kNone; }
+  bool is_unauthenticated() const { return role_ == Role::kNone; }
   bool Allows(Role needed) const { return role_ >= needed; }
   // Why `what` is refused. Requires that `needed` is not allowed.
   Error Refusal(std::string_view what, Role needed) const;

@@ -62,21 +62,21 @@ bool WatchList::AnswerAtOnce(Reply& reply) {
   return true;
 }
 
-std::vector<Exchange*> WatchList::TakeNew() {
-  std::vector<Exchange*> taken;
+std::vector<PendingRequest*> WatchList::TakeNew() {
+  std::vector<PendingRequest*> taken;
   for (Watch& watch : new_) taken.push_back(&watch);
   waiting_.splice(waiting_.end(), new_);
   return taken;
 }
 
-std::vector<const Exchange*> WatchList::Waiting() const {
-  std::vector<const Exchange*> waiting;
+std::vector<const PendingRequest*> WatchList::Waiting() const {
+  std::vector<const PendingRequest*> waiting;
   for (const Watch& watch : waiting_) waiting.push_back(&watch);
   return waiting;
 }
 
-void WatchList::OnAnswered(Exchange& exchange) {
-  answered_.splice(answered_.end(), waiting_, static_cast<Watch&>(exchange).place);
+void WatchList::OnAnswered(PendingRequest& pending) {
+  answered_.splice(answered_.end(), waiting_, static_cast<Watch&>(pending).place);
 }
 
 void WatchList::WriteAnswer(ReplyWriter& writer, std::string& out) {

@@ -34,19 +34,19 @@ class WatchList {
   bool AnswerAtOnce(Reply& reply);
 
   // Those that have to wait and were not taken yet. Each must come back through OnAnswered.
-  std::vector<Exchange*> TakeNew();
+  std::vector<PendingRequest*> TakeNew();
   bool has_new() const { return !new_.empty(); }
   // Those that were taken and have not come back.
-  std::vector<const Exchange*> Waiting() const;
+  std::vector<const PendingRequest*> Waiting() const;
   bool has_waiting() const { return !waiting_.empty(); }
-  void OnAnswered(Exchange& exchange);
+  void OnAnswered(PendingRequest& pending);
 
   bool has_answers() const { return !answered_.empty(); }
   // Requires an answer.
   void WriteAnswer(ReplyWriter& writer, std::string& out);
 
  private:
-  struct Watch : Exchange {
+  struct Watch : PendingRequest {
     std::list<Watch>::iterator place;
     size_t line_size = 0;
     size_t footprint = 0;  // Here and in the node.

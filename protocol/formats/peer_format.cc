@@ -11,7 +11,7 @@ namespace kindred::protocol {
 namespace {
 
 constexpr size_t kFrameHeaderSize = sizeof(uint32_t) + sizeof(uint64_t);
-// A stranger gets no further than the first frame, the greeting.
+// An unauthenticated peer gets no further than the first frame, the greeting.
 constexpr size_t kMaxFirstFrameSize = 64 * kKiB;
 // Each side of a split can fill a key to its limit, and the merge must still travel.
 constexpr size_t kMaxFrameSize = 512 * kMiB;

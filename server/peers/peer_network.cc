@@ -17,7 +17,7 @@ namespace kindred::server {
 namespace {
 
 constexpr size_t kMaxConnections = 4 * kMaxMembers;
-constexpr size_t kMaxStrangers = 2 * kMaxMembers;
+constexpr size_t kMaxUnauthenticated = 2 * kMaxMembers;
 constexpr std::chrono::seconds kTimeToShakeHands{3};
 constexpr size_t kWriteSize = 256 * kKiB;
 
@@ -52,13 +52,13 @@ void PeerNetwork::Start(NodeHost& host, const Security& security,
 }
 
 void PeerNetwork::OnAccepted(Socket socket) {
-  // The oldest makes way, so that strangers who say nothing cannot keep a member out.
-  if (strangers_.size() >= kMaxStrangers) {
-    strangers_.front()->Close();
-    strangers_.pop_front();
+  // The oldest makes way, so that unauthenticated peers that say nothing cannot keep a member out.
+  if (unauthenticated_.size() >= kMaxUnauthenticated) {
+    unauthenticated_.front()->Close();
+    unauthenticated_.pop_front();
   }
-  strangers_.push_back(std::make_shared<Connection>(0, std::move(socket)));
-  Spawn(host_->strand(), Admit(strangers_.back()));
+  unauthenticated_.push_back(std::make_shared<Connection>(0, std::move(socket)));
+  Spawn(host_->strand(), Admit(unauthenticated_.back()));
 }
 
 Task<> PeerNetwork::Admit(ConnectionPtr connection) {
@@ -69,7 +69,7 @@ Task<> PeerNetwork::Admit(ConnectionPtr connection) {
   });
   const auto refusal = co_await ShakeHandsAsAcceptor(connection->stream, *security_);
   connection->wake.cancel();
-  std::erase(strangers_, connection);
+  std::erase(unauthenticated_, connection);
   if (connection->closed || connections_.size() >= kMaxConnections) co_return;
   if (refusal) {
     spdlog::warn("refused a peer from {}: {}", remote_host, *refusal);

@@ -54,7 +54,8 @@ class PeerNetwork final : public Network {
   NodeHost* host_ = nullptr;
   const Security* security_ = nullptr;
   std::optional<Acceptor> acceptor_;
-  std::deque<ConnectionPtr> strangers_;  // Accepted and still shaking hands, the oldest first.
+  std::deque<ConnectionPtr>
+      unauthenticated_;  // Accepted and still shaking hands, the oldest first.
   std::map<ConnectionId, ConnectionPtr> connections_;
   std::map<std::string, std::shared_future<Endpoints>> lookups_;  // By address.
 };

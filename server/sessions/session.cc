@@ -23,14 +23,14 @@ Session::Session(Socket socket, const SessionEnv& env)
     : env_(env),
       stream_(std::move(socket)),
       deadline_(strand()),
-      conversation_(env.config.node_id, env.config.max_value_size),
-      meter_(env.host.metrics(), conversation_),
+      client_(env.config.node_id, env.config.max_value_size),
+      meter_(env.host.metrics(), client_),
       submitter_(env.host, strand()),
-      relay_(env.host, strand(), conversation_.watches(), [this] { InterruptRead(); }),
+      relay_(env.host, strand(), client_.watches(), [this] { InterruptRead(); }),
       share_(env.budget) {
-  conversation_.watches().ShareLimit(env.budget.watch_bytes());
+  client_.watches().ShareLimit(env.budget.watch_bytes());
   if (env.security.has_tokens()) {
-    conversation_.RequireToken([this](std::string_view token) { return RoleOf(token); });
+    client_.RequireToken([this](std::string_view token) { return RoleOf(token); });
   }
 }
 
@@ -46,12 +46,12 @@ Task<> Session::Serve() {
       if (const auto self = weak.lock()) self->OnEvicted();
     });
   });
-  if (!farewell_) LimitTimeAsStranger();
+  if (!farewell_) LimitTimeUnauthenticated();
   bool is_usable = true;
   if (env_.security.has_tls()) is_usable = co_await AcceptTls();
   if (is_usable) {
     co_await Converse();
-    if (farewell_ && !has_failed_) co_await Write(conversation_.Farewell(*farewell_));
+    if (farewell_ && !has_failed_) co_await Write(client_.Farewell(*farewell_));
   }
   co_await Close();
 }
@@ -61,11 +61,11 @@ Task<> Session::TurnAway(Error error) {
   co_await Serve();
 }
 
-void Session::LimitTimeAsStranger() {
+void Session::LimitTimeUnauthenticated() {
   if (left_to_read_ || !(env_.security.has_tls() || env_.security.has_tokens())) return;
   deadline_.expires_after(kTimeToAuthenticate);
   deadline_.async_wait([this, self = shared_from_this()](SystemError cancelled) {
-    if (cancelled || !is_stranger()) return;
+    if (cancelled || !is_unauthenticated()) return;
     Dismiss({ErrorCode::kNotAllowed,
              fmt::format("not authenticated within {} s", kTimeToAuthenticate.count())},
             kTimeToLinger);
@@ -106,17 +106,16 @@ Task<> Session::Converse() {
     }
 
     // A large line is read for as long as it keeps coming, so that many are not held half done.
-    is_mid_line = conversation_.input().unfinished() > BufferBudget::kFree / 2;
-    while (!has_failed_ && conversation_.NextBatch()) {
+    is_mid_line = client_.input().unfinished() > BufferBudget::kFree / 2;
+    while (!has_failed_ && client_.NextBatch()) {
       is_mid_line = false;
       meter_.BeginBatch();
-      if (!submitter_.Submit(conversation_.requests())) {
-        share_.HoldForNode(conversation_.footprint());
+      if (!submitter_.Submit(client_.requests())) {
+        share_.HoldForNode(client_.footprint());
         co_await submitter_.Answered();
       }
       meter_.EndBatch();
-      for (std::string_view output;
-           !has_failed_ && !(output = conversation_.NextOutput()).empty();) {
+      for (std::string_view output; !has_failed_ && !(output = client_.NextOutput()).empty();) {
         // The socket usually has room, and then there is nothing to wait for.
         output.remove_prefix(stream_.WriteNow(output));
         if (!output.empty()) co_await Write(output);
@@ -124,22 +123,22 @@ Task<> Session::Converse() {
       relay_.SubmitNew();
       // Asio tries a read before it waits, which is a system call wasted if the client has only
       // just been answered. Behind the other connections, its next request is often there.
-      if (conversation_.requests().size() == 1) co_await asio::post(strand(), kAwait);
+      if (client_.requests().size() == 1) co_await asio::post(strand(), kAwait);
     }
     AfterBatches();
   }
 }
 
-// A stranger's TLS counts too, so that a crowd of strangers evicts itself.
+// The TLS state of an unauthenticated client counts too, so that a crowd of them evicts itself.
 void Session::HoldForClient() {
-  const bool counts_tls = is_stranger() && env_.security.has_tls();
-  share_.HoldForClient(conversation_.footprint() + (counts_tls ? kTlsFootprint : 0));
+  const bool counts_tls = is_unauthenticated() && env_.security.has_tls();
+  share_.HoldForClient(client_.footprint() + (counts_tls ? kTlsFootprint : 0));
 }
 
 bool Session::MustPause() {
   if (!share_.should_pause()) return false;
-  conversation_.Shrink();
-  return conversation_.footprint() > BufferBudget::kFree;
+  client_.Shrink();
+  return client_.footprint() > BufferBudget::kFree;
 }
 
 Task<> Session::Pause() {
@@ -149,7 +148,7 @@ Task<> Session::Pause() {
 }
 
 asio::mutable_buffer Session::BeginRead() {
-  const std::span<char> space = conversation_.input().Space();
+  const std::span<char> space = client_.input().Space();
   HoldForClient();
   is_reading_ = true;
   return {space.data(), std::min(space.size(), left_to_read_.value_or(space.size()))};
@@ -158,8 +157,8 @@ asio::mutable_buffer Session::BeginRead() {
 void Session::EndRead(SystemError fault, size_t size) {
   // Finish counts only what no read has taken yet, so one that it interrupted is not deducted.
   if (std::exchange(is_reading_, false) && left_to_read_) *left_to_read_ -= size;
-  conversation_.input().OnRead(size);
-  if (fault == asio::error::eof) conversation_.input().OnEnd();
+  client_.input().OnRead(size);
+  if (fault == asio::error::eof) client_.input().OnEnd();
   if (fault && fault != asio::error::operation_aborted) has_input_ended_ = true;
 }
 
@@ -186,31 +185,32 @@ Task<> Session::Write(std::string_view output) {
 
 void Session::OnEvicted() {
   if (!share_.is_evicted()) return;  // It has moved on since.
-  if (is_writing_ || is_stranger()) {
+  if (is_writing_ || is_unauthenticated()) {
     spdlog::warn("short of memory for connections: closed one from {} that {}",
-                 stream_.RemoteHost(), is_stranger() ? "is not authenticated" : "does not read");
+                 stream_.RemoteHost(),
+                 is_unauthenticated() ? "is not authenticated" : "does not read");
     CloseAfter({});
   }
   InterruptRead();
 }
 
 void Session::AfterBatches() {
-  if (conversation_.is_foreign()) {
+  if (client_.is_foreign()) {
     has_input_ended_ = true;
-    if (conversation_.is_tls()) {
+    if (client_.is_tls()) {
       Dismiss({ErrorCode::kMalformed, "this port does not speak TLS"}, kTimeToLinger);
     }
   }
   if (!share_.is_evicted()) return;
-  conversation_.Shrink();
-  if (conversation_.footprint() > BufferBudget::kFree) {
+  client_.Shrink();
+  if (client_.footprint() > BufferBudget::kFree) {
     spdlog::warn("short of memory for connections: closed one from {} in the middle of a line",
                  stream_.RemoteHost());
     Dismiss({ErrorCode::kUnavailable,
              "short of memory for connections, and this one has been in the middle of a line the "
              "longest; send it again later"},
             kTimeToFinish);
-    conversation_.input().Discard();
+    client_.input().Discard();
   }
   share_.Release();
 }
@@ -221,7 +221,7 @@ void Session::Finish() {
 }
 
 void Session::OnTokensChanged() {
-  if (conversation_.RenewAccess()) return;
+  if (client_.RenewAccess()) return;
   Dismiss({ErrorCode::kNotAllowed, "this connection's token has been withdrawn"}, kTimeToFinish);
 }
 
@@ -240,8 +240,8 @@ void Session::StopReadingAfter(size_t bytes, std::chrono::milliseconds time_limi
 // Closing with input unread resets the connection, which can destroy replies on their way. So say
 // that no more is coming, and give the client a moment to notice.
 Task<> Session::Close() {
-  conversation_.input().Discard();
-  conversation_.Shrink();
+  client_.input().Discard();
+  client_.Shrink();
   share_.Release();
   // A client that is behind on its replies keeps the time that it was given to finish.
   const bool is_behind = left_to_read_ && stream_.HasUnsent();

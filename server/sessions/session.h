@@ -5,7 +5,7 @@
 #include <optional>
 #include <string>
 
-#include "protocol/client/conversation.h"
+#include "protocol/client/client_protocol.h"
 #include "server/base/config.h"
 #include "server/net/security.h"
 #include "server/net/stream.h"
@@ -24,7 +24,7 @@ struct SessionEnv {
   NodeHost& host;
 };
 
-// One client's connection. It only moves bytes between the socket, a Conversation and the node.
+// One client's connection. It only moves bytes between the socket, a ClientProtocol and the node.
 // Everything here runs on the socket's strand.
 class Session : public std::enable_shared_from_this<Session> {
  public:
@@ -43,9 +43,9 @@ class Session : public std::enable_shared_from_this<Session> {
   void OnTokensChanged();
 
  private:
-  bool is_stranger() const { return is_shaking_hands_ || conversation_.is_stranger(); }
+  bool is_unauthenticated() const { return is_shaking_hands_ || client_.is_unauthenticated(); }
   protocol::Role RoleOf(std::string_view token) const;
-  void LimitTimeAsStranger();
+  void LimitTimeUnauthenticated();
   // False if the connection is of no use.
   Task<bool> AcceptTls();
   Task<> Converse();
@@ -73,7 +73,7 @@ class Session : public std::enable_shared_from_this<Session> {
   SessionEnv env_;
   Stream stream_;
   Timer deadline_;
-  protocol::Conversation conversation_;
+  protocol::ClientProtocol client_;
   SessionMeter meter_;
   Submitter submitter_;
   WatchRelay relay_;

@@ -12,11 +12,10 @@ size_t CountSiblings(const Record& shown) {
 
 }  // namespace
 
-SessionMeter::SessionMeter(Metrics* metrics, protocol::Conversation& conversation)
-    : metrics_(metrics) {
+SessionMeter::SessionMeter(Metrics* metrics, protocol::ClientProtocol& client) : metrics_(metrics) {
   if (metrics_ == nullptr) return;
   ++metrics_->open_connections;
-  conversation.ObserveReplies(this);
+  client.ObserveReplies(this);
 }
 
 SessionMeter::~SessionMeter() {

@@ -3,7 +3,7 @@
 #include <chrono>
 #include <cstdint>
 
-#include "protocol/client/conversation.h"
+#include "protocol/client/client_protocol.h"
 #include "server/base/metrics.h"
 
 namespace kindred::server {
@@ -13,7 +13,7 @@ namespace kindred::server {
 class SessionMeter final : private protocol::ReplyWriter::Observer {
  public:
   // With no `metrics` it does nothing.
-  SessionMeter(Metrics* metrics, protocol::Conversation& conversation);
+  SessionMeter(Metrics* metrics, protocol::ClientProtocol& client);
   SessionMeter(const SessionMeter&) = delete;
   SessionMeter& operator=(const SessionMeter&) = delete;
   ~SessionMeter();

@@ -9,18 +9,18 @@ namespace kindred::server {
 
 // Takes one client's batches across to the node's strand, once for a whole batch. Used on the
 // client's own strand.
-class Submitter final : private Exchange::Listener {
+class Submitter final : private PendingRequest::Listener {
  public:
   Submitter(NodeHost& host, const Strand& strand)
       : host_(host), answered_(strand, Timer::time_point::max()) {}
 
   // Returns whether every request has its reply already, as reads from the cache do when the node
   // is free. If not, the caller awaits Answered() before it does anything else.
-  [[nodiscard]] bool Submit(std::span<Exchange* const> requests);
+  [[nodiscard]] bool Submit(std::span<PendingRequest* const> requests);
   auto Answered() { return answered_.async_wait(kAwaitTuple); }
 
  private:
-  void OnReply(Exchange& exchange) override;
+  void OnReply(PendingRequest& pending) override;
 
   NodeHost& host_;
   Timer answered_;         // Never expires: cancelling it is the signal.

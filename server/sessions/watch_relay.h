@@ -11,7 +11,7 @@ namespace kindred::server {
 
 // Takes one client's waiting watches to the node, and their replies back. Used on the client's own
 // strand, and destroyed only when idle.
-class WatchRelay final : private Exchange::Listener {
+class WatchRelay final : private PendingRequest::Listener {
  public:
   // `on_answered` runs on `strand` when the list has gained an answer.
   WatchRelay(NodeHost& host, const Strand& strand, protocol::WatchList& watches,
@@ -25,8 +25,8 @@ class WatchRelay final : private Exchange::Listener {
 
   void SubmitNew() {
     if (!watches_.has_new()) return;
-    std::vector<Exchange*> taken = watches_.TakeNew();
-    for (Exchange* exchange : taken) exchange->listener = this;
+    std::vector<PendingRequest*> taken = watches_.TakeNew();
+    for (PendingRequest* pending : taken) pending->listener = this;
     asio::post(host_.strand(), [&host = host_, taken = std::move(taken)] {
       host.Turn([&taken](Node& node) { node.Submit(taken); });
     });
@@ -37,7 +37,7 @@ class WatchRelay final : private Exchange::Listener {
     if (std::exchange(has_ended_, true)) return;
     asio::post(host_.strand(), [&host = host_, waiting = watches_.Waiting()] {
       host.Turn([&waiting](Node& node) {
-        for (const Exchange* exchange : waiting) node.EndWatch(exchange);
+        for (const PendingRequest* pending : waiting) node.EndWatch(pending);
       });
     });
   }
@@ -46,10 +46,10 @@ class WatchRelay final : private Exchange::Listener {
   auto Answered() { return answered_.async_wait(kAwaitTuple); }
 
  private:
-  void OnReply(Exchange& exchange) override {
+  void OnReply(PendingRequest& pending) override {
     const Strand strand = answered_.get_executor();  // A copy, since this may be gone at once.
-    asio::post(strand, [this, &exchange] {
-      watches_.OnAnswered(exchange);
+    asio::post(strand, [this, &pending] {
+      watches_.OnAnswered(pending);
       answered_.cancel();
       on_answered_();
     });

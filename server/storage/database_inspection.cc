@@ -23,7 +23,7 @@ Result<Recovered> ReadCheckpoint(rocksdb::DB& db) {
   if (!status.ok()) return ToError(status);
   std::optional<Recovered> recovered = protocol::DecodeCheckpoint(checkpoint);
   if (!recovered) return DamageError("the checkpoint in " + db.GetName() + " is corrupt");
-  const Progress& progress = *recovered->state.progress;
+  const StoreTotals& progress = *recovered->state.totals;
   recovered->database_has_keys = progress.keys + progress.tombstones > 0;
   return *std::move(recovered);
 }

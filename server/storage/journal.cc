@@ -18,7 +18,7 @@ namespace {
 using protocol::JournalEntry;
 
 constexpr std::string_view kExtension = ".log";
-constexpr size_t kMaxRunway = 512 * kKiB;
+constexpr size_t kMaxPreallocation = 512 * kKiB;
 
 Error Corrupt(const std::string& what) {
   return DamageError("the journal is corrupt: " + what + ". Acknowledged writes may be lost there");
@@ -136,21 +136,21 @@ rocksdb::Status Journal::StartFile() {
   files_.push_back({++last_number_});
   output_ = std::move(output);
   output_size_ = 0;
-  runway_end_ = 0;
+  preallocated_end_ = 0;
   return status;
 }
 
 // A sync takes about twice as long if the file has grown, since the file system must commit its own
-// journal too. So small entries are followed by a runway of zeros, which the next ones overwrite.
-// Large ones would lose more by being written twice than they gain.
+// journal too. So small entries are followed by a preallocation of zeros, which the next ones
+// overwrite. Large ones would lose more by being written twice than they gain.
 rocksdb::Status Journal::Write(std::string_view bytes) {
   const size_t end = output_size_ + bytes.size();
   rocksdb::Status status = output_->Write(output_size_, bytes);
-  const size_t runway = std::min(end / 4, kMaxRunway);
-  if (!status.ok() || end <= runway_end_ || bytes.size() > runway / 16) return status;
-  runway_end_ = end + runway;
-  // On a disk that is nearly full the entry may fit, though the runway does not.
-  output_->Write(end, std::string(runway, '\0')).PermitUncheckedError();
+  const size_t preallocation = std::min(end / 4, kMaxPreallocation);
+  if (!status.ok() || end <= preallocated_end_ || bytes.size() > preallocation / 16) return status;
+  preallocated_end_ = end + preallocation;
+  // On a disk that is nearly full the entry may fit, though the preallocation does not.
+  output_->Write(end, std::string(preallocation, '\0')).PermitUncheckedError();
   return status;
 }
 

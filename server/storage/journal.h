@@ -59,7 +59,7 @@ class Journal {
   uint64_t last_number_ = 0;
   std::unique_ptr<rocksdb::RandomRWFile> output_;  // The last file; none after a failure.
   size_t output_size_ = 0;
-  size_t runway_end_ = 0;
+  size_t preallocated_end_ = 0;
   // The entries since the last sync, for the next file to repeat if need be.
   std::string unsynced_;
 };

@@ -128,7 +128,7 @@ class RecordCacheTest : public SeededTest {
     const std::string key = std::to_string(Below(kKeys));
     const std::string value(Below(200), '1');
     const Version version{{random()(), 0}, {{"a", 1}}, 0, value};
-    const Held* old = cache_.Find(HashedKey(key));
+    const LocalCopy* old = cache_.Find(HashedKey(key));
     if (old != nullptr && old->commit > written_ && old->commit <= writing_) {
       replaced_bytes_ += old->record.footprint();
     }
@@ -167,7 +167,7 @@ class RecordCacheTest : public SeededTest {
     std::erase_if(model_, [&](const auto& entry) {
       const auto& [key, held] = entry;
       const size_t bytes = held.record.footprint();
-      const Held* found = cache_.Find(HashedKey(key));
+      const LocalCopy* found = cache_.Find(HashedKey(key));
       if (found == nullptr) {
         EXPECT_LE(held.commit, written_) << "a dirty record was evicted";
         evicted += bytes;
@@ -189,7 +189,7 @@ class RecordCacheTest : public SeededTest {
   }
 
   RecordCache cache_;
-  std::map<std::string, Held> model_;
+  std::map<std::string, LocalCopy> model_;
   CommitNumber commit_ = 0;
   CommitNumber writing_ = 0;
   CommitNumber written_ = 0;

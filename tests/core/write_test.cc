@@ -114,9 +114,9 @@ TEST_F(WriteTest, RefusesNewNamesPastTheLimitButTakesItsOwnContextBack) {
     const size_t limit = issued ? kMaxIssuedNames : kMaxForeignNames;
     held_ = Record::Absent("key");
     EXPECT_EQ(Try("a", WithNames(limit + 1, issued)), ErrorCode::kPastLimit);
-    EXPECT_TRUE(NeedsSurvey(WithNames(limit + 1, issued), held_));
+    EXPECT_TRUE(NeedsPreRead(WithNames(limit + 1, issued), held_));
     const VersionVector handed_out = Put("a", WithNames(limit, issued));
-    EXPECT_FALSE(NeedsSurvey(handed_out, held_));
+    EXPECT_FALSE(NeedsPreRead(handed_out, held_));
     EXPECT_EQ(Try("b", handed_out), std::nullopt);
     EXPECT_EQ(Try("c", WithNames(limit + 1, issued)), ErrorCode::kPastLimit);
   }
@@ -125,11 +125,11 @@ TEST_F(WriteTest, RefusesNewNamesPastTheLimitButTakesItsOwnContextBack) {
 TEST_F(WriteTest, BelievesAHugeCounterOnlyAsFarAsTheKeyHasGot) {
   const VersionVector huge{{"B", ~uint64_t{0}}, {"x", kMaxTrustedCounter + 1}};
   Put("a");
-  EXPECT_TRUE(NeedsSurvey(huge, held_));
+  EXPECT_TRUE(NeedsPreRead(huge, held_));
   EXPECT_EQ(Put("b", huge), (VersionVector{{"B", 2}, {"x", 0}}));
 
   const VersionVector past_the_edge = Put("c", {{"B", kMaxTrustedCounter}});
-  EXPECT_FALSE(NeedsSurvey(past_the_edge, held_));
+  EXPECT_FALSE(NeedsPreRead(past_the_edge, held_));
   EXPECT_EQ(Put("d", past_the_edge).Get("B"), kMaxTrustedCounter + 2);
   EXPECT_EQ(values(), Values{"d"});
 }

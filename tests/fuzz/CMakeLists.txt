@@ -43,7 +43,7 @@ add_part(core core/layout/layout.cc core/versions/names.cc core/peers/peer_messa
 add_part(json protocol/client/fields.cc protocol/text/json_text.cc protocol/text/line_framer.cc
   protocol/client/reply_writer.cc protocol/client/request_parser.cc)
 add_part(write_rules core/versions/lanes.cc core/requests/view.cc core/requests/write_rules.cc)
-add_part(lines protocol/client/access.cc protocol/text/address.cc protocol/client/conversation.cc
+add_part(lines protocol/client/access.cc protocol/text/address.cc protocol/client/client_protocol.cc
   protocol/client/watch_list.cc server/net/tokens.cc)
 add_part(replies clients/cpp/clocks.cc clients/cpp/messages.cc clients/cpp/types.cc)
 add_part(cli_text tools/cli/terminal.cc tools/cli/units.cc)

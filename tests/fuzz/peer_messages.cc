@@ -17,8 +17,8 @@ namespace {
 void UseLayout(const Layout& layout) {
   if (!layout.IsSound()) return;
   for (Partition partition = 0; partition < kPartitions; ++partition) {
-    for (const Member member : layout.KeepersOf(partition)) {
-      Check(layout.Find(layout.members.at(member)) == member, "a keeper is a member");
+    for (const Member member : layout.WriteReplicasOf(partition)) {
+      Check(layout.Find(layout.members.at(member)) == member, "a replica is a member");
     }
   }
 }
@@ -40,12 +40,12 @@ void UseMessage(const PeerMessage& message) {
       [](const Record& record) { PassOn(record); },
       [](const Boxed<Written>& written) { PassOn(*written); },
       [](const Error& error) { PassOn(error); },
-      [](const Roster& roster) { UseLayout(roster.layout); },
-      [](const Hello& hello) { UseLayout(hello.roster.layout); },
+      [](const ClusterView& cluster) { UseLayout(cluster.layout); },
+      [](const Hello& hello) { UseLayout(hello.cluster.layout); },
       [](const auto&) {}};
   std::visit(Overloaded{[&](const NumberedCall& call) { std::visit(use, call.call); },
                         [&](const NumberedAnswer& answer) { std::visit(use, answer.answer); },
-                        [&](const Boxed<Signal>& signal) { std::visit(use, *signal); }},
+                        [&](const Boxed<ControlMessage>& signal) { std::visit(use, *signal); }},
              message);
   Check(WeightOf(message) > 0, "every message has a weight");
 }

@@ -9,7 +9,7 @@
 #include "clients/cpp/messages.h"
 #include "core/base/check.h"
 #include "core/versions/names.h"
-#include "protocol/client/conversation.h"
+#include "protocol/client/client_protocol.h"
 #include "protocol/formats/binary.h"
 #include "protocol/text/address.h"
 #include "server/net/tokens.h"
@@ -90,10 +90,10 @@ Role LeastRoleFor(const Request& request) {
 
 // Nothing if the client began in another protocol. Each role's token is its name.
 std::optional<Lines> RepliesTo(std::string_view stream, size_t read_size, bool needs_token) {
-  protocol::Conversation conversation("n1", kFuzzedValueSize);
+  protocol::ClientProtocol client("n1", kFuzzedValueSize);
   Role highest = needs_token ? Role::kNone : Role::kAdmin;
   if (needs_token) {
-    conversation.RequireToken([&highest](std::string_view token) {
+    client.RequireToken([&highest](std::string_view token) {
       for (const Role role : {Role::kRead, Role::kWrite, Role::kAdmin}) {
         if (token != NameOf(role)) continue;
         highest = std::max(highest, role);
@@ -104,29 +104,29 @@ std::optional<Lines> RepliesTo(std::string_view stream, size_t read_size, bool n
   }
   std::string replies;
   const auto run_batches = [&] {
-    while (conversation.NextBatch()) {
-      for (Exchange* exchange : conversation.requests()) {
-        Check(LeastRoleFor(exchange->request) <= highest, "no request gets past its token");
-        exchange->reply = Echo(exchange->request);
+    while (client.NextBatch()) {
+      for (PendingRequest* pending : client.requests()) {
+        Check(LeastRoleFor(pending->request) <= highest, "no request gets past its token");
+        pending->reply = Echo(pending->request);
       }
-      for (std::string_view out; !(out = conversation.NextOutput()).empty();) replies += out;
+      for (std::string_view out; !(out = client.NextOutput()).empty();) replies += out;
     }
   };
-  Feed(stream, read_size, conversation.input(), [&] {
-    if (!conversation.is_foreign()) run_batches();
-    if (read_size % 8 == 0) conversation.Shrink();
+  Feed(stream, read_size, client.input(), [&] {
+    if (!client.is_foreign()) run_batches();
+    if (read_size % 8 == 0) client.Shrink();
   });
-  if (conversation.is_foreign()) return std::nullopt;
-  for (Exchange* watch : conversation.watches().TakeNew()) {
+  if (client.is_foreign()) return std::nullopt;
+  for (PendingRequest* watch : client.watches().TakeNew()) {
     watch->reply = Watched{Record::Absent("k")};
-    conversation.watches().OnAnswered(*watch);
+    client.watches().OnAnswered(*watch);
   }
   run_batches();
   return SplitLines(replies);
 }
 
-void CheckConversation(std::string_view stream, size_t read_size, size_t line_count,
-                       bool needs_token) {
+void CheckClientProtocol(std::string_view stream, size_t read_size, size_t line_count,
+                         bool needs_token) {
   const std::optional<Lines> replies = RepliesTo(stream, stream.size(), needs_token);
   Check(replies == RepliesTo(stream, read_size, needs_token),
         "replies do not depend on how lines were read");
@@ -218,7 +218,7 @@ bool FuzzRequests(std::string_view input) {
   Check(Framed(input, read_size) == SplitLines(input, kFuzzedLineSize), "lines are cut exactly");
   const Lines lines = SplitLines(input);
   for (const bool needs_token : {false, true}) {
-    CheckConversation(input, read_size, lines.size(), needs_token);
+    CheckClientProtocol(input, read_size, lines.size(), needs_token);
   }
 
   Request reused;

@@ -32,7 +32,9 @@ struct Golden {
 std::vector<Golden> GoldenMessages() {
   const auto call = [](Call body) { return NumberedCall{9, std::move(body)}; };
   const auto answer = [](Answer body) { return NumberedAnswer{9, std::move(body)}; };
-  const auto signal = [](Signal body) { return std::make_shared<const Signal>(std::move(body)); };
+  const auto signal = [](ControlMessage body) {
+    return std::make_shared<const ControlMessage>(std::move(body));
+  };
   const std::string record =
       "0d016b010101020101610300"
       "0137";
@@ -48,54 +50,55 @@ std::vector<Golden> GoldenMessages() {
   const Layout layout{1,        2,      {"a"},  set(3), {set(4)}, Phase::kCopying,
                       {set(5)}, set(6), set(7), set(8), {9}};
   const std::string layout_hex = "01020101610301040201050607080109";
-  const Roster roster{layout, {"b"}, {3}};
-  const std::string roster_hex = layout_hex + "0101620103";
+  const ClusterView cluster{layout, {"b"}, {3}};
+  const std::string cluster_hex = layout_hex + "0101620103";
   const Version labelled{{1, 2}, {{"a", 3}}, 0, "7", {WallTime(Duration(300)), "i"}};
   const MergeRequest merge{Record::Pack("k", {&labelled, 1}), {}, Duration(5)};
-  return {{call(StoreRecord{SomeRecord()}), "000900" + record},
-          {call(FetchRecord{"k", 300}), "000901016bac02"},
-          {call(CompareRoots{5}), "00090205"},
-          {call(CompareLeaves{{1, 1023}}), "0009030201ff07"},
-          {call(ListKeys{{65535}, "k"}), "00090401ffff03016b"},
-          {call(ConfirmDelete{SomeRecord()}), "000905" + record},
-          {call(ConfirmPurge{"k", 4}), "000906016b04"},
-          {call(std::make_shared<const ReadRequest>(read)), "000907016b020305010101016103"},
-          {call(std::make_shared<const WriteRequest>(write)),
-           "000908016b0100050001000137010161030163016906"},
-          {call(std::make_shared<const MergeRequest>(merge)),
-           "00090911016b0107010201016103000137ac02016900000500"},
-          {call(std::make_shared<const KeyRange>(KeyRange{"a", "b", 3})), "00090a0161016203"},
-          {call(ReadExpiryClock{}), "00090b"},
-          {call(Subscribe{"k", 4}), "00090c016b04"},
-          {call(Unsubscribe{"k"}), "00090d016b"},
-          {call(KeyChanged{"k"}), "00090e016b"},
-          {answer(Failure{"x"}), "0109000178"},
-          {answer(Stored{}), "010901"},
-          {answer(Fetched{SomeRecord(), false}), "01090201" + record + "00"},
-          {answer(Fetched{std::nullopt, true}), "0109020001"},
-          {answer(Digests{{0, ~uint64_t{0}}}), "0109030200ffffffffffffffffff01"},
-          {answer(KeyList{{{"k", 1, 2}}, "x"}), "01090401016b01020178"},
-          {answer(Agreed{4}), "01090504"},
-          {answer(SomeRecord()), "010906" + record},
-          {answer(std::make_shared<const Written>(Written{{{"a", 3}}, 2})), "0109070101610302"},
-          {answer(Error{ErrorCode::kPastLimit, "x"}), "010908e9070178"},
-          {answer(Merged{MergeOutcome::kSuperseded, 3}), "0109090203"},
-          {answer(std::make_shared<const Scanned>(Scanned{{{SomeRecord()}, "x"}, {4}})),
-           "01090a01" + record + "01780104"},
-          {answer(WallTime(Duration(300))), "01090bac02"},
-          {answer(Done{}), "01090c"},
-          {call(std::make_shared<const Proposal>(Proposal{1, 2, true, false, layout})),
-           "00090f01020100" + layout_hex},
-          {signal(Hello{"a", "b", "c", {1, 2, 3}, roster, {4, 5, 6}, {10}, {{7, 8, 9}}}),
-           "0200016101620163010203" + roster_hex + "040506010a01070809"},
-          {signal(Refusal{"x", true}), "0201017801"},
-          {signal(Heartbeat{
-               WallTime(Duration(1)), MemberSet::Of(2), 3, {4, 5, 6, Strays::kConfirmed}, {7}}),
-           "0202010403040506010107"},
-          {signal(roster), "0203" + roster_hex},
-          {signal(Dismissal{7}), "020407"},
-          {signal(Application{"a", 3, true}), "020501610301"},
-          {signal(Admission{"a", roster}), "02060161" + roster_hex}};
+  return {
+      {call(StoreRecord{SomeRecord()}), "000900" + record},
+      {call(FetchRecord{"k", 300}), "000901016bac02"},
+      {call(CompareRoots{5}), "00090205"},
+      {call(CompareLeaves{{1, 1023}}), "0009030201ff07"},
+      {call(ListKeys{{65535}, "k"}), "00090401ffff03016b"},
+      {call(ConfirmDelete{SomeRecord()}), "000905" + record},
+      {call(ConfirmPurge{"k", 4}), "000906016b04"},
+      {call(std::make_shared<const ReadRequest>(read)), "000907016b020305010101016103"},
+      {call(std::make_shared<const WriteRequest>(write)),
+       "000908016b0100050001000137010161030163016906"},
+      {call(std::make_shared<const MergeRequest>(merge)),
+       "00090911016b0107010201016103000137ac02016900000500"},
+      {call(std::make_shared<const KeyRange>(KeyRange{"a", "b", 3})), "00090a0161016203"},
+      {call(ReadExpiryClock{}), "00090b"},
+      {call(Subscribe{"k", 4}), "00090c016b04"},
+      {call(Unsubscribe{"k"}), "00090d016b"},
+      {call(KeyChanged{"k"}), "00090e016b"},
+      {answer(Failure{"x"}), "0109000178"},
+      {answer(Stored{}), "010901"},
+      {answer(Fetched{SomeRecord(), false}), "01090201" + record + "00"},
+      {answer(Fetched{std::nullopt, true}), "0109020001"},
+      {answer(Digests{{0, ~uint64_t{0}}}), "0109030200ffffffffffffffffff01"},
+      {answer(KeyList{{{"k", 1, 2}}, "x"}), "01090401016b01020178"},
+      {answer(Agreed{4}), "01090504"},
+      {answer(SomeRecord()), "010906" + record},
+      {answer(std::make_shared<const Written>(Written{{{"a", 3}}, 2})), "0109070101610302"},
+      {answer(Error{ErrorCode::kPastLimit, "x"}), "010908e9070178"},
+      {answer(Merged{MergeOutcome::kSuperseded, 3}), "0109090203"},
+      {answer(std::make_shared<const Scanned>(Scanned{{{SomeRecord()}, "x"}, {4}})),
+       "01090a01" + record + "01780104"},
+      {answer(WallTime(Duration(300))), "01090bac02"},
+      {answer(Done{}), "01090c"},
+      {call(std::make_shared<const Proposal>(Proposal{1, 2, true, false, layout})),
+       "00090f01020100" + layout_hex},
+      {signal(Hello{"a", "b", "c", {1, 2, 3}, cluster, {4, 5, 6}, {10}, {{7, 8, 9}}}),
+       "0200016101620163010203" + cluster_hex + "040506010a01070809"},
+      {signal(Refusal{"x", true}), "0201017801"},
+      {signal(Heartbeat{
+           WallTime(Duration(1)), MemberSet::Of(2), 3, {4, 5, 6, UnownedKeys::kConfirmed}, {7}}),
+       "0202010403040506010107"},
+      {signal(cluster), "0203" + cluster_hex},
+      {signal(Dismissal{7}), "020407"},
+      {signal(JoinRequest{"a", 3, true}), "020501610301"},
+      {signal(Admission{"a", cluster}), "02060161" + cluster_hex}};
 }
 
 std::string FrameOf(const PeerBatch& batch) {
@@ -149,8 +152,8 @@ TEST_F(PeerFormatTest, EveryMessageHasItsGoldenBytes) {
     EXPECT_EQ(frame, Framed(frame.substr(kFrameHeaderSize)));
     kinds.insert(hex.substr(0, hex.starts_with("02") ? 4 : 6));
   }
-  EXPECT_EQ(kinds.size(),
-            std::variant_size_v<Call> + std::variant_size_v<Answer> + std::variant_size_v<Signal>);
+  EXPECT_EQ(kinds.size(), std::variant_size_v<Call> + std::variant_size_v<Answer> +
+                              std::variant_size_v<ControlMessage>);
 }
 
 TEST_F(PeerFormatTest, EveryMessageComesThroughInAnyChunks) {
@@ -190,7 +193,7 @@ TEST_F(PeerFormatTest, MalformedBatchWithATrueChecksumIsRefusedOrUsable) {
   }
 }
 
-TEST_F(PeerFormatTest, StrangerIsRefusedBeforeItCanSendMuch) {
+TEST_F(PeerFormatTest, UnauthenticatedClientIsRefusedBeforeItCanSendMuch) {
   EXPECT_NE(Relay("kindred\x02").error().text.find("version 2"), std::string::npos);
   EXPECT_FALSE(Relay(R"({"type":"ping"})"));
   EXPECT_FALSE(Relay(preamble_ + Framed(std::string(70'000, 'x')).substr(0, kFrameHeaderSize)));
@@ -208,7 +211,7 @@ std::string SomeEntry(size_t value_size) {
   Commit commit{.number = 5,
                 .records = {{SomeRecord(std::string(value_size, '1')), 77}},
                 .index = {{"added", true}, {"removed", false}}};
-  commit.state.progress.Edit() = {{1, 2}, 3, 4, 5};
+  commit.state.totals.Edit() = {{1, 2}, 3, 4, 5};
   commit.state.vector.Edit() = {{"n1", 6}};
   return EntryOf(commit);
 }

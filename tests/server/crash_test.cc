@@ -219,7 +219,7 @@ TEST_F(CrashTest, PowerCutAtAnyStepOfRecoveryLosesNothing) {
   cuts.ExpectAllSurvived();
 }
 
-TEST_F(CrashTest, PowerCutWhileTheJournalOverwritesItsRunwayLosesNothing) {
+TEST_F(CrashTest, PowerCutWhileTheJournalOverwritesItsPreallocationLosesNothing) {
   FaultyEnv env;
   StoredNode node(std::move(*OpenDurableStorage(env.root() / "data", "n1", &env)), {});
   const auto journal = [&env] { return *ReadImage(env.root()).at("data/journal/00000001.log"); };

@@ -42,18 +42,18 @@ StoredNode::StoredNode(FaultyEnv& env, NodeOptions options, WallTime wall)
     : StoredNode(MustOpen(env), std::move(options), wall) {}
 
 std::vector<Reply> StoredNode::RunAll(std::vector<Request> requests) {
-  std::deque<Exchange> exchanges;
+  std::deque<PendingRequest> batch;
   for (Request& request : requests) {
-    Exchange* exchange = &exchanges.emplace_back(Exchange{std::move(request), Done{}, this});
+    PendingRequest* pending = &batch.emplace_back(PendingRequest{std::move(request), Done{}, this});
     ++unanswered_;
-    node_.Submit({&exchange, 1});
+    node_.Submit({&pending, 1});
     node_.Flush();
   }
   while (unanswered_ > 0) Check(Work(), "every request gets a reply");
 
   std::vector<Reply> replies;
-  replies.reserve(exchanges.size());
-  for (Exchange& exchange : exchanges) replies.push_back(std::move(exchange.reply));
+  replies.reserve(batch.size());
+  for (PendingRequest& pending : batch) replies.push_back(std::move(pending.reply));
   return replies;
 }
 

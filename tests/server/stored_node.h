@@ -22,7 +22,7 @@ Values ValuesOf(const Record& record);
 
 // A lone Node over real storage, on the caller's thread and in virtual time. Destroying it without
 // Stop is a kill -9.
-class StoredNode final : private Disk, private Network, private Reporter, Exchange::Listener {
+class StoredNode final : private Disk, private Network, private Reporter, PendingRequest::Listener {
  public:
   static constexpr WallTime kToday{Duration(1'800'000'000'000)};
 
@@ -61,7 +61,7 @@ class StoredNode final : private Disk, private Network, private Reporter, Exchan
   void Inform(const std::string& /*text*/) override {}
   void Warn(const std::string& /*text*/) override {}
   void Halt(const std::string& text) override { throw std::runtime_error(text); }
-  void OnReply(Exchange& /*exchange*/) override { --unanswered_; }
+  void OnReply(PendingRequest& /*pending*/) override { --unanswered_; }
 
   std::unique_ptr<Storage> storage_;
   Jobs jobs_;

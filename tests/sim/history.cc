@@ -17,10 +17,11 @@ constexpr Duration kTimeToFinishChanges = seconds(60);
 constexpr Duration kTimeToPurge = seconds(10);
 
 // In the order of Counters.
-constexpr auto kCounterNames = std::to_array(
-    {"loads", "write-backs", "storage faults", "forwards", "surveys", "read repairs",
-     "pulled records", "purges", "links lost", "rollbacks noticed", "incarnations kept",
-     "clocks not adopted", "layouts adopted", "reroutes", "strays dropped", "strays handed over"});
+constexpr auto kCounterNames =
+    std::to_array({"loads", "write-backs", "storage faults", "forwards", "pre-reads",
+                   "read repairs", "pulled records", "purges", "links lost", "rollbacks noticed",
+                   "incarnations kept", "clocks not adopted", "layouts adopted", "reroutes",
+                   "unowned keys dropped", "unowned keys handed over"});
 static_assert(kCounterNames.size() == boost::pfr::tuple_size_v<Counters>);
 
 NodeOptions RandomOptions(World& world) {

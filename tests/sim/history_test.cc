@@ -83,7 +83,7 @@ TEST(Histories, KeepEveryGuarantee) {
                                              "write-backs",
                                              "storage faults",
                                              "forwards",
-                                             "surveys",
+                                             "pre-reads",
                                              "read repairs",
                                              "pulled records",
                                              "purges",
@@ -97,16 +97,17 @@ TEST(Histories, KeepEveryGuarantee) {
 }
 
 TEST(Histories, KeepEveryGuaranteeWhileMembersChange) {
-  ExpectEveryGuaranteeKept(Members::kChanging, {"layouts adopted", "leaves", "removals", "aborts",
-                                                "departures", "dismissals", "false deaths",
-                                                "strays dropped", "purges", "wipes", "rollbacks"});
+  ExpectEveryGuaranteeKept(
+      Members::kChanging,
+      {"layouts adopted", "leaves", "removals", "aborts", "departures", "dismissals",
+       "false deaths", "unowned keys dropped", "purges", "wipes", "rollbacks"});
 }
 
 // Each takes a path that only one history in thousands does.
 TEST(Histories, KeepEveryGuaranteeOnRarePaths) {
   constexpr std::array<uint64_t, 8> kSeeds{
       1626,                         // A quorum read relies on what a new replica has copied.
-      17705,   1000357,             // A node joins through a directory that was put back.
+      17705,   1000357,             // A node joins through a directory that was rolled back.
       4000339, 9000893,  11001776,  // A node is removed while it runs, just after joining.
       5001656, 15001718,            // An application outlives its node.
   };

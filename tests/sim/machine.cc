@@ -96,7 +96,7 @@ void Machine::ScheduleTick(Duration delay) {
 }
 
 void Machine::Submit(std::vector<std::pair<Request, OnReplied>> requests) {
-  std::vector<Exchange*> batch;
+  std::vector<PendingRequest*> batch;
   for (auto& [request, on_replied] : requests) {
     Pending& pending = pending_.emplace_back();
     pending.request = std::move(request);
@@ -111,8 +111,8 @@ void Machine::Submit(std::vector<std::pair<Request, OnReplied>> requests) {
   Post(Duration(0), [batch](Node& node) { node.Submit(batch); });
 }
 
-void Machine::OnReply(Exchange& exchange) {
-  auto& pending = static_cast<Pending&>(exchange);
+void Machine::OnReply(PendingRequest& answered) {
+  auto& pending = static_cast<Pending&>(answered);
   world_.After(Duration(0), [reply = pending.reply, call = pending.on_replied] { call(reply); });
   pending_.remove_if([address = &pending](const Pending& other) { return &other == address; });
 }

@@ -10,7 +10,7 @@
 namespace kindred::sim {
 
 // A computer that runs one node: what server::NodeHost is to the real one.
-class Machine final : private Reporter, private Exchange::Listener {
+class Machine final : private Reporter, private PendingRequest::Listener {
  public:
   using OnReplied = std::function<void(const Reply&)>;
 
@@ -48,7 +48,7 @@ class Machine final : private Reporter, private Exchange::Listener {
   void Submit(std::vector<std::pair<Request, OnReplied>> requests);
 
  private:
-  struct Pending : Exchange {
+  struct Pending : PendingRequest {
     OnReplied on_replied;
   };
 
@@ -57,7 +57,7 @@ class Machine final : private Reporter, private Exchange::Listener {
   void ScheduleTick(Duration delay);
   void TurnOff();
 
-  void OnReply(Exchange& exchange) override;
+  void OnReply(PendingRequest& pending) override;
   void Inform(const std::string& text) override;
   void Warn(const std::string& text) override { Inform(text); }
   void Halt(const std::string& text) override;

@@ -227,7 +227,7 @@ TEST_F(Changes, WipedFounderHandsOverWhatItWroteUnderItsFirstLayout) {
   WriteKeys(Replicas(1));
   Heal();
   ExpectKeysPlaced();
-  EXPECT_GT(cluster[kA].node()->counters().strays_handed_over, 0);
+  EXPECT_GT(cluster[kA].node()->counters().unowned_keys_handed_over, 0);
 }
 
 TEST_F(Changes, WipedFounderDoesNotFoundASecondClusterWithANodeThatHasLeft) {

@@ -26,8 +26,8 @@ class Workload {
   // Reads a key, then deletes what it saw.
   void SendDelete(const std::string& key);
 
-  // A node that was put back answers from its past until a peer tells it, so until this is turned
-  // off again, quorum reads promise nothing.
+  // A node that was rolled back answers from its past until a peer tells it, so until this is
+  // turned off again, quorum reads promise nothing.
   void ExcuseStaleReads(bool excuse) { excuses_stale_reads_ = excuse; }
   void ForgetClocksOf(size_t machine) { readings_.erase(machine); }
 

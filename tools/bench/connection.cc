@@ -138,7 +138,7 @@ std::optional<Error> Connection::Greet(const std::string& greeting,
   Consume(reply.size() + 1);
   const std::string type = client::detail::TypeOf(reply);
   if (type == "auth_ok") return std::nullopt;
-  // A stranger's reply is not shown, since it may repeat the token.
+  // The reply of an unknown server is not shown, since it may repeat the token.
   const auto refusal = type == "error" ? client::detail::DecodeError(reply) : std::nullopt;
   if (!refusal) return Error{.text = server_name_ + " does not answer like a Kindred client port"};
   return Error{.text = server_name_ + " refused the connection: " + refusal->text};

@@ -4,7 +4,7 @@ add_library(kindred_ops STATIC
   backup_format.cc
   calls.cc
   change.cc
-  cluster_view.cc
+  cluster_status.cc
   import_format.cc
   line_reader.cc
   load.cc

@@ -8,7 +8,7 @@
 #include "tools/cli/terminal.h"
 #include "tools/ops/backup_format.h"
 #include "tools/ops/calls.h"
-#include "tools/ops/cluster_view.h"
+#include "tools/ops/cluster_status.h"
 #include "tools/ops/commands.h"
 #include "tools/ops/output_file.h"
 #include "tools/ops/wording.h"
@@ -24,7 +24,7 @@ constexpr size_t kWriteSize = 256 * kKiB;
 constexpr client::CallOptions kRead{.effect = client::Effect::kNone};
 
 // From one node's share of the keys. It only scales the progress bar.
-uint64_t EstimateKeys(const ClusterView& view) {
+uint64_t EstimateKeys(const ClusterStatus& view) {
   return view.keys_held * view.members.size() / view.Copies();
 }
 
@@ -117,7 +117,7 @@ int RunBackup(const cli::ClientOptions& options, const FileOptions& file) {
 
   Result<client::BlockingClient> client = cli::Connect(options, Patience(options));
   Backup backup(*client, *fields, output);
-  if (const std::optional<Error> error = backup.Run(EstimateKeys(ClusterView(*status)))) {
+  if (const std::optional<Error> error = backup.Run(EstimateKeys(ClusterStatus(*status)))) {
     cli::Complain("the backup failed: " + error->text);
     return cli::kExitFailed;
   }

@@ -35,12 +35,12 @@ std::future<Reply> AskAndWait(const Contact& contact, std::string line) {
 }
 
 // A bar on a terminal; elsewhere, a line for each tenth.
-class ChangeProgress {
+class ChangeDisplay {
  public:
-  explicit ChangeProgress(const Departure& departure)
+  explicit ChangeDisplay(const Departure& departure)
       : departure_(departure), bar_(departure.doing) {}
 
-  void Show(const ClusterView& view) {
+  void Show(const ClusterStatus& view) {
     if (!view.change || view.change->total == 0) return;
     const auto [done, total] = std::pair(view.change->done, view.change->total);
     const std::vector<std::string> down = view.Down();
@@ -73,7 +73,7 @@ Reply Follow(const cli::ClientOptions& options, const Contact& contact,
              const Departure& departure) {
   const std::chrono::milliseconds patience = Patience(options);
   Result<client::BlockingClient> observer = cli::Connect(options);
-  ChangeProgress progress(departure);
+  ChangeDisplay progress(departure);
   std::future<Reply> answer = AskAndWait(contact, departure.request);
   Clock::time_point last_heard = Clock::now();
   for (auto pause = kFirstPollPause;; pause = std::min(2 * pause, kMaxPollPause)) {
@@ -91,7 +91,7 @@ Reply Follow(const cli::ClientOptions& options, const Contact& contact,
                                    "on another member shows"};
     }
     last_heard = Clock::now();
-    const ClusterView view(*status);
+    const ClusterStatus view(*status);
     progress.Show(view);
     const bool are_gone = std::ranges::all_of(
         departure.ids, [&view](const std::string& id) { return view.StateOf(id).empty(); });
@@ -110,7 +110,7 @@ client::Result<Contact> FindContact(const cli::ClientOptions& options) {
     cli::ClientOptions alone = options;
     alone.servers = server;
     const Reply status = AskStatus(*cli::Connect(alone));
-    if (status) return Contact{std::move(alone), ClusterView(*status)};
+    if (status) return Contact{std::move(alone), ClusterStatus(*status)};
     const std::string earlier = failure ? failure->text + "; " : "";
     failure = status.error();
     failure->text.insert(0, earlier);

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "tools/cli/client.h"
-#include "tools/ops/cluster_view.h"
+#include "tools/ops/cluster_status.h"
 
 namespace kindred::ops {
 
@@ -13,7 +13,7 @@ namespace kindred::ops {
 // node could begin again a change that has just been given up.
 struct Contact {
   cli::ClientOptions options;  // With that node alone.
-  ClusterView view;
+  ClusterStatus view;
 };
 
 // The first of the servers that answers. Requires options that cli::Connect takes.

@@ -29,13 +29,13 @@ int WithContact(const cli::ClientOptions& options, std::span<const std::string> 
   return contact ? command(*contact) : cli::ReportFailure(options, contact.error());
 }
 
-std::optional<Error> CheckIsMember(const ClusterView& view, const std::string& id) {
+std::optional<Error> CheckIsMember(const ClusterStatus& view, const std::string& id) {
   if (!view.StateOf(id).empty()) return std::nullopt;
   return cli::BadInput(id + " is not a member; `kindred status` lists them");
 }
 
 // So that nobody is asked to weigh a removal that the cluster would refuse.
-std::optional<Error> CheckRemovable(const ClusterView& view, std::span<const std::string> ids) {
+std::optional<Error> CheckRemovable(const ClusterStatus& view, std::span<const std::string> ids) {
   for (const std::string& id : ids) {
     if (std::optional<Error> error = CheckIsMember(view, id)) return error;
     if (view.StateOf(id) == "up") {
@@ -46,7 +46,7 @@ std::optional<Error> CheckRemovable(const ClusterView& view, std::span<const std
   return std::nullopt;
 }
 
-std::string DescribeRisk(const ClusterView& view, std::span<const std::string> ids) {
+std::string DescribeRisk(const ClusterStatus& view, std::span<const std::string> ids) {
   const std::string names = cli::Printable(Listed(ids));
   const uint64_t quorum = view.Copies() / 2 + 1;
   std::string risk = "This drops " + names + " from the cluster, and cannot be undone.\n";
@@ -133,7 +133,7 @@ int RunAbort(const cli::ClientOptions& options) {
     if (!reply) return cli::ReportFailure(options, reply.error());
     if (options.json) {
       cli::PrintReply(*reply);
-    } else if (const std::optional<ClusterView::Change>& change = contact.view.change) {
+    } else if (const std::optional<ClusterStatus::Change>& change = contact.view.change) {
       std::cout << cli::Printable("giving up the change: " + change->kind + " " + change->node_id)
                 << '\n';
     }

@@ -13,7 +13,7 @@
 namespace kindred {
 
 // A cluster as one member knows it. On a link it comes before anything sent under its layout.
-struct Roster {
+struct ClusterView {
   Layout layout;
   std::vector<std::string> addresses;  // By member.
   std::vector<uint64_t> founding_disks;
@@ -24,11 +24,11 @@ struct Hello {
   std::string from;
   std::string to;
   std::string address;
-  Position position;
-  Roster roster;
-  Position last_seen;                  // Of the receiver.
-  std::vector<uint64_t> former_disks;  // Of the receiver.
-  std::vector<Position> last_purge;    // Of each member.
+  CommitPosition position;
+  ClusterView cluster;
+  CommitPosition last_seen;                // Of the receiver.
+  std::vector<uint64_t> former_disks;      // Of the receiver.
+  std::vector<CommitPosition> last_purge;  // Of each member.
 };
 
 // Ends a handshake.
@@ -43,34 +43,35 @@ struct Dismissal {
 };
 
 // A member's part in a change of members.
-struct Standing {
+struct ChangeProgress {
   uint64_t ready_in = 0;  // The layout whose next phase it is ready for.
   uint64_t proposal = 0;  // The id of the one that it is making.
   uint64_t partitions_copied = 0;
-  Strays strays = Strays::kNone;
+  UnownedKeys unowned_keys = UnownedKeys::kNone;
 };
 
 // The first one brings a link up.
 struct Heartbeat {
   WallTime wall;
-  MemberSet behind;             // The sender's Lineage::behind.
+  MemberSet behind;             // The sender's DiskHistory::behind.
   uint64_t remembered_run = 0;  // The receiver's run, once the sender has it on disk.
-  Standing standing;
+  ChangeProgress change_progress;
   std::vector<uint64_t> earlier_disks;  // Of the sender: the one member that saw them may forget.
 };
 
 // The only message of a node with --join. It gets an Admission or a Refusal.
-struct Application {
+struct JoinRequest {
   std::string id;
   uint64_t replicas = 0;
-  bool is_new = false;  // If not, it only wants to see the roster.
+  bool is_new = false;  // If not, it only wants to see the cluster view.
 };
 
 struct Admission {
   std::string from;
-  Roster roster;
+  ClusterView cluster;
 };
 
-using Signal = std::variant<Hello, Refusal, Heartbeat, Roster, Dismissal, Application, Admission>;
+using ControlMessage =
+    std::variant<Hello, Refusal, Heartbeat, ClusterView, Dismissal, JoinRequest, Admission>;
 
 }  // namespace kindred

@@ -1,4 +1,4 @@
-#include "protocol/client/conversation.h"
+#include "protocol/client/client_protocol.h"
 
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
@@ -15,19 +15,19 @@ constexpr size_t kMaxValueSize = 100;
 constexpr size_t kMaxLineSize = kMaxValueSize + kMiB;
 
 // A conversation with a lone node whose clock stands still and whose keys all stay in its cache.
-class Server final : private Disk, private Network, private Reporter, Exchange::Listener {
+class Server final : private Disk, private Network, private Reporter, PendingRequest::Listener {
  public:
   // Feeds `input` in reads of at most `next_size()` bytes, and returns all the replies.
   std::string Talk(std::string_view input, const std::function<size_t()>& next_size) {
     while (!input.empty()) {
-      const std::span<char> space = conversation_.input().Space();
+      const std::span<char> space = client_.input().Space();
       largest_space_ = std::max(largest_space_, space.size());
       const size_t size = input.copy(space.data(), std::min(space.size(), next_size()));
       input.remove_prefix(size);
-      conversation_.input().OnRead(size);
+      client_.input().OnRead(size);
       Answer();
     }
-    conversation_.input().OnEnd();
+    client_.input().OnEnd();
     Answer();
     return output_;
   }
@@ -36,13 +36,13 @@ class Server final : private Disk, private Network, private Reporter, Exchange::
 
  private:
   void Answer() {
-    while (conversation_.NextBatch()) {
-      for (Exchange* exchange : conversation_.requests()) exchange->listener = this;
-      unanswered_ = conversation_.requests().size();
-      node_.Submit(conversation_.requests());
+    while (client_.NextBatch()) {
+      for (PendingRequest* pending : client_.requests()) pending->listener = this;
+      unanswered_ = client_.requests().size();
+      node_.Submit(client_.requests());
       for (node_.Flush(); appended_; node_.Flush()) std::exchange(appended_, {})(std::nullopt);
       ASSERT_EQ(unanswered_, 0);
-      for (std::string_view part; !(part = conversation_.NextOutput()).empty();) output_ += part;
+      for (std::string_view part; !(part = client_.NextOutput()).empty();) output_ += part;
     }
   }
 
@@ -59,9 +59,9 @@ class Server final : private Disk, private Network, private Reporter, Exchange::
   void Inform(const std::string& /*text*/) override {}
   void Warn(const std::string& text) override { FAIL() << text; }
   void Halt(const std::string& text) override { FAIL() << text; }
-  void OnReply(Exchange& /*exchange*/) override { --unanswered_; }
+  void OnReply(PendingRequest& /*pending*/) override { --unanswered_; }
 
-  Conversation conversation_{"n1", kMaxValueSize};
+  ClientProtocol client_{"n1", kMaxValueSize};
   Node node_{{}, {*this, *this, *this}, {}, {}, /*seed=*/1};
   Finished appended_;
   size_t unanswered_ = 0;
@@ -73,7 +73,7 @@ std::string TalkAtOnce(std::string_view input) {
   return Server().Talk(input, [&input] { return input.size(); });
 }
 
-class ConversationTest : public SeededTest {
+class ClientProtocolTest : public SeededTest {
  protected:
   std::string AnyLine() {
     const std::string key = R"("key":"é)" + std::to_string(Below(3)) + '"';
@@ -93,7 +93,7 @@ class ConversationTest : public SeededTest {
   }
 };
 
-TEST_F(ConversationTest, AnySplitOfTheInputGivesTheSameReplies) {
+TEST_F(ClientProtocolTest, AnySplitOfTheInputGivesTheSameReplies) {
   for (int round = 0; round < 100 && !HasFailure(); ++round) {
     const size_t lines = 1 + Below(120);
     std::string input = OneIn(2) ? "\xEF\xBB\xBF" : "";
@@ -107,7 +107,7 @@ TEST_F(ConversationTest, AnySplitOfTheInputGivesTheSameReplies) {
   }
 }
 
-TEST_F(ConversationTest, LineIsTooLongAtTheSameByteInAnySplit) {
+TEST_F(ClientProtocolTest, LineIsTooLongAtTheSameByteInAnySplit) {
   const std::string ping = R"({"type":"ping"})";
   const std::string pong = "{\"type\":\"ping_ok\"}\n";
   for (const size_t size : {kMaxLineSize, kMaxLineSize + 1, 2 * kMaxLineSize + 7}) {
@@ -120,14 +120,14 @@ TEST_F(ConversationTest, LineIsTooLongAtTheSameByteInAnySplit) {
   }
 }
 
-TEST_F(ConversationTest, EndlessLineIsNeverHeldWhole) {
+TEST_F(ClientProtocolTest, EndlessLineIsNeverHeldWhole) {
   Server server;
   const std::string replies = server.Talk(std::string(16 * kMiB, 'x'), [] { return kMiB; });
   EXPECT_EQ(std::ranges::count(replies, '\n'), 1);
   EXPECT_LT(server.largest_space(), 2 * kMaxLineSize);
 }
 
-TEST_F(ConversationTest, NothingRunsAfterAnHttpRequestLineInAnySplit) {
+TEST_F(ClientProtocolTest, NothingRunsAfterAnHttpRequestLineInAnySplit) {
   for (const size_t largest : {1, 10, 1000}) {
     ExpectSameInChunks("POST / HTTP/1.1\r\n\r\n{\"type\":\"ping\"}\n", "", largest);
   }

@@ -1,4 +1,4 @@
-#include "tools/ops/cluster_view.h"
+#include "tools/ops/cluster_status.h"
 
 #include <algorithm>
 
@@ -18,7 +18,7 @@ uint64_t CountOf(std::string_view object, std::string_view name) {
 
 }  // namespace
 
-ClusterView::ClusterView(std::string_view status)
+ClusterStatus::ClusterStatus(std::string_view status)
     : replicas(CountOf(status, "replicas")),
       keys_held(CountOf(status, "keys") + CountOf(status, "tombstones")) {
   for (protocol::JsonItems items(cli::Field(status, "members")); items.Next();) {
@@ -30,16 +30,16 @@ ClusterView::ClusterView(std::string_view status)
   }
 }
 
-uint64_t ClusterView::Copies() const {
+uint64_t ClusterStatus::Copies() const {
   return std::max<uint64_t>(1, std::min<uint64_t>(replicas, members.size()));
 }
 
-std::string_view ClusterView::StateOf(std::string_view id) const {
+std::string_view ClusterStatus::StateOf(std::string_view id) const {
   const auto member = std::ranges::find(members, id, &Member::id);
   return member == members.end() ? std::string_view() : member->state;
 }
 
-std::vector<std::string> ClusterView::Down() const {
+std::vector<std::string> ClusterStatus::Down() const {
   std::vector<std::string> down;
   for (const Member& member : members) {
     if (member.state == "down") down.push_back(member.id);

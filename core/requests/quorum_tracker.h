@@ -17,50 +17,50 @@ Result<size_t> CountOf(Quorum quorum, size_t copies);
 size_t CountAmong(Quorum quorum, size_t copies);
 
 // The votes of a key's replicas on one request.
-class Tally {
+class QuorumTracker {
  public:
-  Tally() = default;
-  Tally(MemberSet replicas, size_t needed) : replicas_(replicas), needed_(needed) {}
+  QuorumTracker() = default;
+  QuorumTracker(MemberSet replicas, size_t needed) : replicas_(replicas), needed_(needed) {}
 
   // While a partition moves, a write needs a quorum of its other placement too.
-  void AlsoNeed(MemberSet shadow, size_t needed) {
-    shadow_ = shadow;
-    shadow_needed_ = needed;
+  void AlsoNeed(MemberSet joint_placement, size_t needed) {
+    joint_replicas_ = joint_placement;
+    joint_needed_ = needed;
   }
 
   void Count(Member member) {
     answered_.Add(member);
-    excused_.Remove(member);
+    failed_.Remove(member);
   }
   // The member will not count. `why` follows its id in a sentence.
-  void Excuse(Member member, std::string why);
+  void MarkFailed(Member member, std::string why);
 
   bool reached() const { return Suffice(answered_); }
   bool reachable() const { return IsReachableWithout({}); }
   bool IsReachableWithout(MemberSet members) const {
-    return Suffice((replicas_ | shadow_) - excused_ - members);
+    return Suffice((replicas_ | joint_replicas_) - failed_ - members);
   }
   MemberSet replicas() const { return replicas_; }
   MemberSet answered() const { return answered_; }
-  MemberSet undecided() const { return (replicas_ | shadow_) - answered_ - excused_; }
+  MemberSet undecided() const { return (replicas_ | joint_replicas_) - answered_ - failed_; }
 
   // How many were needed, who answered, and why the others did not. `silence` is said of those
-  // that have neither answered nor been excused.
+  // that have neither answered nor failed.
   std::string Explain(const Layout& layout, const std::string& silence) const;
 
  private:
   bool Suffice(MemberSet votes) const {
     return (votes & replicas_).size() >= needed_ &&
-           (shadow_.empty() || (votes & shadow_).size() >= shadow_needed_);
+           (joint_replicas_.empty() || (votes & joint_replicas_).size() >= joint_needed_);
   }
 
   MemberSet replicas_;
   size_t needed_ = 0;
-  MemberSet shadow_;
-  size_t shadow_needed_ = 0;
+  MemberSet joint_replicas_;
+  size_t joint_needed_ = 0;
   MemberSet answered_;
-  MemberSet excused_;
-  std::vector<std::pair<Member, std::string>> excuses_;
+  MemberSet failed_;
+  std::vector<std::pair<Member, std::string>> failures_;
 };
 
 }  // namespace kindred

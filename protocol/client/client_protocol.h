@@ -23,12 +23,12 @@ namespace kindred::protocol {
 //
 // So a client that does not read its replies is not read from, and holds one batch at most.
 // Watches that have to wait leave their batch for watches(), and are answered with a later one.
-class Conversation {
+class ClientProtocol {
  public:
   // Gets the lines that are not JSON objects, which then get no reply.
   using OnStrayLine = std::function<void(size_t number, const Error& error)>;
 
-  Conversation(std::string_view node_id, size_t max_value_size, OnStrayLine on_stray_line = {});
+  ClientProtocol(std::string_view node_id, size_t max_value_size, OnStrayLine on_stray_line = {});
 
   LineFramer& input() { return framer_; }
 
@@ -39,7 +39,7 @@ class Conversation {
   // Parses some of the lines read so far. False if there are none, and no watch to answer.
   bool NextBatch();
   // Those of the batch that need the node. Each must have its reply before NextOutput.
-  std::span<Exchange* const> requests() const { return requests_; }
+  std::span<PendingRequest* const> requests() const { return requests_; }
   // Some of the batch's replies; empty when all have been given. Valid until the next call.
   std::string_view NextOutput();
 
@@ -53,13 +53,13 @@ class Conversation {
 
   // Until it authenticates, the client may then send only ping and auth, in short lines.
   void RequireToken(Access::RoleOf role_of);
-  bool is_stranger() const { return access_.is_stranger(); }
+  bool is_unauthenticated() const { return access_.is_unauthenticated(); }
   // See Access::Renew.
   bool RenewAccess() { return access_.Renew(); }
 
   // About the bytes that its buffers and parsed requests take.
   size_t footprint() const {
-    return framer_.capacity() + turns_.capacity() * sizeof(Turn) + parsed_bytes_ +
+    return framer_.capacity() + slots_.capacity() * sizeof(Slot) + parsed_bytes_ +
            output_.capacity();
   }
   // Frees all but the line that is unfinished. Drops a batch that is under way.
@@ -68,9 +68,9 @@ class Conversation {
  private:
   enum class Opening : uint8_t { kNotYet, kOurs, kHttp, kTls };
 
-  struct Turn {
+  struct Slot {
     Origin origin;
-    Exchange exchange;
+    PendingRequest pending;
     size_t line_size = 0;    // The longest since the request's memory was last freed.
     bool has_reply = false;  // Without the node.
     bool is_watch = false;
@@ -80,7 +80,7 @@ class Conversation {
   bool Parse(const Line& line);
   Error TooLong() const;
   std::optional<Error> Authenticate(std::string_view token_json);
-  void FreeTurns();
+  void FreeSlots();
   void ReleaseMemory();
 
   size_t max_value_size_;
@@ -91,13 +91,13 @@ class Conversation {
   WatchList watches_;
   std::optional<Line> put_off_;  // Begins the next batch.
 
-  std::vector<Turn> turns_;  // The first `batch_size_` are the batch; the rest are kept for reuse.
+  std::vector<Slot> slots_;  // The first `batch_size_` are the batch; the rest are kept for reuse.
   size_t parsed_bytes_ = 0;  // The sum of their `line_size`.
   size_t batch_size_ = 0;
   size_t batch_limit_;
   size_t written_ = 0;
   size_t largest_reply_ = 0;
-  std::vector<Exchange*> requests_;
+  std::vector<PendingRequest*> requests_;
   std::string output_;
   Opening opening_ = Opening::kNotYet;
 };

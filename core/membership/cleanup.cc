@@ -1,4 +1,4 @@
-#include "core/membership/shedder.h"
+#include "core/membership/cleanup.h"
 
 #include <memory>
 #include <utility>
@@ -8,24 +8,26 @@
 namespace kindred {
 namespace {
 
-constexpr size_t kStraysPerPage = 128;
+constexpr size_t kUnownedKeysPerPage = 128;
 
 }  // namespace
 
-bool Shedder::HoldsStrays(Partition partition) const {
-  return store_.tree().root(partition) != 0 && IsStray(partition);
+bool Cleanup::HoldsUnownedKeys(Partition partition) const {
+  return store_.tree().root(partition) != 0 && IsUnowned(partition);
 }
 
-size_t Shedder::CountStrayPartitions() const {
+size_t Cleanup::CountUnownedPartitions() const {
   size_t count = 0;
   for (Partition partition = 0; partition < kPartitions; ++partition) {
-    if (HoldsStrays(partition)) ++count;
+    if (HoldsUnownedKeys(partition)) ++count;
   }
   return count;
 }
 
-void Shedder::Tick() {
-  if (active_ || env_.state.lineage->strays == Strays::kNone || store_.committer().fault()) return;
+void Cleanup::Tick() {
+  if (active_ || env_.state.disk_history->unowned_keys == UnownedKeys::kNone ||
+      store_.committer().fault())
+    return;
   active_ = true;
   partition_ = 0;
   after_.clear();
@@ -34,49 +36,50 @@ void Shedder::Tick() {
                                  [this](bool /*durable*/) { ListPage(); });
 }
 
-void Shedder::ListPage() {
-  for (; partition_ < kPartitions && !HoldsStrays(partition_); ++partition_) after_.clear();
+void Cleanup::ListPage() {
+  for (; partition_ < kPartitions && !HoldsUnownedKeys(partition_); ++partition_) after_.clear();
   if (partition_ == kPartitions || store_.committer().fault()) {
     EndSweep();
     return;
   }
-  IndexQuery query{.after = std::exchange(after_, {}), .limit = kStraysPerPage};
+  IndexQuery query{.after = std::exchange(after_, {}), .limit = kUnownedKeysPerPage};
   for (size_t i = 0; i < kBucketsPerPartition; ++i) {
     const auto bucket = static_cast<Bucket>(partition_ * kBucketsPerPartition + i);
     if (store_.tree().leaf(bucket) != 0) query.prefixes.push_back(index::BucketPrefix(bucket));
   }
   pending_ = 1;
   store_.List(std::move(query), [this](const Result<std::vector<std::string>>& names) {
-    if (names && names->size() == kStraysPerPage) after_ = names->back();
+    if (names && names->size() == kUnownedKeysPerPage) after_ = names->back();
     if (after_.empty()) ++partition_;
     for (size_t i = 0; names && i < names->size(); ++i) {
       ++pending_;
-      store_.Load(HashedKey(index::KeyOfInBucket((*names)[i])), [this](const Result<Held>& held) {
-        if (held) Shed(HashedKey(held->record.key()), held->record);
-        Settle();
-      });
+      store_.Load(HashedKey(index::KeyOfInBucket((*names)[i])),
+                  [this](const Result<LocalCopy>& local) {
+                    if (local) CleanUp(HashedKey(local->record.key()), local->record);
+                    Settle();
+                  });
     }
     Settle();
   });
 }
 
-void Shedder::Shed(const HashedKey& key, const Record& record) {
-  if (record.presence() == Presence::kAbsent || !IsStray(key.partition())) return;
-  if (env_.state.lineage->strays == Strays::kUnconfirmed) {
+void Cleanup::CleanUp(const HashedKey& key, const Record& record) {
+  if (record.presence() == Presence::kAbsent || !IsUnowned(key.partition())) return;
+  if (env_.state.disk_history->unowned_keys == UnownedKeys::kUnconfirmed) {
     HandOver(key, record);
   } else {
-    ++env_.counters.strays_dropped;
+    ++env_.counters.unowned_keys_dropped;
     store_.Put(key, record, Record::Absent(key.text));
   }
 }
 
-void Shedder::HandOver(const HashedKey& key, const Record& record) {
-  const MemberSet owners = env_.layout().KeepersOf(key.partition()) - env_.layout().removed;
+void Cleanup::HandOver(const HashedKey& key, const Record& record) {
+  const MemberSet owners = env_.layout().WriteReplicasOf(key.partition()) - env_.layout().removed;
   if (owners.empty() || !(owners - links_.up()).empty()) return;
   const auto unconfirmed = std::make_shared<MemberSet>(owners);
-  const auto drop = [this, record, layout = env_.layout().number](const Result<Held>& held) {
-    if (held && held->record.digest() == record.digest() && env_.layout().number == layout) {
-      ++env_.counters.strays_handed_over;
+  const auto drop = [this, record, layout = env_.layout().number](const Result<LocalCopy>& local) {
+    if (local && local->record.digest() == record.digest() && env_.layout().number == layout) {
+      ++env_.counters.unowned_keys_handed_over;
       store_.Put(HashedKey(record.key()), record, Record::Absent(record.key()));
     }
     Settle();
@@ -96,18 +99,20 @@ void Shedder::HandOver(const HashedKey& key, const Record& record) {
 }
 
 // One page to a commit leaves the rest of the commit, and of the disk, to clients.
-void Shedder::Settle() {
+void Cleanup::Settle() {
   if (--pending_ > 0) return;
   store_.committer().WhenDurable(store_.committer().Sync(),
                                  [this](bool /*durable*/) { ListPage(); });
 }
 
-void Shedder::EndSweep() {
+void Cleanup::EndSweep() {
   active_ = false;
-  if (HoldsAnyStrays()) return;
-  // What a wiped node holds of a moving partition may yet turn out to be stray.
-  if (env_.state.lineage->strays == Strays::kUnconfirmed && !env_.layout().shadow.empty()) return;
-  env_.state.lineage.Edit().strays = Strays::kNone;
+  if (HoldsAnyUnownedKeys()) return;
+  // What a wiped node holds of a moving partition may yet turn out to be unowned.
+  if (env_.state.disk_history->unowned_keys == UnownedKeys::kUnconfirmed &&
+      !env_.layout().joint_placement.empty())
+    return;
+  env_.state.disk_history.Edit().unowned_keys = UnownedKeys::kNone;
   store_.committer().Sync();
   links_.Announce();
 }

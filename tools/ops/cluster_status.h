@@ -9,7 +9,7 @@
 namespace kindred::ops {
 
 // The cluster as one node's `status` shows it.
-struct ClusterView {
+struct ClusterStatus {
   struct Member {
     std::string id;
     std::string state;
@@ -21,7 +21,7 @@ struct ClusterView {
     uint64_t total = 0;
   };
 
-  explicit ClusterView(std::string_view status);
+  explicit ClusterStatus(std::string_view status);
 
   // How many nodes hold each key.
   uint64_t Copies() const;

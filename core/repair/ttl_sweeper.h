@@ -14,9 +14,9 @@ namespace kindred {
 //
 // It cannot be undone, so a value goes only once it has expired by the clock of every replica. Each
 // replica does this for itself, and all arrive at the same tombstone.
-class Reaper {
+class TtlSweeper {
  public:
-  Reaper(Environment& env, Store& store, Links& links, const ExpiryClock& expiry)
+  TtlSweeper(Environment& env, Store& store, Links& links, const ExpiryClock& expiry)
       : env_(env), store_(store), links_(links), expiry_(expiry) {}
 
   void OnCall(Caller caller, const ReadExpiryClock& /*call*/) {
@@ -38,7 +38,7 @@ class Reaper {
   void Begin();
   void ListPage();
   void OnPage(const std::vector<std::string>& names);
-  void Reap(const std::string& name, const Held& held, WallTime agreed);
+  void StoreExpiry(const std::string& name, const LocalCopy& local, WallTime agreed);
   // The time that this node and all the key's replicas have reached.
   WallTime AgreedFor(const HashedKey& key) const;
   // One thing that the sweep waited for is over.

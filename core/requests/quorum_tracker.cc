@@ -1,4 +1,4 @@
-#include "core/requests/tally.h"
+#include "core/requests/quorum_tracker.h"
 
 namespace kindred {
 
@@ -15,22 +15,22 @@ size_t CountAmong(Quorum quorum, size_t copies) {
   return count ? *count : copies;
 }
 
-void Tally::Excuse(Member member, std::string why) {
+void QuorumTracker::MarkFailed(Member member, std::string why) {
   if (!undecided().Has(member)) return;
-  excused_.Add(member);
-  excuses_.emplace_back(member, std::move(why));
+  failed_.Add(member);
+  failures_.emplace_back(member, std::move(why));
 }
 
-std::string Tally::Explain(const Layout& layout, const std::string& silence) const {
+std::string QuorumTracker::Explain(const Layout& layout, const std::string& silence) const {
   std::string text =
       "needed " + std::to_string(needed_) + " of the replicas " + layout.Describe(replicas_);
-  if (!shadow_.empty()) {
-    text += " and, while the key moves, " + std::to_string(shadow_needed_) + " of " +
-            layout.Describe(shadow_);
+  if (!joint_replicas_.empty()) {
+    text += " and, while the key moves, " + std::to_string(joint_needed_) + " of " +
+            layout.Describe(joint_replicas_);
   }
   if (!answered_.empty()) text += "; " + layout.Describe(answered_) + " answered";
   if (!undecided().empty()) text += "; " + layout.Describe(undecided()) + " " + silence;
-  for (const auto& [member, why] : excuses_)
+  for (const auto& [member, why] : failures_)
     text += "; " + layout.Describe(MemberSet::Of(member)) + " " + why;
   return text;
 }

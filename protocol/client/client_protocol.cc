@@ -1,4 +1,4 @@
-#include "protocol/client/conversation.h"
+#include "protocol/client/client_protocol.h"
 
 #include <algorithm>
 #include <utility>
@@ -19,7 +19,7 @@ constexpr size_t kOutputSize = 64 * kKiB;
 constexpr size_t kMaxKeptLineSize = 1280;
 constexpr size_t kMaxKeptEntries = 16;
 constexpr size_t kRoomBesideValue = kMiB;
-constexpr size_t kMaxStrangerLineSize = 4 * kKiB;
+constexpr size_t kMaxUnauthenticatedLineSize = 4 * kKiB;
 
 bool StartsLikeHttp(std::string_view line) {
   const size_t space = line.find_first_not_of("ABCDEFGHIJKLMNOPQRSTUVWXYZ-");
@@ -40,8 +40,8 @@ bool IsWorthKeeping(const Request& request) {
 
 }  // namespace
 
-Conversation::Conversation(std::string_view node_id, size_t max_value_size,
-                           OnStrayLine on_stray_line)
+ClientProtocol::ClientProtocol(std::string_view node_id, size_t max_value_size,
+                               OnStrayLine on_stray_line)
     : max_value_size_(max_value_size),
       on_stray_line_(std::move(on_stray_line)),
       framer_(max_value_size + kRoomBesideValue),
@@ -50,19 +50,19 @@ Conversation::Conversation(std::string_view node_id, size_t max_value_size,
   if (on_stray_line_) opening_ = Opening::kOurs;
 }
 
-void Conversation::RequireToken(Access::RoleOf role_of) {
+void ClientProtocol::RequireToken(Access::RoleOf role_of) {
   access_ = Access(std::move(role_of));
-  framer_.set_max_line_size(kMaxStrangerLineSize);
+  framer_.set_max_line_size(kMaxUnauthenticatedLineSize);
 }
 
-bool Conversation::NextBatch() {
+bool ClientProtocol::NextBatch() {
   if (largest_reply_ > 0) {
     const size_t fitting = kBatchReplyBytes / std::exchange(largest_reply_, 0);
     batch_limit_ = std::clamp<size_t>(fitting, 1, std::min(2 * batch_limit_, kMaxBatchSize));
   }
   batch_size_ = 0;
   written_ = 0;
-  if (is_stranger()) batch_limit_ = kFirstBatchSize;
+  if (is_unauthenticated()) batch_limit_ = kFirstBatchSize;
   if (opening_ == Opening::kNotYet && StartsLikeTls(framer_.unread())) opening_ = Opening::kTls;
   while (batch_size_ < batch_limit_ && !is_foreign()) {
     const std::optional<Line> line = put_off_ ? std::exchange(put_off_, {}) : framer_.Next();
@@ -75,59 +75,59 @@ bool Conversation::NextBatch() {
     if (!is_foreign() && !Parse(*line)) break;
   }
   requests_.clear();
-  for (Turn& turn : std::span(turns_).first(batch_size_)) {
-    if (!turn.has_reply) requests_.push_back(&turn.exchange);
+  for (Slot& slot : std::span(slots_).first(batch_size_)) {
+    if (!slot.has_reply) requests_.push_back(&slot.pending);
   }
   return batch_size_ > 0 || watches_.has_answers();
 }
 
-bool Conversation::Parse(const Line& line) {
-  if (batch_size_ == turns_.size()) turns_.emplace_back();
-  Turn& turn = turns_[batch_size_];
+bool ClientProtocol::Parse(const Line& line) {
+  if (batch_size_ == slots_.size()) slots_.emplace_back();
+  Slot& slot = slots_[batch_size_];
   std::optional<Error> error;
   if (line.too_long) {
-    turn.origin = {};
+    slot.origin = {};
     error = TooLong();
   } else {
-    error = ParseRequest(line.text, max_value_size_, turn.origin, turn.exchange.request);
-    if (line.text.size() > turn.line_size) {
-      parsed_bytes_ += line.text.size() - std::exchange(turn.line_size, line.text.size());
+    error = ParseRequest(line.text, max_value_size_, slot.origin, slot.pending.request);
+    if (line.text.size() > slot.line_size) {
+      parsed_bytes_ += line.text.size() - std::exchange(slot.line_size, line.text.size());
     }
-    if (on_stray_line_ && !turn.origin.is_object) {
+    if (on_stray_line_ && !slot.origin.is_object) {
       on_stray_line_(line.number, *error);
       return true;
     }
-    if (!access_.Allows(turn.origin.needs)) {
-      error = access_.Refusal(turn.origin.type, turn.origin.needs);
+    if (!access_.Allows(slot.origin.needs)) {
+      error = access_.Refusal(slot.origin.type, slot.origin.needs);
     }
   }
-  const bool is_auth = !error && !turn.origin.token.empty();
-  if (is_auth) error = Authenticate(turn.origin.token);
+  const bool is_auth = !error && !slot.origin.token.empty();
+  if (is_auth) error = Authenticate(slot.origin.token);
   // A scan is a batch of its own: it sees the writes sent before it and none sent after, and a
   // client that does not read holds one page.
-  const bool is_scan = !error && std::holds_alternative<ScanRequest>(turn.exchange.request);
+  const bool is_scan = !error && std::holds_alternative<ScanRequest>(slot.pending.request);
   if (is_scan && batch_size_ > 0) {
     put_off_ = line;
     return false;
   }
-  turn.is_watch = !error && std::holds_alternative<WatchRequest>(turn.exchange.request);
-  if (turn.is_watch) {
-    error = watches_.Begin(turn.origin, line.text.size(), turn.exchange.request);
-    turn.is_watch = !error;
+  slot.is_watch = !error && std::holds_alternative<WatchRequest>(slot.pending.request);
+  if (slot.is_watch) {
+    error = watches_.Begin(slot.origin, line.text.size(), slot.pending.request);
+    slot.is_watch = !error;
   }
-  turn.has_reply = error || is_auth;
+  slot.has_reply = error || is_auth;
   if (error) {
-    turn.exchange.reply = *std::move(error);
+    slot.pending.reply = *std::move(error);
   } else if (is_auth) {
-    turn.exchange.reply = Done{};
+    slot.pending.reply = Done{};
   }
   ++batch_size_;
   return !is_scan;
 }
 
-Error Conversation::TooLong() const {
-  if (is_stranger()) {
-    return access_.Refusal("a line over " + std::to_string(kMaxStrangerLineSize) + " bytes",
+Error ClientProtocol::TooLong() const {
+  if (is_unauthenticated()) {
+    return access_.Refusal("a line over " + std::to_string(kMaxUnauthenticatedLineSize) + " bytes",
                            Role::kRead);
   }
   return {ErrorCode::kPastLimit, "the line is longer than " +
@@ -135,29 +135,29 @@ Error Conversation::TooLong() const {
                                      " bytes, which is --max-value-size plus 1 MiB"};
 }
 
-std::optional<Error> Conversation::Authenticate(std::string_view token_json) {
+std::optional<Error> ClientProtocol::Authenticate(std::string_view token_json) {
   std::string scratch;
   std::optional<Error> error = access_.Authenticate(DecodeJsonString(token_json, scratch));
   if (!error) framer_.set_max_line_size(max_value_size_ + kRoomBesideValue);
   return error;
 }
 
-std::string_view Conversation::NextOutput() {
+std::string_view ClientProtocol::NextOutput() {
   output_.clear();
   if (written_ == batch_size_) ReleaseMemory();
   for (; written_ < batch_size_ && output_.size() < kOutputSize; ++written_) {
-    Turn& turn = turns_[written_];
+    Slot& slot = slots_[written_];
     const size_t start = output_.size();
-    if (!turn.is_watch || watches_.AnswerAtOnce(turn.exchange.reply)) {
-      writer_.Write(turn.origin, turn.exchange.reply, output_);
+    if (!slot.is_watch || watches_.AnswerAtOnce(slot.pending.reply)) {
+      writer_.Write(slot.origin, slot.pending.reply, output_);
     }
     largest_reply_ = std::max(largest_reply_, output_.size() - start);
 
-    turn.exchange.reply = Done{};
-    if (turn.has_reply || turn.line_size > kMaxKeptLineSize ||
-        !IsWorthKeeping(turn.exchange.request)) {
-      parsed_bytes_ -= std::exchange(turn.line_size, 0);
-      turn.exchange.request = PingRequest{};
+    slot.pending.reply = Done{};
+    if (slot.has_reply || slot.line_size > kMaxKeptLineSize ||
+        !IsWorthKeeping(slot.pending.request)) {
+      parsed_bytes_ -= std::exchange(slot.line_size, 0);
+      slot.pending.request = PingRequest{};
     }
   }
   while (watches_.has_answers() && output_.size() < kOutputSize)
@@ -165,33 +165,33 @@ std::string_view Conversation::NextOutput() {
   return output_;
 }
 
-std::string_view Conversation::Farewell(const Error& error) {
+std::string_view ClientProtocol::Farewell(const Error& error) {
   output_.clear();
   writer_.Write({}, error, output_);
   return output_;
 }
 
-void Conversation::Shrink() {
+void ClientProtocol::Shrink() {
   batch_size_ = 0;
   written_ = 0;
   put_off_.reset();
-  FreeTurns();
-  requests_ = std::vector<Exchange*>();
+  FreeSlots();
+  requests_ = std::vector<PendingRequest*>();
   output_.clear();
   output_.shrink_to_fit();
   framer_.Shrink();
 }
 
-void Conversation::FreeTurns() {
-  turns_ = std::vector<Turn>();
+void ClientProtocol::FreeSlots() {
+  slots_ = std::vector<Slot>();
   parsed_bytes_ = 0;
 }
 
 // What one large reply or one burst needed is not kept for ever.
-void Conversation::ReleaseMemory() {
+void ClientProtocol::ReleaseMemory() {
   if (output_.capacity() > 4 * kOutputSize) output_.shrink_to_fit();
-  if (turns_.size() > 4 * std::max(batch_size_, kFirstBatchSize)) {
-    FreeTurns();
+  if (slots_.size() > 4 * std::max(batch_size_, kFirstBatchSize)) {
+    FreeSlots();
     output_.shrink_to_fit();
   }
 }

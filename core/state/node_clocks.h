@@ -11,9 +11,9 @@ namespace kindred {
 
 // The node's vector clock and hybrid logical clock, which live in Environment::state. A reading
 // must be durable before a client sees it.
-class Clocks {
+class NodeClocks {
  public:
-  explicit Clocks(Environment& env);
+  explicit NodeClocks(Environment& env);
 
   const NodeVector& vector() const { return *env_.state.vector; }
   void TickVector();
@@ -23,7 +23,7 @@ class Clocks {
   // Why a client may not have the node receive `remote`.
   std::optional<Error> CheckInput(const NodeVector& remote) const;
 
-  Stamp hlc() const { return env_.state.progress->hlc; }
+  Stamp hlc() const { return env_.state.totals->hlc; }
   Stamp TickHlc();
   void ReceiveHlc(Stamp remote);
   // Whether `remote` would pull the clock further past the wall clock than is allowed.

@@ -1,4 +1,4 @@
-#include "core/repair/reaper.h"
+#include "core/repair/ttl_sweeper.h"
 
 #include <algorithm>
 #include <utility>
@@ -10,12 +10,12 @@ namespace kindred {
 namespace {
 
 constexpr size_t kDeadlinesPerPage = 1024;
-constexpr Duration kMinReapPause{500};
-constexpr Duration kMaxReapPause{4000};
+constexpr Duration kMinExpiryPause{500};
+constexpr Duration kMaxExpiryPause{4000};
 
 }  // namespace
 
-void Reaper::Tick() {
+void TtlSweeper::Tick() {
   if (const Store::NewDeadline added = store_.TakeNewDeadline(); added.at != kNever) {
     store_.committer().WhenDurable(added.commit, [this, at = added.at](bool) { Expect(at); });
   }
@@ -25,7 +25,7 @@ void Reaper::Tick() {
   }
 }
 
-void Reaper::Begin() {
+void TtlSweeper::Begin() {
   first_due_ = kNever;
   sweep_ = {
       .layout = env_.layout().number, .began = env_.now.steady, .pending = links_.up().size() + 1};
@@ -39,7 +39,7 @@ void Reaper::Begin() {
   Settle();
 }
 
-void Reaper::Settle() {
+void TtlSweeper::Settle() {
   if (--sweep_.pending > 0) return;
   if (sweep_.has_more) {
     ListPage();
@@ -47,11 +47,11 @@ void Reaper::Settle() {
   }
   // While a member is down the same entries are passed over each time, so rest as long as that
   // took.
-  not_before_ =
-      env_.now.steady + std::clamp(env_.now.steady - sweep_.began, kMinReapPause, kMaxReapPause);
+  not_before_ = env_.now.steady +
+                std::clamp(env_.now.steady - sweep_.began, kMinExpiryPause, kMaxExpiryPause);
 }
 
-void Reaper::ListPage() {
+void TtlSweeper::ListPage() {
   sweep_.pending = 1;
   sweep_.has_more = false;
   store_.List({{std::string(index::kExpiringPrefix)}, sweep_.after, kDeadlinesPerPage},
@@ -65,13 +65,13 @@ void Reaper::ListPage() {
               });
 }
 
-WallTime Reaper::AgreedFor(const HashedKey& key) const {
+WallTime TtlSweeper::AgreedFor(const HashedKey& key) const {
   WallTime agreed = sweep_.clocks[env_.self];
   for (const Member member : env_.ReplicasOf(key)) agreed = std::min(agreed, sweep_.clocks[member]);
   return agreed;
 }
 
-void Reaper::OnPage(const std::vector<std::string>& names) {
+void TtlSweeper::OnPage(const std::vector<std::string>& names) {
   for (const std::string& name : names) {
     const index::Expiring entry = index::Expiring::Parse(name);
     const HashedKey key(entry.key);
@@ -82,9 +82,9 @@ void Reaper::OnPage(const std::vector<std::string>& names) {
       continue;
     }
     ++sweep_.pending;
-    store_.Load(key, [this, name, agreed](const Result<Held>& held) {
-      if (held && !store_.committer().fault()) {
-        Reap(name, *held, agreed);
+    store_.Load(key, [this, name, agreed](const Result<LocalCopy>& local) {
+      if (local && !store_.committer().fault()) {
+        StoreExpiry(name, *local, agreed);
       } else {
         Expect(WallTime());
       }
@@ -95,10 +95,10 @@ void Reaper::OnPage(const std::vector<std::string>& names) {
   if (sweep_.has_more) sweep_.after = names.back();
 }
 
-void Reaper::Reap(const std::string& name, const Held& held, WallTime agreed) {
-  const HashedKey key(held.record.key());
-  const Record left = Expire(held.record, agreed);
-  if (left.digest() != held.record.digest()) store_.Put(key, held.record, left);
+void TtlSweeper::StoreExpiry(const std::string& name, const LocalCopy& local, WallTime agreed) {
+  const HashedKey key(local.record.key());
+  const Record left = Expire(local.record, agreed);
+  if (left.digest() != local.record.digest()) store_.Put(key, local.record, left);
   store_.committer().Add(IndexChange{name, false});
   if (left.first_deadline() != kNever) store_.IndexDeadline(key.text, left.first_deadline());
 }

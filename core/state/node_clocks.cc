@@ -1,4 +1,4 @@
-#include "core/state/clocks.h"
+#include "core/state/node_clocks.h"
 
 #include <algorithm>
 
@@ -14,24 +14,24 @@ Error CounterTooLarge() {
 
 }  // namespace
 
-Clocks::Clocks(Environment& env) : env_(env) {
+NodeClocks::NodeClocks(Environment& env) : env_(env) {
   for (const VectorEntry& entry : vector()) places_.emplace(entry.name, places_.size());
   // Ticks for peer batches are sent before they are stored, so after a crash some are unknown.
-  if (env_.layout().members.size() > 1 && !env_.state.lineage->stopped_cleanly) {
+  if (env_.layout().members.size() > 1 && !env_.state.disk_history->stopped_cleanly) {
     CounterOf(env_.options.id) += kLeapAfterCrash;
   }
 }
 
-uint64_t& Clocks::CounterOf(const std::string& name) {
+uint64_t& NodeClocks::CounterOf(const std::string& name) {
   NodeVector& entries = env_.state.vector.Edit();
   const auto [place, is_new] = places_.try_emplace(name, entries.size());
   if (is_new) entries.push_back({name, 0});
   return entries[place->second].counter;
 }
 
-void Clocks::TickVector() { ++CounterOf(env_.options.id); }
+void NodeClocks::TickVector() { ++CounterOf(env_.options.id); }
 
-void Clocks::ReceiveVector(const NodeVector& remote) {
+void NodeClocks::ReceiveVector(const NodeVector& remote) {
   for (const VectorEntry& entry : remote) {
     uint64_t& counter = CounterOf(entry.name);
     counter = std::max(counter, entry.counter);
@@ -39,11 +39,11 @@ void Clocks::ReceiveVector(const NodeVector& remote) {
   TickVector();
 }
 
-void Clocks::AddNames(const NodeVector& names) {
+void NodeClocks::AddNames(const NodeVector& names) {
   for (const VectorEntry& entry : names) CounterOf(entry.name);
 }
 
-std::optional<Error> Clocks::CheckInput(const NodeVector& remote) const {
+std::optional<Error> NodeClocks::CheckInput(const NodeVector& remote) const {
   const auto is_foreign = [this](const VectorEntry& entry) {
     return !env_.layout().Find(entry.name);
   };
@@ -62,18 +62,20 @@ std::optional<Error> Clocks::CheckInput(const NodeVector& remote) const {
                                           std::to_string(kMaxForeignNames)};
 }
 
-Stamp Clocks::TickHlc() { return env_.state.progress.Edit().hlc = AfterTick(hlc(), env_.now.wall); }
-
-void Clocks::ReceiveHlc(Stamp remote) {
-  env_.state.progress.Edit().hlc = AfterReceive(hlc(), remote, env_.now.wall);
+Stamp NodeClocks::TickHlc() {
+  return env_.state.totals.Edit().hlc = AfterTick(hlc(), env_.now.wall);
 }
 
-bool Clocks::IsTooFarAhead(Stamp remote) const {
+void NodeClocks::ReceiveHlc(Stamp remote) {
+  env_.state.totals.Edit().hlc = AfterReceive(hlc(), remote, env_.now.wall);
+}
+
+bool NodeClocks::IsTooFarAhead(Stamp remote) const {
   const std::optional<Duration>& limit = env_.options.max_clock_offset;
   return limit && remote.pt > std::max(hlc().pt, ToPhysicalTime(env_.now.wall + *limit));
 }
 
-std::optional<Error> Clocks::CheckInput(Stamp remote) const {
+std::optional<Error> NodeClocks::CheckInput(Stamp remote) const {
   if (remote.pt > std::max(kMaxTrustedCounter, hlc().pt) ||
       (remote.lc > kMaxTrustedCounter && remote > hlc())) {
     return CounterTooLarge();

@@ -1,0 +1,47 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "core/peers/links.h"
+#include "core/store/store.h"
+
+namespace kindred {
+
+// Drops unowned keys: the keys of partitions that this node no longer keeps. It works a page at a
+// time, and finds what is left from the hash tree, so a crash loses nothing but its place.
+//
+// A change ends only after the new replicas have pulled from the old ones, so unowned keys are
+// normally safe to drop. The exception is a wiped founder that took writes before it learned of
+// later layouts: it first stores each of its unowned keys on all the key's replicas.
+class Cleanup {
+ public:
+  Cleanup(Environment& env, Store& store, Links& links) : env_(env), store_(store), links_(links) {}
+
+  size_t CountUnownedPartitions() const;
+  bool HoldsAnyUnownedKeys() const { return CountUnownedPartitions() > 0; }
+  // Begins a sweep if one is needed.
+  void Tick();
+
+ private:
+  bool IsUnowned(Partition partition) const {
+    return !env_.layout().WriteReplicasOf(partition).Has(env_.self);
+  }
+  bool HoldsUnownedKeys(Partition partition) const;
+  void ListPage();
+  void CleanUp(const HashedKey& key, const Record& record);
+  void HandOver(const HashedKey& key, const Record& record);
+  void Settle();
+  void EndSweep();
+
+  Environment& env_;
+  Store& store_;
+  Links& links_;
+
+  bool active_ = false;
+  Partition partition_ = 0;
+  std::string after_;
+  size_t pending_ = 0;
+};
+
+}  // namespace kindred
