@@ -10,11 +10,11 @@ bool Submitter::Submit(std::span<PendingRequest* const> requests) {
   asio::dispatch(host_.strand(), [&host = host_, requests] {
     host.Turn([requests](Node& node) { node.Submit(requests); });
   });
-  return one_is_through_.pending(true, std::memory_order_acq_rel);
+  return one_is_through_.exchange(true, std::memory_order_acq_rel);
 }
 
 void Submitter::OnReply(PendingRequest& /*pending*/) {
-  if (--unanswered_ > 0 || !one_is_through_.pending(true, std::memory_order_acq_rel)) return;
+  if (--unanswered_ > 0 || !one_is_through_.exchange(true, std::memory_order_acq_rel)) return;
   // On the client's strand, so that it cannot come before the wait has begun.
   asio::post(answered_.get_executor(), [this] { answered_.cancel(); });
 }
