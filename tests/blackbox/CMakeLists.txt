@@ -15,7 +15,7 @@ kindred_extract_example("#include" first_example.cc)
 kindred_extract_example("boost::asio::awaitable" coroutine_example.inc)
 
 add_executable(first_example ${CMAKE_CURRENT_BINARY_DIR}/first_example.cc)
-add_executable(client_driver client_driver.cc)
+add_executable(client_driver clients/client_driver.cc)
 target_include_directories(client_driver PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 foreach(target first_example client_driver)
   target_link_libraries(${target} PRIVATE Kindred::client kindred_options)
@@ -24,4 +24,4 @@ endforeach()
 target_link_libraries(client_driver PRIVATE kindred_protocol)
 
 # What test_failing_disk.py preloads into a node.
-add_library(failing_disk MODULE failing_disk.cc)
+add_library(failing_disk MODULE storage/failing_disk.cc)
