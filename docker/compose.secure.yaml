@@ -1,5 +1,5 @@
 # Laid over compose.yaml, this turns on TLS, tokens and the cluster secret. Run make-secrets.sh
-# first; docs/security.md has the recipe.
+# first; docs/operating/security.md has the recipe.
 
 x-secured: &secured
   # The token with which the image's health check asks for the node's status.

@@ -10,7 +10,7 @@
 // Vectors compare exactly when the writes under each name are causally ordered: then whoever holds
 // counter 5 under a name has seen, or seen replaced, writes 1 to 5 under it. A writer keeps that
 // true by never writing on a lane whose latest write is still current and unseen by the client.
-// See docs/versions.md for how the obvious alternatives lose data.
+// See docs/learning/versions.md for how the obvious alternatives lose data.
 namespace kindred {
 
 struct Writer {

@@ -7,7 +7,7 @@
 
 #include "core/store/disk.h"
 
-// The bytes in a data directory; docs/storage.md gives the whole format.
+// The bytes in a data directory; docs/internals/storage.md gives the whole format.
 namespace kindred::protocol {
 
 inline constexpr uint64_t kDirectoryFormat = 1;

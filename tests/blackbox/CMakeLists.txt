@@ -2,7 +2,7 @@
 
 # Copies the C++ block of the client's manual that starts with `first` into a file.
 function(kindred_extract_example first output)
-  set(page ${PROJECT_SOURCE_DIR}/docs/cpp-client.md)
+  set(page ${PROJECT_SOURCE_DIR}/docs/applications/cpp-client.md)
   set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${page})
   file(READ ${page} text)
   if(NOT text MATCHES "```cpp\n(${first}[^`]*)```")

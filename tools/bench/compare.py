@@ -32,7 +32,7 @@ from comparison.context import BenchError, Context, say
 from comparison.results import Comparison, Failure, Result
 
 ROOT = Path(__file__).resolve().parents[2]
-DOCS_CHART = ROOT / "docs" / "performance.svg"
+DOCS_CHART = ROOT / "docs" / "reference" / "performance.svg"
 
 FULL_RUNS = 5
 FULL_SECONDS = 3

@@ -10,7 +10,7 @@
 
 #include "tools/ops/format_reader.h"
 
-// The backup file, which docs/backup.md describes. Files of format 1 must stay readable.
+// The backup file, which docs/operating/backup.md describes. Files of format 1 must stay readable.
 //
 // The end record shows that the file is whole. Each version has a check of its own as well, so that
 // damage is named by line, and is never applied from a pipe: a changed vector could erase values.

@@ -33,14 +33,20 @@ maintainer() {
 # copy SOURCE PATH_IN_PACKAGE
 copy() { install -D --mode=644 "$1" "$TREE/$2"; }
 
+copy_manual() {
+  local page
+  (cd "$ROOT" && find README.md CONTRIBUTING.md docs -type f) | while read -r page; do
+    copy "$ROOT/$page" "usr/share/doc/kindred/$page"
+  done
+}
+
 copy_files() {
   local program=$TREE/usr/bin/kindred
   install -D --strip "$1" "$program"
   copy "$HERE/kindred.toml" etc/kindred/kindred.toml
   copy "$HERE/kindred.service" lib/systemd/system/kindred.service
   copy "$ROOT/tools/monitoring/alerts.yml" usr/share/kindred/alerts.yml
-  copy "$ROOT/README.md" usr/share/doc/kindred/README.md
-  install -D --mode=644 --target-directory="$TREE/usr/share/doc/kindred/docs" "$ROOT"/docs/*.*
+  copy_manual
   "$program" completion bash | copy /dev/stdin usr/share/bash-completion/completions/kindred
   /usr/bin/python3 "$HERE/man_page.py" "$program" | gzip -9n |
     copy /dev/stdin usr/share/man/man1/kindred.1.gz

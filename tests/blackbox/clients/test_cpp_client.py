@@ -119,7 +119,9 @@ def run_program(kindred, path, *args, server):
 
 
 def test_the_first_example_is_short_and_runs_as_printed(kindred, node):
-    example = re.search(r"```cpp\n(.*?)```", (ROOT / "docs/cpp-client.md").read_text(), re.S)[1]
+    example = re.search(
+        r"```cpp\n(.*?)```", (ROOT / "docs/applications/cpp-client.md").read_text(), re.S
+    )[1]
     assert len(example.splitlines()) < 10
     assert (kindred.binary.parent / "tests/blackbox/first_example.cc").read_text() == example
     for printed in ['"hello!"\n', '"hello!!"\n']:

@@ -112,5 +112,5 @@ def test_logs_hold_no_values_even_at_debug_level(kindred):
 
 def test_every_flag_is_documented(kindred):
     flags = set(re.findall(r"^  (--[a-z-]+)", kindred.run("serve", "--help").stdout.decode(), re.M))
-    page = (ROOT / "docs/configuration.md").read_text()
+    page = (ROOT / "docs/reference/configuration.md").read_text()
     assert flags == set(re.findall(r"^\| `(--[a-z-]+)", page, re.M))

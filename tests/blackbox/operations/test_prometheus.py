@@ -16,7 +16,7 @@ from harness.wire import HOST
 MONITORING = ROOT / "tools/monitoring"
 ALERTS = MONITORING / "alerts.yml"
 ALERT_TESTS = MONITORING / "alerts_test.yml"
-MANUAL = ROOT / "docs/monitoring.md"
+MANUAL = ROOT / "docs/operating/monitoring.md"
 
 
 @pytest.fixture

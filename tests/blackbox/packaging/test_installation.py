@@ -142,7 +142,7 @@ def test_the_wheel_has_the_program_s_version_and_writes_and_reads(kindred, progr
     run(sys.executable, "-m", "pip", "install", "--quiet", "--no-index", "--target", site, wheel)
     assert (site / "kindred/py.typed").exists()
 
-    script = example("python-client.md", "python", "import kindred")
+    script = example("applications/python-client.md", "python", "import kindred")
     environment = {"KINDRED_SERVER": node.address, "PYTHONPATH": str(site)}
     assert run(sys.executable, "-S", "-c", script, env=environment, cwd=site) == "['milk']"
     assert node.values("cart") == [["milk"]]
@@ -164,8 +164,8 @@ def test_only_the_headers_that_we_keep_are_installed(prefix):
 
 def greet(folder, node, method, *options):
     """Builds the manual's first C++ program without the server's libraries, and runs it."""
-    (folder / "CMakeLists.txt").write_text(example("installation.md", "cmake", method))
-    (folder / "main.cc").write_text(example("cpp-client.md", "cpp", "int main"))
+    (folder / "CMakeLists.txt").write_text(example("operating/installation.md", "cmake", method))
+    (folder / "main.cc").write_text(example("applications/cpp-client.md", "cpp", "int main"))
     hidden = [f"-DCMAKE_DISABLE_FIND_PACKAGE_{name}=ON" for name in SERVER_LIBRARIES]
     run("cmake", "-GNinja", "-B", "build", "--no-warn-unused-cli", *hidden, *options, cwd=folder)
     run("cmake", "--build", "build", "--parallel", "2", cwd=folder)

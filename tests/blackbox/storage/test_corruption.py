@@ -111,7 +111,7 @@ def test_a_corrupt_block_that_a_compaction_finds_stops_writes(kindred):
 
 
 def rebuild(cluster, node):
-    """As docs/operations.md says."""
+    """As docs/operating/operations.md says."""
     node.data_dir.rename(node.data_dir.with_suffix(".damaged"))
     node.start()
     cluster.await_settled()

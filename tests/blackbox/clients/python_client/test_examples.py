@@ -32,12 +32,12 @@ def check_runs_as_printed(code, node):
 
 
 def test_the_first_example_is_under_10_lines_and_runs_by_itself(node):
-    first = examples_in("python-client.md")[0]
+    first = examples_in("applications/python-client.md")[0]
     assert len(first.splitlines()) < 10
     check_runs_as_printed(first, node)
 
 
-@pytest.mark.parametrize("page", ["python-client.md", "modelling.md"])
+@pytest.mark.parametrize("page", ["applications/python-client.md", "applications/modelling.md"])
 def test_a_pages_examples_run_one_after_another(node, page):
     check_runs_as_printed("\n".join(examples_in(page)), node)
 
