@@ -15,8 +15,7 @@ PLOT_TOP = 72
 ROW_HEIGHT = 44
 BAR_HEIGHT = 20
 
-INK, MUTED, GRID = "#1f2328", "#59636e", "#d8dee4"
-MET, MISSED = "#6aa7e0", "#f0a25c"
+INK, MUTED, GRID, BAR = "#1f2328", "#59636e", "#d8dee4", "#6aa7e0"
 
 
 def text(x: float, y: float, content: str, size: int = 13, **attributes: str) -> str:
@@ -29,17 +28,9 @@ def box(x: float, y: float, width: float, height: float, colour: str) -> str:
     return f'<rect x="{x:.1f}" y="{y:.1f}" width="{width:.1f}" height="{height}" fill="{colour}"/>'
 
 
-def floor_mark(x: float, y: float) -> str:
-    return box(x - 1, y - 13, 2, 26, INK)
-
-
-def aim_mark(x: float, y: float) -> str:
-    return f'<circle cx="{x:.1f}" cy="{y:.1f}" r="4" fill="white" stroke="{INK}" stroke-width="2"/>'
-
-
-def advantage(row: Comparison, ratio: float) -> float:
+def advantage(row: Comparison) -> float:
     """Turns a ratio of latencies over, so that a longer bar is always better."""
-    return 1 / ratio if row.is_latency else ratio
+    return 1 / row.ratio if row.is_latency else row.ratio
 
 
 def axis(top_ratio: float, bottom: int) -> list[str]:
@@ -53,15 +44,12 @@ def axis(top_ratio: float, bottom: int) -> list[str]:
 
 
 def bar(row: Comparison, middle: float, scale: float) -> list[str]:
-    ratio = advantage(row, row.ratio)
+    ratio = advantage(row)
     peer = f"beside {row.peer_name}" + ("; its p99 over Kindred's" if row.is_latency else "")
-    colour = MET if row.reaches(row.floor) else MISSED
     return [
         text(MARGIN, middle - 2, row.work),
         text(MARGIN, middle + 13, peer, 11, fill=MUTED),
-        box(PLOT_LEFT, middle - BAR_HEIGHT / 2, ratio * scale, BAR_HEIGHT, colour),
-        floor_mark(PLOT_LEFT + advantage(row, row.floor) * scale, middle),
-        aim_mark(PLOT_LEFT + advantage(row, row.aim) * scale, middle),
+        box(PLOT_LEFT, middle - BAR_HEIGHT / 2, ratio * scale, BAR_HEIGHT, BAR),
         text(
             WIDTH - MARGIN, middle + 5, f"{ratio:.2f}{TIMES}", text_anchor="end", font_weight="bold"
         ),
@@ -70,8 +58,8 @@ def bar(row: Comparison, middle: float, scale: float) -> list[str]:
 
 def svg(rows: Sequence[Comparison]) -> str:
     """Requires at least one row."""
-    title = "Kindred's speed as a multiple of its peer's"
-    longest = max(advantage(row, ratio) for row in rows for ratio in (row.ratio, row.aim))
+    title = "Kindred's speed as a multiple of the other program's"
+    longest = max(advantage(row) for row in rows)
     top_ratio = math.ceil(2 * max(longest, 1)) / 2
     bottom = PLOT_TOP + ROW_HEIGHT * len(rows)
     height = bottom + 32
@@ -80,10 +68,6 @@ def svg(rows: Sequence[Comparison]) -> str:
         box(0, 0, WIDTH, height, "white"),
         text(MARGIN, 32, title, 17, font_weight="bold"),
         text(MARGIN, 52, f"Medians of {len(rows[0].kindred)} runs. Longer is better.", fill=MUTED),
-        floor_mark(WIDTH - 140, 48),
-        text(WIDTH - 130, 52, "floor"),
-        aim_mark(WIDTH - 60, 48),
-        text(WIDTH - 48, 52, "aim"),
         *axis(top_ratio, bottom),
     ]
     for index, row in enumerate(rows):

@@ -35,40 +35,57 @@ def with_spread(samples: list[Sample], unit: str) -> str:
 
 
 def comparison_cells(row: Comparison) -> list[str]:
-    unit, bound = ("ms", "at most ") if row.is_latency else ("/s", "")
+    unit = "ms" if row.is_latency else "/s"
     return [
         row.work,
         with_spread(row.kindred, unit),
         f"{row.peer_name}: {with_spread(row.peer, unit)}",
         f"**{row.ratio:.2f}{TIMES}**",
-        f"{bound}{row.floor}{TIMES}",
-        f"{row.aim}{TIMES}",
-        "aim" if row.reaches(row.aim) else "floor" if row.reaches(row.floor) else "**neither**",
     ]
 
 
 def figure_cells(figure: Figure) -> list[str]:
-    target = ""
+    return [figure.what, quantity(figure.value, figure.unit), figure.detail]
+
+
+def comparison_target(row: Comparison) -> list[str]:
+    bound = "at most" if row.is_latency else "at least"
+    return [
+        row.work,
+        f"{bound} {row.floor}{TIMES}, aiming for {row.aim}{TIMES}",
+        "aim" if row.reaches(row.aim) else "floor" if row.reaches(row.floor) else "**missed**",
+    ]
+
+
+def figure_targets(figure: Figure) -> list[list[str]]:
+    def cells(bound: str, limit: float, is_met: bool) -> list[str]:
+        verdict = "met" if is_met else "**missed**"
+        return [figure.what, f"{bound} {quantity(limit, figure.unit)}", verdict]
+
+    targets = []
     if figure.at_most is not None:
-        verdict = "met" if figure.value <= figure.at_most else "**missed**"
-        target = f"at most {quantity(figure.at_most, figure.unit)}: {verdict}"
+        targets.append(cells("at most", figure.at_most, figure.value <= figure.at_most))
     if figure.at_least is not None:
-        verdict = "met" if figure.value >= figure.at_least else "**missed**"
-        target = f"at least {quantity(figure.at_least, figure.unit)}: {verdict}"
-    return [figure.what, quantity(figure.value, figure.unit), target, figure.detail]
+        targets.append(cells("at least", figure.at_least, figure.value >= figure.at_least))
+    return targets
 
 
 def markdown(results: Sequence[Result]) -> str:
+    """The results as the manual gives them, and then the project's targets, which it does not."""
     parts = []
     if rows := [result for result in results if isinstance(result, Comparison)]:
-        headings = ["work", "Kindred", "beside", "ratio", "floor", "aim", "reached"]
+        headings = ["work", "Kindred", "beside", "ratio"]
         parts.append(table(headings, [comparison_cells(row) for row in rows]))
         if (runs := len(rows[0].kindred)) > 1:
             parts.append(f"Medians of {runs} runs, with the lowest and the highest.")
         if any(is_client_bound(row.kindred) or is_client_bound(row.peer) for row in rows):
             parts.append("† The client kept its core busy, so the server may be faster than this.")
     if figures := [result for result in results if isinstance(result, Figure)]:
-        headings = ["measurement", "result", "target", "detail"]
+        headings = ["measurement", "result", "detail"]
         parts.append(table(headings, [figure_cells(figure) for figure in figures]))
+    targets = [comparison_target(row) for row in rows]
+    targets += [target for figure in figures for target in figure_targets(figure)]
+    if targets:
+        parts.append(table(["measurement", "target", "reached"], targets))
     parts += [f"`{r.row}` was not measured: {r.reason}" for r in results if isinstance(r, Failure)]
     return "\n\n".join(parts)
