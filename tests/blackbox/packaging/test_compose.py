@@ -83,9 +83,8 @@ def test_two_more_nodes_join_and_stay_down_once_they_have_left(kindred, cluster)
 
 def run_secure_recipe(kindred, cluster, secrets):
     """Runs the manual's, with the test's own binary, ports and folder. Returns its output."""
-    recipe = re.search(r"```sh\n(.*?)```", (ROOT / "docs/operating/security.md").read_text(), re.S)[
-        1
-    ]
+    page = (ROOT / "docs/operating/security.md").read_text()
+    recipe = re.search(r"```sh\n(.*?)```", page, re.S)[1]
     ours = {
         "tools/dev build": ":",
         "build/kindred": shlex.quote(str(kindred.binary)),
