@@ -9,10 +9,9 @@
 
 #include "clients/cpp/tls.h"
 #include "protocol/text/address.h"
+#include "tools/bench/workload/key_chooser.h"
 
 namespace kindred::bench {
-
-enum class Distribution : uint8_t { kUniform, kZipfian, kSequential };
 
 // What to run, with the defaults. Each field is the flag of the same name.
 struct Options {

@@ -2,10 +2,11 @@
 
 #include <cstdint>
 
-#include "tools/bench/options.h"
 #include "tools/bench/workload/random.h"
 
 namespace kindred::bench {
+
+enum class Distribution : uint8_t { kUniform, kZipfian, kSequential };
 
 // Draws key numbers below a count, in constant time and space.
 class KeyChooser {
