@@ -39,6 +39,12 @@ units() {
   done
 }
 
+check_folders() {
+  local -a files
+  mapfile -t files < <(sources '*.cc' '*.h' '*.py' '*.sh')
+  system_python tools/dev.d/check_folders.py "${files[@]}"
+}
+
 lint() {
   local failed=()
   install_packages "${BUILD_PACKAGES[@]}" "${UNIT_TEST_PACKAGES[@]}" "${STYLE_PACKAGES[@]}" \
@@ -47,6 +53,7 @@ lint() {
   # A folder of its own, because Clang cannot read GCC's precompiled headers.
   cmake --preset release -B build/lint -DCMAKE_DISABLE_PRECOMPILE_HEADERS=ON >/dev/null
 
+  check_folders || failed+=(folders)
   sources '*.cc' '*.h' | xargs clang-format-19 --dry-run --Werror || failed+=(clang-format)
   sources '*.sh' tools/dev .ci/run docker/base-image 'tools/package/debian/p*' |
     xargs shellcheck || failed+=(shellcheck)
