@@ -16,6 +16,8 @@ jobs:
       - uses: actions/checkout@v4
         with:
           persist-credentials: false
+          # The tests build each release from the history, and are skipped without it.
+          fetch-depth: 0
       - uses: actions/cache@v4
         with:
           path: ${{ runner.temp }}/ccache

@@ -17,6 +17,7 @@ from harness.wire import HOST  # noqa: E402
 def pytest_addoption(parser):
     parser.addoption("--kindred", type=Path, default=ROOT / "build/kindred", help="binary to test")
     parser.addoption("--seed", type=int, default=random.randrange(2**32), help="for random choices")
+    parser.addoption("--release-binary", type=Path, help="the last release, to save building it")
 
 
 def pytest_configure():

@@ -72,10 +72,12 @@ class Account:
 class LedgerClient:
     """Reads and changes its own keys through any of `nodes`, a batch at a time."""
 
-    def __init__(self, name, nodes, key_count, seed):
+    def __init__(self, name, nodes, key_count, seed, levels=(1, "quorum"), timeout_ms=TIMEOUT_MS):
         self.accounts = [Account(f"{name}-{number}") for number in range(key_count)]
         self.counts = collections.Counter()
         self._nodes = nodes
+        self._levels = levels
+        self._timeout_ms = timeout_ms
         self._rng = random.Random(seed)
         self._value_ids = itertools.count()
 
@@ -92,7 +94,7 @@ class LedgerClient:
                 stopping.wait(BATCH_INTERVAL)
 
     def run_batch(self, connection):
-        level = self._rng.choice([1, "quorum"])
+        level = self._rng.choice(self._levels)
         accounts = self._rng.sample(self.accounts, KEYS_PER_BATCH)
         reads = self._read(connection, accounts, level)
         changes = [self._plan(account, read, level) for account, read in reads]
@@ -108,7 +110,7 @@ class LedgerClient:
 
     def _read(self, connection, accounts, level):
         """Returns the accounts that could be read, each with its reply."""
-        fields = {"r": level, "timeout_ms": TIMEOUT_MS}
+        fields = {"r": level, "timeout_ms": self._timeout_ms}
         connection.send(b"".join(encode("vc_read", key=each.key, **fields) for each in accounts))
         reads = []
         for account in accounts:
@@ -122,7 +124,7 @@ class LedgerClient:
     def _plan(self, account, read, level):
         """Returns a request, and the function that books its outcome."""
         [change] = self._rng.choices(list(CHANGES), CHANGES.values())
-        fields = {"key": account.key, "w": level, "timeout_ms": TIMEOUT_MS}
+        fields = {"key": account.key, "w": level, "timeout_ms": self._timeout_ms}
         seen, value_id, until = set(), None, math.inf
         if change != "add sibling":
             seen, fields["context"] = ids_of(read), read["context"]
@@ -138,7 +140,7 @@ class LedgerClient:
 
     def _browse(self, connection, key):
         """Their answers are not judged: they are here for the memory that they might leak."""
-        scan = connection.request("vc_scan", after=key, limit=5, timeout_ms=TIMEOUT_MS)
+        scan = connection.request("vc_scan", after=key, limit=5, timeout_ms=self._timeout_ms)
         self._judge("scans", scan)
         for item in scan.get("items", [])[:1]:
             fields = {"key": item["key"], "context": item["context"], "timeout_ms": 1}

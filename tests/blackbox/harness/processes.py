@@ -52,9 +52,10 @@ class Kindred:
         ours = {"KINDRED_SERVER": f"{HOST}:{self.free_port()}", "KINDRED_LISTEN": f"{HOST}:0"}
         return inherited | ours | (extra or {})
 
-    def spawn(self, *args, env=None, **options):
+    def spawn(self, *args, env=None, binary=None, **options):
+        """Starts the binary under test, or another such as a release's."""
         process = subprocess.Popen(
-            [self.binary, *args], cwd=self.folder, env=self.environment(env), **options
+            [binary or self.binary, *args], cwd=self.folder, env=self.environment(env), **options
         )
         self.cleanup.enter_context(process)
         self.cleanup.callback(process.kill)
@@ -133,6 +134,7 @@ class Node(Endpoint):
 
     def __init__(self, kindred, flags, data_dir, port=None):
         super().__init__(port)
+        self.binary = kindred.binary  # What the next start runs.
         self.flags = flags
         self.data_dir = data_dir
         self.process = None
@@ -148,7 +150,11 @@ class Node(Endpoint):
         assert self.process is None
         with self._log_path.open("ab") as log:
             self.process = self._kindred.spawn(
-                "serve", *self.flags, *extra_flags, stdin=subprocess.DEVNULL, stderr=log, **options
+                *("serve", *self.flags, *extra_flags),
+                binary=self.binary,
+                stdin=subprocess.DEVNULL,
+                stderr=log,
+                **options,
             )
         self._kindred.cleanup.callback(self._finish)
 
@@ -199,7 +205,7 @@ class Node(Endpoint):
 
     def assert_peak_memory_below(self, limit):
         """Does nothing under a sanitizer, whose own memory would be most of the figure."""
-        if not is_sanitized(self._kindred.binary):
+        if not is_sanitized(self.binary):
             assert 0 < peak_memory(self.process) < limit
 
     def _stat(self):

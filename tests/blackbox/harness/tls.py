@@ -4,6 +4,8 @@ import ssl
 
 from harness.wire import HOST, Connection, Endpoint
 
+LINES_PER_BURST = 50
+
 
 class TlsConnection(Connection):
     def __init__(self, port, context):
@@ -13,6 +15,16 @@ class TlsConnection(Connection):
             self.socket, server_hostname=HOST, suppress_ragged_eofs=False
         )
         self._lines = self.socket.makefile("rb")
+
+    def pipeline(self, lines):
+        """In bursts, because one thread must not write to a TLS socket while another reads it."""
+        replies = []
+        for start in range(0, len(lines), LINES_PER_BURST):
+            burst = lines[start : start + LINES_PER_BURST]
+            self.send(b"".join(burst))
+            replies += [self.receive() for _ in burst]
+        assert [reply for reply in replies if reply["type"] == "error"] == []
+        return replies
 
 
 class TlsEndpoint(Endpoint):
