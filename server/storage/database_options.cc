@@ -34,6 +34,18 @@ class ErrorLogger final : public rocksdb::Logger {
   }
 };
 
+// RocksDB's defaults move on to formats that its earlier versions cannot read. These are formats
+// of 7.8, the oldest version that Kindred is built with, so any build opens another's directory.
+// They hold for the tables that a write-back makes, and for those of a compaction.
+void PinFileFormat(rocksdb::Options& options, rocksdb::BlockBasedTableOptions& table) {
+  table.format_version = kTableFormat;
+  table.checksum = rocksdb::kXXH3;
+  table.index_type = rocksdb::BlockBasedTableOptions::kBinarySearch;
+  table.data_block_index_type = rocksdb::BlockBasedTableOptions::kDataBlockBinarySearch;
+  options.compression = rocksdb::kNoCompression;
+  options.bottommost_compression = rocksdb::kNoCompression;
+}
+
 }  // namespace
 
 rocksdb::Options DatabaseOptions(rocksdb::Env& env) {
@@ -43,9 +55,9 @@ rocksdb::Options DatabaseOptions(rocksdb::Env& env) {
   // The first write of a key has to learn that it does not exist.
   table.filter_policy.reset(rocksdb::NewBloomFilterPolicy(10));
   table.block_size = kBlockSize;
-  table.checksum = rocksdb::kXXH3;
 
   rocksdb::Options options;
+  PinFileFormat(options, table);
   options.env = &env;
   options.table_factory.reset(rocksdb::NewBlockBasedTableFactory(table));
   options.info_log = std::make_shared<ErrorLogger>();
@@ -57,7 +69,6 @@ rocksdb::Options DatabaseOptions(rocksdb::Env& env) {
   // Everything arrives as whole files, so the memtable stays empty.
   options.write_buffer_size = 4 * kMiB;
   options.level_compaction_dynamic_level_bytes = true;
-  options.compression = rocksdb::kNoCompression;
   // Write-backs pace themselves by compaction, so RocksDB never needs to.
   options.level0_slowdown_writes_trigger = 1 << 20;
   options.level0_stop_writes_trigger = 1 << 20;
