@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "core/base/now.h"
+#include "core/base/protocol_version.h"
 #include "core/state/node_state.h"
 
 // The messages that make and keep a link, and let a node join. Like all peer messages they travel
@@ -57,6 +58,7 @@ struct Heartbeat {
   uint64_t remembered_run = 0;  // The receiver's run, once the sender has it on disk.
   ChangeProgress change_progress;
   std::vector<uint64_t> earlier_disks;  // Of the sender: the one member that saw them may forget.
+  ProtocolVersion cluster_version = kOldestProtocol;
 };
 
 // The only message of a node with --join. It gets an Admission or a Refusal.

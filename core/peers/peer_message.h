@@ -7,6 +7,7 @@
 #include <variant>
 #include <vector>
 
+#include "core/base/protocol_version.h"
 #include "core/peers/control_message.h"
 #include "core/requests/request.h"
 #include "core/state/node_state.h"
@@ -118,6 +119,9 @@ struct PeerBatch {
   CommitPosition position;
   std::optional<NodeVector> vector;  // With key data only.
   std::vector<PeerMessage> messages;
+  // In a connection's first batch, the sender's offer: the highest version that it speaks. In later
+  // batches, the version that the batch is encoded in.
+  ProtocolVersion protocol_version = kOldestProtocol;
 };
 
 // Roughly how much memory a message holds on to.

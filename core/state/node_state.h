@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "core/base/protocol_version.h"
 #include "core/clocks/hybrid_clock.h"
 #include "core/layout/layout.h"
 #include "core/requests/request.h"
@@ -56,6 +57,7 @@ struct DiskHistory {
   MemberSet behind;                      // May hold writes that this node once had.
   UnownedKeys unowned_keys = UnownedKeys::kNone;
   bool has_left = false;
+  ProtocolVersion cluster_version = kOldestProtocol;
 };
 
 // What a node remembers of a member, so that it can tell it what it has forgotten.

@@ -1,91 +1,113 @@
 #pragma once
 
-#include <boost/pfr/core.hpp>
+#include <algorithm>
 #include <concepts>
-#include <limits>
 #include <memory>
 #include <optional>
+#include <span>
 #include <string>
-#include <type_traits>
-#include <variant>
+#include <string_view>
 #include <vector>
 
 #include "core/base/bytes.h"
-#include "core/state/node_state.h"
-#include "core/versions/record.h"
+#include "core/base/now.h"
+#include "core/base/protocol_version.h"
 
-// One binary spelling for the core's types, shared by the peer protocol and the stored formats.
+// The binary encoding that the peer protocol and the data directory share. This file has the
+// standard types; declare.h says how a type of ours gets its format.
 //
-//   number, enum, bool, time   LEB128
-//   string, Record             length, bytes
-//   vector                     count, items
-//   optional, Tracked          0, or 1 and the value
-//   variant                    index, value
-//   struct                     its fields, in order
+//   number, bool, time   LEB128
+//   string               length, bytes
+//   vector               count, items
+//   optional             0, or 1 and the value
+//   shared_ptr           the value
 //
 // Decoding never trusts its input: it fails the reader instead.
 namespace kindred::protocol {
 
+// Types such as Layout are both sent and stored, so the peer protocol and the data directory count
+// their versions together: "since version 2" means the same in both.
+using FormatVersion = ProtocolVersion;
+
+// The first version whose fields can go into an extension.
+inline constexpr FormatVersion kFirstExtension = 2;
+
+// A field that is newer than `version` is left out, unless there is an extension for its version:
+// a separate string, which a reader that does not know that version can ignore.
+struct Writer {
+  std::string& bytes;
+  FormatVersion version;
+  std::span<std::string> extensions;  // For kFirstExtension and each version after it.
+};
+
+// Reads what a Writer with the same version and extensions wrote.
+struct Reader : ByteReader {
+  Reader(std::string_view bytes, FormatVersion its_version)
+      : ByteReader(bytes), version(its_version) {}
+
+  FormatVersion version;
+  std::span<Reader> extensions;
+};
+
+// Has Encode(value, Writer&) and Decode(Reader&, value). A type without one does not compile.
 template <typename T>
-struct Codec;
+struct Format;
 
 template <typename T>
-void Encode(const T& value, std::string& out) {
-  Codec<T>::Encode(value, out);
+void Encode(const T& value, Writer& out) {
+  Format<T>::Encode(value, out);
+}
+
+// `value` must be fresh, so that a field which the version lacks keeps its default.
+template <typename T>
+void Decode(Reader& in, T& value) {
+  Format<T>::Decode(in, value);
 }
 
 template <typename T>
-void Decode(ByteReader& in, T& value) {
-  Codec<T>::Decode(in, value);
-}
-
-template <typename T>
-T Decoded(ByteReader& in) {
+T Decoded(Reader& in) {
   T value{};
   Decode(in, value);
   return value;
 }
 
-template <typename T>
-  requires std::is_aggregate_v<T>
-struct Codec<T> {
-  static void Encode(const T& value, std::string& out) {
-    if constexpr (!std::is_empty_v<T>) {
-      boost::pfr::for_each_field(value, [&](const auto& field) { protocol::Encode(field, out); });
-    }
-  }
-  static void Decode(ByteReader& in, T& value) {
-    if constexpr (!std::is_empty_v<T>) {
-      boost::pfr::for_each_field(value, [&](auto& field) { protocol::Decode(in, field); });
-    }
-  }
-};
+// Version 1 has no place for its own number. Where it begins with a LEB128 number, later versions
+// begin with a mark and their number. The mark is a padded zero, which no number is spelled as.
+inline constexpr std::string_view kVersionMark{"\x80\x00", 2};
+
+inline void WriteVersionMark(Writer& out) {
+  if (out.version == 1) return;
+  out.bytes += kVersionMark;
+  AppendNumber(out.version, out.bytes);
+}
+
+// Reads past the mark, if there is one. The caller must check that it knows the version.
+inline Reader ReaderOfMarked(std::string_view bytes) {
+  if (!bytes.starts_with(kVersionMark)) return {bytes, 1};
+  Reader in(bytes.substr(kVersionMark.size()), 1);
+  const uint64_t version = in.Number();
+  if (version <= 1 || version != static_cast<FormatVersion>(version)) in.Fail();
+  if (in.ok()) in.version = static_cast<FormatVersion>(version);
+  return in;
+}
 
 template <std::unsigned_integral T>
-struct Codec<T> {
-  static void Encode(T value, std::string& out) { AppendNumber(value, out); }
-  static void Decode(ByteReader& in, T& value) {
+struct Format<T> {
+  static void Encode(T value, Writer& out) { AppendNumber(value, out.bytes); }
+  static void Decode(Reader& in, T& value) {
     const uint64_t number = in.Number();
     value = static_cast<T>(number);
     if (uint64_t{value} != number) in.Fail();
   }
 };
 
-template <typename T>
-  requires std::is_enum_v<T>
-struct Codec<T> {
-  using Number = std::underlying_type_t<T>;
-  static void Encode(T value, std::string& out) { AppendNumber(static_cast<Number>(value), out); }
-  static void Decode(ByteReader& in, T& value) { value = static_cast<T>(Decoded<Number>(in)); }
-};
-
 // Never negative, and small enough to add to another.
 template <>
-struct Codec<Duration> {
-  static void Encode(Duration value, std::string& out) {
-    AppendNumber(static_cast<uint64_t>(std::max(value, Duration(0)).count()), out);
+struct Format<Duration> {
+  static void Encode(Duration value, Writer& out) {
+    AppendNumber(static_cast<uint64_t>(std::max(value, Duration(0)).count()), out.bytes);
   }
-  static void Decode(ByteReader& in, Duration& value) {
+  static void Decode(Reader& in, Duration& value) {
     const uint64_t count = in.Number();
     if (count >> 60 != 0) in.Fail();
     value = Duration(in.ok() ? count : 0);
@@ -93,104 +115,56 @@ struct Codec<Duration> {
 };
 
 template <>
-struct Codec<WallTime> {
-  static void Encode(WallTime value, std::string& out) {
+struct Format<WallTime> {
+  static void Encode(WallTime value, Writer& out) {
     protocol::Encode(value.time_since_epoch(), out);
   }
-  static void Decode(ByteReader& in, WallTime& value) { value = WallTime(Decoded<Duration>(in)); }
+  static void Decode(Reader& in, WallTime& value) { value = WallTime(Decoded<Duration>(in)); }
 };
 
 template <>
-struct Codec<MemberSet> {
-  static void Encode(MemberSet value, std::string& out) { AppendNumber(value.bits(), out); }
-  static void Decode(ByteReader& in, MemberSet& value) { value = MemberSet::FromBits(in.Number()); }
-};
-
-template <>
-struct Codec<std::string> {
-  static void Encode(const std::string& value, std::string& out) { AppendText(value, out); }
-  static void Decode(ByteReader& in, std::string& value) { value = in.Text(); }
-};
-
-template <>
-struct Codec<Record> {
-  static void Encode(const Record& value, std::string& out) { AppendText(value.bytes(), out); }
-  static void Decode(ByteReader& in, Record& value) {
-    value = Record::Parse(in.Text()).value_or(Record());
-    if (!value) in.Fail();
-  }
-};
-
-template <>
-struct Codec<VersionVector> {
-  static void Encode(const VersionVector& value, std::string& out) {
-    AppendNumber(value.size(), out);
-    for (const VectorEntry& entry : value.entries()) protocol::Encode(entry, out);
-  }
-  static void Decode(ByteReader& in, VersionVector& value) { value.Read(in); }
+struct Format<std::string> {
+  static void Encode(const std::string& value, Writer& out) { AppendText(value, out.bytes); }
+  static void Decode(Reader& in, std::string& value) { value = in.Text(); }
 };
 
 template <typename T>
-struct Codec<std::vector<T>> {
-  static void Encode(const std::vector<T>& value, std::string& out) {
-    AppendNumber(value.size(), out);
+void DecodeItems(Reader& in, std::vector<T>& items) {
+  constexpr size_t kMaxReserved = 4096;
+  size_t left = in.Count();
+  items.clear();
+  items.reserve(std::min(left, kMaxReserved));
+  for (; left > 0 && in.ok(); --left) Decode(in, items.emplace_back());
+}
+
+template <typename T>
+struct Format<std::vector<T>> {
+  static void Encode(const std::vector<T>& value, Writer& out) {
+    AppendNumber(value.size(), out.bytes);
     for (const T& item : value) protocol::Encode(item, out);
   }
-  static void Decode(ByteReader& in, std::vector<T>& value) {
-    constexpr size_t kMaxReserved = 4096;
-    size_t left = in.Count();
-    value.clear();
-    value.reserve(std::min(left, kMaxReserved));
-    for (; left > 0 && in.ok(); --left) protocol::Decode(in, value.emplace_back());
-  }
+  static void Decode(Reader& in, std::vector<T>& value) { DecodeItems(in, value); }
 };
 
 template <typename T>
-struct Codec<std::optional<T>> {
-  static void Encode(const std::optional<T>& value, std::string& out) {
+struct Format<std::optional<T>> {
+  static void Encode(const std::optional<T>& value, Writer& out) {
     protocol::Encode(value.has_value(), out);
     if (value) protocol::Encode(*value, out);
   }
-  static void Decode(ByteReader& in, std::optional<T>& value) {
+  static void Decode(Reader& in, std::optional<T>& value) {
     value.reset();
     if (Decoded<bool>(in)) protocol::Decode(in, value.emplace());
   }
 };
 
 template <typename T>
-struct Codec<Tracked<T>> {
-  static void Encode(const Tracked<T>& value, std::string& out) {
-    protocol::Encode(value.changed(), out);
-    if (value.changed()) protocol::Encode(*value, out);
-  }
-  static void Decode(ByteReader& in, Tracked<T>& value) {
-    if (Decoded<bool>(in)) protocol::Decode(in, value.Edit());
-  }
-};
-
-template <typename T>
-struct Codec<std::shared_ptr<const T>> {
-  static void Encode(const std::shared_ptr<const T>& value, std::string& out) {
+struct Format<std::shared_ptr<const T>> {
+  static void Encode(const std::shared_ptr<const T>& value, Writer& out) {
     protocol::Encode(*value, out);
   }
-  static void Decode(ByteReader& in, std::shared_ptr<const T>& value) {
+  static void Decode(Reader& in, std::shared_ptr<const T>& value) {
     value = std::make_shared<const T>(Decoded<T>(in));
-  }
-};
-
-template <typename... Alternatives>
-struct Codec<std::variant<Alternatives...>> {
-  using Variant = std::variant<Alternatives...>;
-  static void Encode(const Variant& value, std::string& out) {
-    AppendNumber(value.index(), out);
-    std::visit([&out](const auto& held) { protocol::Encode(held, out); }, value);
-  }
-  static void Decode(ByteReader& in, Variant& value) {
-    const uint64_t wanted = in.Number();
-    if (wanted >= sizeof...(Alternatives)) in.Fail();
-    size_t index = 0;
-    ((index++ == wanted ? protocol::Decode(in, value.template emplace<Alternatives>()) : void()),
-     ...);
   }
 };
 

@@ -10,8 +10,16 @@
 
 // The bytes on a peer connection. Each side sends the preamble, then frames:
 //
-//   preamble := "kindred" version:u8
-//   frame    := size:u32 checksum:u64 batch      (big-endian; XXH3 of the batch; see binary.h)
+//   preamble := "kindred" 0x01
+//   frame    := size:u32 checksum:u64 payload      (big-endian; XXH3 of the payload)
+//   payload  := [0x80 0x00 version] batch          (without the mark it is version 1)
+//
+// peer_messages.h declares the batch. A node of version 1 accepts no other preamble and no other
+// version, so the preamble never changes, and a connection's first batch, the greeting, is always
+// version 1. Such a node ignores the `vector` of a greeting, so the sender's offer goes there: an
+// entry for each version from 2 up to the highest that it speaks. An entry's counter is the
+// version, and its name is that version's extension: the greeting's fields that the version added,
+// in order. A reader takes the extensions that it knows, and ignores the rest.
 namespace kindred::protocol {
 
 inline constexpr std::string_view kPeerPreamble = "kindred\x01";
@@ -25,6 +33,7 @@ inline bool StartsLikeTls(std::string_view bytes) { return bytes.starts_with("\x
 // What is wrong with a peer that began with `preamble` where this node expected another.
 std::string DescribePreamble(std::string_view preamble);
 
+// The first batch of a connection must have no `vector`.
 void AppendPeerFrame(const PeerBatch& batch, std::string& out);
 
 // Cuts the incoming bytes of one connection into batches.

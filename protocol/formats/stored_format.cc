@@ -4,18 +4,23 @@
 #include <limits>
 
 #include "core/base/check.h"
-#include "protocol/formats/binary.h"
+#include "protocol/formats/stored_state.h"
 
 namespace kindred::protocol {
 namespace {
 
 // No UTF-8 text holds the first byte, so no key or value can pass for an entry.
-constexpr std::string_view kMagic = "\xffKJ1";
-constexpr size_t kCheckedHeaderSize = kMagic.size() + sizeof(uint32_t) + sizeof(uint64_t);
+constexpr std::string_view kMagic = "\xffKJ";
+// A format is written as this character plus its number.
+constexpr unsigned char kFormatZero = '0';
+// Ends each entry, so that the end of a whole one is never taken for a blank sector.
+constexpr char kEntryEnd = '1';
+constexpr size_t kCheckedHeaderSize = kMagic.size() + 1 + sizeof(uint32_t) + sizeof(uint64_t);
 constexpr size_t kHeaderSize = kCheckedHeaderSize + sizeof(uint32_t);
 constexpr size_t kSectorSize = 512;
 
 struct Header {
+  FormatVersion format = 0;
   size_t size = 0;
   uint64_t checksum = 0;
 };
@@ -23,9 +28,11 @@ struct Header {
 std::optional<Header> ReadHeader(std::string_view bytes) {
   ByteReader in(bytes);
   const bool has_magic = in.Bytes(kMagic.size()) == kMagic;
-  const Header header{in.Fixed<uint32_t>(), in.Fixed<uint64_t>()};
+  const auto format = in.Fixed<unsigned char>();
+  const Header header{FormatVersion{format} - kFormatZero, in.Fixed<uint32_t>(),
+                      in.Fixed<uint64_t>()};
   const auto check = in.Fixed<uint32_t>();
-  if (!in.ok() || !has_magic) return std::nullopt;
+  if (!in.ok() || !has_magic || format <= kFormatZero) return std::nullopt;
   if (check != static_cast<uint32_t>(Hash(bytes.substr(0, kCheckedHeaderSize))))
     return std::nullopt;
   return header;
@@ -57,31 +64,21 @@ JournalEntry::Kind Diagnose(std::string_view file, size_t offset, size_t size) {
   return is_torn ? JournalEntry::Kind::kTorn : JournalEntry::Kind::kDamaged;
 }
 
-// As Encode would. Another thread made the records, so each is fetched a few steps ahead.
-void EncodeRecords(const std::vector<RecordChange>& changes, std::string& out) {
-  constexpr size_t kLookAhead = 6;
-  AppendNumber(changes.size(), out);
-  for (size_t i = 0; i < changes.size(); ++i) {
-    if (i + kLookAhead < changes.size()) changes[i + kLookAhead].record.Prefetch();
-    Encode(changes[i], out);
-  }
-}
-
 }  // namespace
 
-void AppendJournalEntry(const Commit& commit, std::string& out) {
+void AppendJournalEntry(const Commit& commit, CommitNumber synced, std::string& out,
+                        FormatVersion format) {
   const size_t start = out.size();
   out.resize(start + kHeaderSize);
-  Encode(commit.number, out);
-  Encode(commit.state, out);
-  EncodeRecords(commit.records, out);
-  Encode(commit.index, out);
-  // So that the end of a whole entry is never taken for a blank sector.
-  out += kMagic.back();
+  Writer writer{out, format};
+  if (format >= 2) Encode(synced, writer);
+  Encode(commit, writer);
+  out += kEntryEnd;
 
   const std::string_view payload = std::string_view(out).substr(start + kHeaderSize);
   Check(payload.size() <= std::numeric_limits<uint32_t>::max(), "a commit is under 4 GiB");
   std::string header(kMagic);
+  header += static_cast<char>(kFormatZero + format);
   AppendWord(static_cast<uint32_t>(payload.size()), header);
   AppendWord(Hash(payload), header);
   AppendWord(static_cast<uint32_t>(Hash(header)), header);
@@ -91,37 +88,47 @@ void AppendJournalEntry(const Commit& commit, std::string& out) {
 JournalEntry ReadJournalEntry(std::string_view file, size_t offset) {
   const std::optional<Header> header = ReadHeader(file.substr(offset));
   if (!header) return {.kind = Diagnose(file, offset, kHeaderSize)};
+  if (header->format > kDirectoryFormat) {
+    return {.kind = JournalEntry::Kind::kNewer, .format = header->format};
+  }
   const std::string_view payload = file.substr(offset + kHeaderSize, header->size);
   if (payload.size() < header->size || Hash(payload) != header->checksum) {
     return {.kind = Diagnose(file, offset, kHeaderSize + header->size)};
   }
 
-  JournalEntry entry{.size = kHeaderSize + header->size};
-  ByteReader in(payload);
-  Decode(in, entry.commit.number);
-  Decode(in, entry.commit.state);
-  Decode(in, entry.commit.records);
-  Decode(in, entry.commit.index);
+  JournalEntry entry{.format = header->format, .size = kHeaderSize + header->size};
+  Reader in(payload, entry.format);
+  if (entry.format >= 2) Decode(in, entry.synced);
+  Decode(in, entry.commit);
   in.Bytes(1);
   if (!in.finished()) return {.kind = JournalEntry::Kind::kDamaged};
+  // Format 1 does not say, so all that came before may have been acknowledged as synced.
+  if (entry.format == 1) entry.synced = entry.commit.number - 1;
   return entry;
 }
 
-std::string EncodeCheckpoint(const WriteBack& write_back) {
-  std::string out;
+std::string EncodeCheckpoint(const WriteBack& write_back, FormatVersion format) {
+  std::string bytes;
+  Writer out{bytes, format};
+  WriteVersionMark(out);
   Encode(write_back.through, out);
-  ForEachPart([&out](const auto& part) { Encode(*part, out); }, write_back.state);
+  Format<NodeState>::ForEach(format, write_back.state,
+                             [&out](const auto& part) { Encode(*part, out); });
   for (size_t bucket = 0; bucket < kBuckets; ++bucket) {
     Encode(write_back.tree.leaf(static_cast<Bucket>(bucket)), out);
   }
-  return out;
+  return bytes;
 }
 
+FormatVersion FormatOfCheckpoint(std::string_view bytes) { return ReaderOfMarked(bytes).version; }
+
 std::optional<Recovered> DecodeCheckpoint(std::string_view bytes) {
-  ByteReader in(bytes);
+  Reader in = ReaderOfMarked(bytes);
+  if (in.version > kDirectoryFormat) return std::nullopt;
   Recovered recovered;
   Decode(in, recovered.last_commit);
-  ForEachPart([&in](auto& part) { Decode(in, part.Edit()); }, recovered.state);
+  Format<NodeState>::ForEach(in.version, recovered.state,
+                             [&in](auto& part) { Decode(in, part.Edit()); });
   for (size_t bucket = 0; bucket < kBuckets; ++bucket) {
     recovered.tree.Update(static_cast<Bucket>(bucket), in.Number());
   }

@@ -6,24 +6,35 @@
 #include <string_view>
 
 #include "core/store/disk.h"
+#include "protocol/formats/binary.h"
 
-// The bytes in a data directory; docs/internals/storage.md gives the whole format.
+// The bytes in a data directory; docs/internals/storage.md gives the whole format. Each journal
+// entry and checkpoint says its own format, so one directory may hold several.
 namespace kindred::protocol {
 
-inline constexpr uint64_t kDirectoryFormat = 1;
+// The format that is written. Every one from 1 up to it is read.
+inline constexpr FormatVersion kDirectoryFormat = kNewestProtocol;
 
-// entry := magic:4 size:u32 checksum:u64 header_checksum:u32 commit      (big-endian; XXH3)
-void AppendJournalEntry(const Commit& commit, std::string& out);
+// entry := "\xffKJ" format:u8 size:u32 checksum:u64 header_checksum:u32 [synced] commit "1"
+//
+// The header is the same in every format, which is how a newer entry is told from a damaged one.
+// `synced` is the last commit that was durable when the entry was written; format 1 lacks it.
+void AppendJournalEntry(const Commit& commit, CommitNumber synced, std::string& out,
+                        FormatVersion format = kDirectoryFormat);
 
 struct JournalEntry {
   enum class Kind : uint8_t {
     kWhole,
     kTorn,     // What a crash in the middle of the last append leaves: never acknowledged.
     kDamaged,  // Anything else. It may have been acknowledged.
+    kNewer,    // Intact, but in a format after kDirectoryFormat.
   };
 
   Kind kind = Kind::kWhole;
-  size_t size = 0;  // With `commit`, only of a whole entry.
+  FormatVersion format = 0;  // Of a whole or newer entry.
+  // Of a whole entry.
+  size_t size = 0;
+  CommitNumber synced = 0;
   Commit commit;
 };
 
@@ -31,7 +42,11 @@ struct JournalEntry {
 JournalEntry ReadJournalEntry(std::string_view file, size_t offset);
 
 // Everything of a write-back but its records.
-std::string EncodeCheckpoint(const WriteBack& write_back);
+//
+// checkpoint := [0x80 0x00 format] last_commit parts bucket_digests
+std::string EncodeCheckpoint(const WriteBack& write_back, FormatVersion format = kDirectoryFormat);
+FormatVersion FormatOfCheckpoint(std::string_view bytes);
+// Nothing if it is corrupt or newer.
 std::optional<Recovered> DecodeCheckpoint(std::string_view bytes);
 
 }  // namespace kindred::protocol

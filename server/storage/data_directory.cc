@@ -112,13 +112,12 @@ std::optional<Error> DataDirectory::CheckIdentity() {
   uint64_t format = 0;
   std::string owner;
   if (lines >> word >> format && word == "format" && format > protocol::kDirectoryFormat) {
-    return Refuse("its IDENTITY file says that it has format " + std::to_string(format) +
-                  ", which is newer than format " + std::to_string(protocol::kDirectoryFormat) +
-                  " of this version; upgrade Kindred");
+    return NewerFormatError("its IDENTITY file says that it", format);
   }
   if (word != "format" || format == 0 || !(lines >> word >> owner) || word != "node") {
     return Refuse("its IDENTITY file is corrupt; it should hold \"format N\" and \"node ID\"");
   }
+  format_ = format;
   if (owner == node_id_) return std::nullopt;
   return Refuse("its IDENTITY file says that it belongs to node " + protocol::JsonString(owner) +
                 ", not to " + protocol::JsonString(node_id_) +
@@ -165,10 +164,26 @@ std::optional<Error> DataDirectory::Claim() {
       "format " + std::to_string(protocol::kDirectoryFormat) + "\nnode " + node_id_ + "\n";
   // First the journal and the database, so that a directory with an identity always has them.
   rocksdb::Status status = SyncDirectory(env_, path_);
+  // After a crash the scratch file may be a second name of a table, so it must not be overwritten.
+  if (status.ok() && !env_.FileExists(scratch_path()).IsNotFound()) {
+    status = env_.DeleteFile(scratch_path());
+  }
   if (status.ok()) status = WriteStringToFile(&env_, text, scratch_path(), /*should_sync=*/true);
   if (status.ok()) status = env_.RenameFile(scratch_path(), identity_path());
   if (status.ok()) status = SyncDirectory(env_, path_);
+  if (status.ok()) format_ = protocol::kDirectoryFormat;
   return ErrorIn(status);
+}
+
+std::optional<Error> DataDirectory::Migrate() {
+  if (format_ == protocol::kDirectoryFormat) return std::nullopt;
+  const std::scoped_lock lock(migrating_);
+  const uint64_t old_format = format_;
+  if (old_format == protocol::kDirectoryFormat) return std::nullopt;
+  if (auto error = Claim()) return error;
+  spdlog::info("the data directory has gone from format {} to {}; earlier releases cannot open it",
+               old_format, protocol::kDirectoryFormat);
+  return std::nullopt;
 }
 
 }  // namespace kindred::server

@@ -2,8 +2,10 @@
 
 #include <rocksdb/env.h>
 
+#include <atomic>
 #include <filesystem>
 #include <memory>
+#include <mutex>
 #include <optional>
 #include <string>
 
@@ -27,6 +29,9 @@ class DataDirectory {
   void MakePrivate() const;
   // Records the format and the node's id, as the last step in setting up a new directory.
   std::optional<Error> Claim();
+  // Raises the recorded format to today's, if it is older. This must succeed before anything is
+  // written in today's format, or an earlier release would take that for damage. Thread-safe.
+  std::optional<Error> Migrate();
 
   std::string journal_path() const { return path_ / "journal"; }
   std::string database_path() const { return path_ / "db"; }
@@ -45,6 +50,8 @@ class DataDirectory {
   std::string node_id_;
   int lock_;
   bool is_new_ = false;
+  std::atomic<uint64_t> format_ = 0;  // What the IDENTITY file durably says.
+  std::mutex migrating_;
 };
 
 // Makes the creation, renaming and removal of its files durable.

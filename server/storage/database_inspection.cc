@@ -21,6 +21,10 @@ Result<Recovered> ReadCheckpoint(rocksdb::DB& db) {
   const rocksdb::Status status = db.Get({}, kCheckpointKey, &checkpoint);
   if (status.IsNotFound()) return Recovered();
   if (!status.ok()) return ToError(status);
+  if (const auto format = protocol::FormatOfCheckpoint(checkpoint);
+      format > protocol::kDirectoryFormat) {
+    return NewerFormatError("the checkpoint in " + db.GetName(), format);
+  }
   std::optional<Recovered> recovered = protocol::DecodeCheckpoint(checkpoint);
   if (!recovered) return DamageError("the checkpoint in " + db.GetName() + " is corrupt");
   const StoreTotals& progress = *recovered->state.totals;

@@ -39,7 +39,10 @@ class DurableStorage final : public Storage {
     return recovered;
   }
 
+  // An older directory is migrated by its first change, which a node makes as it starts. So a full
+  // disk fails that change as it would any other, and reads go on.
   std::optional<Error> Append(const Commit& commit) override {
+    if (auto error = directory_->Migrate()) return error;
     if (auto error = journal_.Append(commit)) return error;
     recent_.Add(commit);
     const std::scoped_lock lock(mutex_);
@@ -48,6 +51,7 @@ class DurableStorage final : public Storage {
   }
 
   std::optional<Error> Store(WriteBack& write_back) override {
+    if (auto error = directory_->Migrate()) return error;
     // So that a table which is ahead of both the manifest and the journal is a sure sign of damage.
     if (auto error = journal_.Sync()) return error;
     HandOverIndexChanges();

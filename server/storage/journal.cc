@@ -70,6 +70,10 @@ std::optional<Error> Journal::Read(CommitNumber after, const std::function<void(
     if (auto error = ErrorIn(ReadWhole(env_, path, content))) return error;
     for (size_t offset = 0; offset < content.size();) {
       JournalEntry entry = protocol::ReadJournalEntry(content, offset);
+      if (entry.kind == JournalEntry::Kind::kNewer) {
+        return NewerFormatError(fmt::format("the entry at byte {} of {}", offset, path),
+                                entry.format);
+      }
       if (entry.kind == JournalEntry::Kind::kDamaged && !damage) {
         damage = fmt::format("{} is damaged at byte {}", path, offset);
       }
@@ -88,6 +92,7 @@ std::optional<Error> Journal::Read(CommitNumber after, const std::function<void(
     }
     file.last_commit = last;
   }
+  last_commit_ = last;
   return damage ? std::optional(Corrupt(*damage)) : std::nullopt;
 }
 
@@ -100,6 +105,7 @@ std::optional<Error> Journal::Start() {
     if (status.ok()) status = old->Sync();
     if (!status.ok()) return ToError(status);
   }
+  NoteSynced();
   // On a full disk the node serves reads, and each append tries again.
   const rocksdb::Status status = StartFile();
   return status.IsNoSpace() && has_files() ? std::nullopt : ErrorIn(status);
@@ -111,17 +117,22 @@ std::optional<Error> Journal::Sync() {
   if (!output_) return Error{ErrorCode::kInternal, "the journal has yet to recover from a failure"};
   const rocksdb::Status status = output_->Sync();
   if (status.ok()) {
-    unsynced_.clear();
+    NoteSynced();
   } else {
     output_.reset();
   }
   return ErrorIn(status);
 }
 
+void Journal::NoteSynced() {
+  unsynced_.clear();
+  synced_ = last_commit_;
+}
+
 rocksdb::Status Journal::StartFile() {
   // Commits that were not synced must not be overtaken by the next file's.
   rocksdb::Status status = output_ ? output_->Sync() : rocksdb::Status::OK();
-  if (output_ && status.ok()) unsynced_.clear();
+  if (output_ && status.ok()) NoteSynced();
   output_.reset();
   if (!status.ok()) return status;
 
@@ -161,7 +172,7 @@ std::optional<Error> Journal::Append(const Commit& commit) {
   }
   files_.back().last_commit = commit.number;
   const size_t earlier = unsynced_.size();
-  protocol::AppendJournalEntry(commit, unsynced_);
+  protocol::AppendJournalEntry(commit, synced_, unsynced_);
   // Without the earlier entries, a file that follows a failed one could leave a gap.
   const std::string_view bytes =
       std::string_view(unsynced_).substr(output_size_ == 0 ? 0 : earlier);
@@ -169,7 +180,8 @@ std::optional<Error> Journal::Append(const Commit& commit) {
   if (status.ok() && commit.sync) status = output_->Sync();
   if (status.ok()) {
     output_size_ += bytes.size();
-    if (commit.sync) unsynced_.clear();
+    last_commit_ = commit.number;
+    if (commit.sync) NoteSynced();
     if (commit.sync && unsynced_.capacity() > file_size_) unsynced_.shrink_to_fit();
     return std::nullopt;
   }

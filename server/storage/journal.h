@@ -47,6 +47,7 @@ class Journal {
 
   std::string PathOf(uint64_t number) const;
   std::optional<Error> FindFiles();
+  void NoteSynced();
   rocksdb::Status StartFile();
   rocksdb::Status Write(std::string_view bytes);
 
@@ -62,6 +63,8 @@ class Journal {
   size_t preallocated_end_ = 0;
   // The entries since the last sync, for the next file to repeat if need be.
   std::string unsynced_;
+  CommitNumber last_commit_ = 0;
+  CommitNumber synced_ = 0;  // Every commit up to this one is durable.
 };
 
 }  // namespace kindred::server

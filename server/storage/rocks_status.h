@@ -6,6 +6,7 @@
 #include <string>
 
 #include "core/base/result.h"
+#include "protocol/formats/stored_format.h"
 
 namespace kindred::server {
 
@@ -15,6 +16,13 @@ inline Error DamageError(const std::string& what) {
           what +
               ". In a cluster, move the data directory aside and start the node with an empty one: "
               "it copies its data from the others. Otherwise put back a copy, or restore a backup"};
+}
+
+// `what` is a part of the directory, and `format` the format that it says it has.
+inline Error NewerFormatError(const std::string& what, uint64_t format) {
+  return {ErrorCode::kInternal,
+          what + " has format " + std::to_string(format) + ", which is newer than format " +
+              std::to_string(protocol::kDirectoryFormat) + " of this version; upgrade Kindred"};
 }
 
 // RocksDB's messages name the file and the cause.

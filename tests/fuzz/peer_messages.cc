@@ -64,6 +64,8 @@ bool Receive(std::string_view stream, size_t read_size) {
       if (!batch) return false;
       if (!*batch) break;
       std::ranges::for_each((*batch)->messages, UseMessage);
+      // What a later release's greeting says beyond today's versions is not kept.
+      if ((*batch)->protocol_version > kNewestProtocol) return true;
       protocol::AppendPeerFrame(**batch, sent_again);
       Check(stream.starts_with(sent_again), "a batch is encoded as it came");
     }

@@ -2,6 +2,8 @@
 // those of replies, addresses, names and amounts. The whole is also tried as a token file.
 
 #include <algorithm>
+#include <boost/pfr/core.hpp>
+#include <ranges>
 #include <string>
 #include <utility>
 #include <vector>
@@ -10,7 +12,6 @@
 #include "core/base/check.h"
 #include "core/versions/names.h"
 #include "protocol/client/client_protocol.h"
-#include "protocol/formats/binary.h"
 #include "protocol/text/address.h"
 #include "server/net/tokens.h"
 #include "tests/fuzz/exported.h"
@@ -137,12 +138,35 @@ void CheckClientProtocol(std::string_view stream, size_t read_size, size_t line_
   }
 }
 
+// Every field of a request, whatever its type, so that a new field is compared too.
+template <typename T>
+void AppendContent(const T& value, std::string& out) {
+  const auto append = [&out](const auto& part) { AppendContent(part, out); };
+  if constexpr (std::is_integral_v<T> || std::is_enum_v<T>) {
+    AppendNumber(static_cast<uint64_t>(value), out);
+  } else if constexpr (std::is_same_v<T, Duration>) {
+    append(value.count());
+  } else if constexpr (std::is_same_v<T, Record>) {
+    AppendText(value.bytes(), out);
+  } else if constexpr (std::is_same_v<T, VersionVector>) {
+    append(value.entries());
+  } else if constexpr (std::is_same_v<T, Request>) {
+    append(value.index());
+    std::visit(append, value);
+  } else if constexpr (std::ranges::range<T>) {
+    append(value.size());
+    std::ranges::for_each(value, append);
+  } else if constexpr (!std::is_empty_v<T>) {
+    boost::pfr::for_each_field(value, append);
+  }
+}
+
 // All that parsing gives, as bytes to compare; nothing if the line is refused.
 std::optional<std::string> Meaning(std::string_view line, Request& request) {
   protocol::Origin origin;
   if (protocol::ParseRequest(line, kFuzzedValueSize, origin, request)) return std::nullopt;
   std::string meaning;
-  protocol::Encode(request, meaning);
+  AppendContent(request, meaning);
   for (const auto part : {origin.type, origin.src, origin.msg_id, origin.token})
     AppendText(part, meaning);
   return meaning;

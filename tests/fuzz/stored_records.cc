@@ -60,14 +60,15 @@ bool TryCheckpoint(std::string_view start) {
   std::optional<Recovered> recovered = protocol::DecodeCheckpoint(bytes);
   if (!recovered) return false;
   const WriteBack again{recovered->last_commit, recovered->state, std::move(recovered->tree)};
-  Check(protocol::EncodeCheckpoint(again) == bytes, "a checkpoint is encoded as it was read");
+  Check(protocol::EncodeCheckpoint(again, protocol::FormatOfCheckpoint(bytes)) == bytes,
+        "a checkpoint is encoded as it was read");
   return true;
 }
 
 // With true checksums, which no mutation would get past.
-std::string SealedEntry(std::string_view commit) {
+std::string SealedEntry(char format, std::string_view commit) {
   const std::string payload = std::string(commit) + '1';
-  std::string entry = "\xffKJ1";
+  std::string entry = std::string("\xffKJ") + format;
   AppendWord(static_cast<uint32_t>(payload.size()), entry);
   AppendWord(Hash(payload), entry);
   AppendWord(static_cast<uint32_t>(Hash(entry)), entry);
@@ -78,14 +79,15 @@ std::string SealedEntry(std::string_view commit) {
 //
 //   e   an entry that holds these bytes        z   a sector's worth of zeros
 //   b   these bytes, bare                      f   the start of the next file
-//   t   tears off the file's last byte
+//   t   tears off the file's last byte         E   as e, in format 2
 std::vector<std::string> JournalFiles(std::string_view pieces) {
   constexpr size_t kMaxFiles = 4;
   constexpr size_t kMaxFileSize = 8192;
   std::vector<std::string> files(1);
   for (ByteReader in(pieces); !in.rest().empty() && files.back().size() < kMaxFileSize;) {
     const auto piece = in.Fixed<char>();
-    if (piece == 'e') files.back() += SealedEntry(in.Text());
+    if (piece == 'e') files.back() += SealedEntry('1', in.Text());
+    if (piece == 'E') files.back() += SealedEntry('2', in.Text());
     if (piece == 'b') files.back() += in.Text();
     if (piece == 'z') files.back().append(512, '\0');
     if (piece == 't' && !files.back().empty()) files.back().pop_back();
@@ -99,7 +101,7 @@ void CheckEntries(std::string_view file) {
     const JournalEntry entry = protocol::ReadJournalEntry(file, offset);
     if (entry.kind != JournalEntry::Kind::kWhole) return;
     std::string again;
-    protocol::AppendJournalEntry(entry.commit, again);
+    protocol::AppendJournalEntry(entry.commit, entry.synced, again, entry.format);
     Check(again == file.substr(offset, entry.size), "an entry is encoded as it was read");
     for (const RecordChange& change : entry.commit.records) CheckRecord(change.record);
     offset += entry.size;

@@ -1,22 +1,19 @@
 #include <gtest/gtest.h>
 
+#include <functional>
 #include <set>
 
+#include "core/base/limits.h"
 #include "protocol/formats/peer_format.h"
+#include "protocol/formats/peer_messages.h"
 #include "protocol/formats/stored_format.h"
+#include "tests/protocol/hex.h"
 #include "tests/seeded_test.h"
 
 namespace kindred::protocol {
 namespace {
 
 constexpr size_t kFrameHeaderSize = 12;
-
-std::string Hex(std::string_view bytes) {
-  constexpr std::string_view kDigits = "0123456789abcdef";
-  std::string hex;
-  for (const unsigned char byte : bytes) hex += {kDigits[byte >> 4], kDigits[byte & 15]};
-  return hex;
-}
 
 Record SomeRecord(std::string_view value = "7") {
   const Version version{{1, 2}, {{"a", 3}}, 0, value};
@@ -28,7 +25,7 @@ struct Golden {
   std::string hex;
 };
 
-// Every message, spelled by hand from binary.h. To change one is to change the protocol's version.
+// Every message of version 1, as the first release encodes it. These bytes never change.
 std::vector<Golden> GoldenMessages() {
   const auto call = [](Call body) { return NumberedCall{9, std::move(body)}; };
   const auto answer = [](Answer body) { return NumberedAnswer{9, std::move(body)}; };
@@ -107,8 +104,8 @@ std::string FrameOf(const PeerBatch& batch) {
   return frame;
 }
 
-std::string FrameOf(const PeerMessage& message) {
-  return FrameOf(PeerBatch{1, {2, 3}, {4, 5, 6}, NodeVector{{"n", 7}}, {message}});
+std::string FrameOf(const PeerMessage& message, ProtocolVersion version = 1) {
+  return FrameOf(PeerBatch{1, {2, 3}, {4, 5, 6}, NodeVector{{"n", 7}}, {message}, version});
 }
 
 // With a true header, so that only the decoder can object.
@@ -135,7 +132,9 @@ class PeerFormatTest : public SeededTest {
         const Result<std::optional<PeerBatch>> next = reader.Next();
         if (!next) return next.error();
         if (!*next) break;
-        AppendPeerFrame(**next, frames);
+        PeerBatch batch = **next;
+        batch.protocol_version = std::min(batch.protocol_version, kNewestProtocol);
+        AppendPeerFrame(batch, frames);
       }
     }
     return frames;
@@ -152,13 +151,137 @@ TEST_F(PeerFormatTest, EveryMessageHasItsGoldenBytes) {
     EXPECT_EQ(frame, Framed(frame.substr(kFrameHeaderSize)));
     kinds.insert(hex.substr(0, hex.starts_with("02") ? 4 : 6));
   }
-  EXPECT_EQ(kinds.size(), std::variant_size_v<Call> + std::variant_size_v<Answer> +
-                              std::variant_size_v<ControlMessage>);
+  EXPECT_EQ(kinds.size(), 16 + 13 + 7) << "the calls, answers and control messages of version 1";
+}
+
+template <typename Enum>
+std::string NumbersOf(std::initializer_list<Enum> enumerators) {
+  std::string bytes;
+  Writer out{bytes, 1};
+  for (const Enum enumerator : enumerators) Encode(enumerator, out);
+  return Hex(bytes);
+}
+
+TEST_F(PeerFormatTest, EveryEnumeratorHasItsGoldenNumber) {
+  using enum ErrorCode;
+  EXPECT_EQ(
+      NumbersOf({kTimedOut, kUnknownType, kUnavailable, kMalformed, kInternal, kChanged, kPastLimit,
+                 kTooManySiblings, kTimeTooFarAhead, kForeignContext, kNotAllowed}),
+      "000a0b0c0d16e907ea07eb07ec07ed07");
+  EXPECT_EQ(NumbersOf({Phase::kStable, Phase::kAnnounced, Phase::kCopying, Phase::kDraining}),
+            "00010203");
+  EXPECT_EQ(NumbersOf({UnownedKeys::kNone, UnownedKeys::kConfirmed, UnownedKeys::kUnconfirmed}),
+            "000102");
+  EXPECT_EQ(NumbersOf({Quorum::Kind::kMajority, Quorum::Kind::kAll, Quorum::Kind::kCount}),
+            "000102");
+  EXPECT_EQ(NumbersOf({View::kValues, View::kNewest, View::kStored}), "000102");
+  EXPECT_EQ(NumbersOf({MergeOutcome::kAdded, MergeOutcome::kPresent, MergeOutcome::kSuperseded}),
+            "000102");
+}
+
+// The one batch of a connection that has sent this frame.
+Result<PeerBatch> BatchIn(const std::string& frame) {
+  PeerReader reader;
+  for (const char byte : std::string(kPeerPreamble) + frame) {
+    reader.Space().front() = byte;
+    reader.OnRead(1);
+  }
+  Result<std::optional<PeerBatch>> batch = reader.Next();
+  if (!batch) return batch.error();
+  return batch->value();
+}
+
+PeerBatch BatchOf(uint64_t sequence, ProtocolVersion version, ControlMessage message) {
+  return {.sequence = sequence,
+          .messages = {std::make_shared<const ControlMessage>(std::move(message))},
+          .protocol_version = version};
+}
+
+ProtocolVersion ClusterVersionIn(const PeerBatch& batch) {
+  return std::get<Heartbeat>(*ControlIn(batch.messages.at(0))).cluster_version;
+}
+
+TEST_F(PeerFormatTest, BatchSaysItsVersionAndHasOnlyTheFieldsOfThatVersion) {
+  for (const uint64_t sequence : {0, 1, 128}) {
+    for (ProtocolVersion version = kOldestProtocol; version <= kNewestProtocol; ++version) {
+      const Result<PeerBatch> batch =
+          BatchIn(FrameOf(BatchOf(sequence, version, Heartbeat{.cluster_version = 9})));
+      ASSERT_TRUE(batch) << batch.error().text;
+      EXPECT_EQ(batch->sequence, sequence);
+      EXPECT_EQ(batch->protocol_version, version);
+      EXPECT_FALSE(batch->vector);
+      EXPECT_EQ(ClusterVersionIn(*batch), version == 1 ? kOldestProtocol : 9);
+    }
+  }
+}
+
+TEST_F(PeerFormatTest, GreetingIsVersion1WithTheOfferInPlaceOfTheVector) {
+  const ControlMessage message = Heartbeat{.cluster_version = 9};
+  const std::string payload = FrameOf(BatchOf(0, 2, message)).substr(kFrameHeaderSize);
+  Reader in(payload, 1);
+  auto as_version_1 = Decoded<PeerBatch>(in);
+  ASSERT_TRUE(in.finished());
+  ASSERT_EQ(as_version_1.vector.value().size(), 1);
+  EXPECT_EQ(as_version_1.vector->front().counter, 2);
+  as_version_1.vector.reset();
+  EXPECT_EQ(FrameOf(as_version_1), FrameOf(BatchOf(0, 1, message)));
+}
+
+// Today's greeting, with its offer changed by `edit`.
+Result<PeerBatch> GreetingAfter(const std::function<void(NodeVector&)>& edit) {
+  const std::string frame = FrameOf(BatchOf(0, kNewestProtocol, Heartbeat{.cluster_version = 9}));
+  Reader in(std::string_view(frame).substr(kFrameHeaderSize), 1);
+  auto batch = Decoded<PeerBatch>(in);
+  edit(batch.vector.value());
+  std::string payload;
+  Writer out{payload, 1};
+  Encode(batch, out);
+  return BatchIn(Framed(payload));
+}
+
+TEST_F(PeerFormatTest, GreetingOfALaterReleaseIsReadAsFarAsItIsKnown) {
+  const Result<PeerBatch> batch =
+      GreetingAfter([](NodeVector& offer) { offer.push_back({"unknown", kNewestProtocol + 1}); });
+  ASSERT_TRUE(batch) << batch.error().text;
+  EXPECT_EQ(batch->protocol_version, kNewestProtocol + 1);
+  EXPECT_EQ(ClusterVersionIn(*batch), 9);
+}
+
+TEST_F(PeerFormatTest, MalformedOfferOrUnknownVersionIsRefused) {
+  EXPECT_FALSE(GreetingAfter([](NodeVector& offer) { offer.clear(); }));
+  EXPECT_FALSE(GreetingAfter([](NodeVector& offer) { offer.front().name.clear(); }));
+  EXPECT_FALSE(GreetingAfter([](NodeVector& offer) { offer.front().name += '\0'; }));
+  EXPECT_FALSE(GreetingAfter([](NodeVector& offer) { ++offer.back().counter; }));
+  EXPECT_NE(BatchIn(Framed(FromHex("80006301"))).error().text.find("version 99"),
+            std::string::npos);
+}
+
+TEST_F(PeerFormatTest, GreetingOfTheLargestClusterFitsTheFirstFrame) {
+  constexpr uint64_t kLargest = ~uint64_t{0};
+  const std::string id(kMaxNodeIdSize, 'n');
+  const std::string address = std::string(253, 'h') + ":65535";
+  const std::vector<uint64_t> numbers(kMaxMembers, kLargest);
+  const Placement placement(kPartitions, MemberSet::All());
+  const Layout layout{.members = std::vector(kMaxMembers, id),
+                      .placement = placement,
+                      .joint_placement = placement,
+                      .renewed_in = numbers};
+  const Hello hello{
+      .from = id,
+      .to = id,
+      .address = address,
+      .cluster = {layout, std::vector(kMaxMembers, address), numbers},
+      .former_disks = numbers,
+      .last_purge = std::vector(kMaxMembers, CommitPosition{kLargest, kLargest, kLargest})};
+  const Result<PeerBatch> batch = BatchIn(FrameOf(BatchOf(0, kNewestProtocol, hello)));
+  EXPECT_TRUE(batch) << batch.error().text;
 }
 
 TEST_F(PeerFormatTest, EveryMessageComesThroughInAnyChunks) {
   std::string frames = FrameOf(PeerBatch{});
-  for (const Golden& golden : GoldenMessages()) frames += FrameOf(golden.message);
+  for (const Golden& golden : GoldenMessages()) {
+    frames += FrameOf(golden.message) + FrameOf(golden.message, kNewestProtocol);
+  }
   frames += FrameOf(NumberedAnswer{1, SomeRecord(std::string(300'000, '1'))});
   for (const size_t largest : {1, 2, 13, 100, 1'000'000}) {
     EXPECT_TRUE(*Relay(preamble_ + frames, largest) == frames) << largest;
@@ -203,7 +326,7 @@ using Kind = JournalEntry::Kind;
 
 std::string EntryOf(const Commit& commit) {
   std::string entry;
-  AppendJournalEntry(commit, entry);
+  AppendJournalEntry(commit, /*synced=*/4, entry);
   return entry;
 }
 

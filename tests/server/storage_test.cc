@@ -3,6 +3,7 @@
 #include <rocksdb/perf_context.h>
 
 #include "core/store/index.h"
+#include "protocol/formats/stored_format.h"
 #include "server/storage/memory_storage.h"
 #include "tests/seeded_test.h"
 #include "tests/server/stored_node.h"
@@ -119,8 +120,8 @@ class RefusalTest : public testing::Test {
 };
 
 TEST_F(RefusalTest, NewerFormat) {
-  image_["data/IDENTITY"] = "format 2\nsomething new\n";
-  ExpectRefused("newer than format 1");
+  image_["data/IDENTITY"] = "format 99\nsomething new\n";
+  ExpectRefused("format 99, which is newer");
 }
 
 TEST_F(RefusalTest, AnotherNodesDirectory) { ExpectRefused("belongs to node \"n1\"", "n2"); }
@@ -200,10 +201,20 @@ TEST(DataDirectoryTest, LoadPastTheLastKeyDoesNotReadTheCheckpoint) {
   EXPECT_LT(counted.block_read_byte / counted.block_read_count, kBuckets / 4);
 }
 
-// tests/fixtures/README.md says what it holds.
-TEST(DataDirectoryTest, Format1OpensWhole) {
-  const TempFolder copy(ReadImage(KINDRED_TESTS_DIR "/fixtures/format-1"));
-  Result<OpenedStorage> opened = OpenDurableStorage(copy.path(), "n1");
+// Of the directory "data".
+Image FixtureOf(uint64_t format) {
+  Image image{{"data", std::nullopt}};
+  for (const auto& [path, bytes] :
+       ReadImage(KINDRED_TESTS_DIR "/fixtures/format-" + std::to_string(format))) {
+    image["data/" + path] = bytes;
+  }
+  return image;
+}
+
+// tests/fixtures/make_directory.py says what a fixture holds.
+void ExpectFixtureOpensWhole(const Image& image) {
+  FaultyEnv env(image);
+  Result<OpenedStorage> opened = OpenIn(env);
   ASSERT_TRUE(opened) << opened.error().text;
   const HashTree stored_tree = opened->recovered.tree;
   StoredNode node(std::move(*opened), {}, WallTime());
@@ -231,6 +242,79 @@ TEST(DataDirectoryTest, Format1OpensWhole) {
   EXPECT_TRUE(std::get<NodeVector>(node.Run(VectorGetRequest{})) ==
               (NodeVector{{"far", 7}, {"n1", 2}}));
   EXPECT_TRUE(std::get<Stamp>(node.Run(HlcGetRequest{})) == (Stamp{4'000'000'000'000, 6}));
+}
+
+TEST(DataDirectoryTest, EveryFormatOpensWhole) {
+  for (uint64_t format = 1; format <= protocol::kDirectoryFormat; ++format) {
+    SCOPED_TRACE(format);
+    ExpectFixtureOpensWhole(FixtureOf(format));
+  }
+}
+
+bool SaysFormat1(const Image& image) {
+  return image.at("data/IDENTITY")->starts_with("format 1\n");
+}
+
+bool HoldsFormat2(const Image& image) {
+  return std::ranges::any_of(image, [](const auto& file) {
+    return file.first.starts_with("data/journal/") &&
+           file.second->find("\xffKJ2") != std::string::npos;
+  });
+}
+
+TEST(MigrationTest, PowerCutAtAnyStepLeavesTheDirectoryWholeAndTrueToItsFormat) {
+  FaultyEnv env(FixtureOf(1));
+  std::set<Image> images;
+  env.SetHook([&](std::string_view call, const std::string& /*path*/) {
+    for (const Cut cut : {Cut::kLosesAll, Cut::kLosesEntries, Cut::kTears}) {
+      if (call != "read") images.insert(env.ImageAfter(cut));
+    }
+    return rocksdb::Status::OK();
+  });
+  StoredNode(env, {}, WallTime()).Stop();
+  env.SetHook({});
+  EXPECT_TRUE(std::ranges::any_of(images, SaysFormat1));
+  EXPECT_TRUE(std::ranges::any_of(images, HoldsFormat2));
+  for (const Image& image : images) {
+    EXPECT_FALSE(SaysFormat1(image) && HoldsFormat2(image));
+    ExpectFixtureOpensWhole(image);
+  }
+}
+
+TEST(MigrationTest, WaitsForRoomWhileReadsGoOn) {
+  FaultyEnv env(FixtureOf(1));
+  env.SetHook([](std::string_view call, const std::string& path) {
+    return call == "append" && path.ends_with("/scratch") ? rocksdb::Status::NoSpace("injected")
+                                                          : rocksdb::Status::OK();
+  });
+  StoredNode node(env, {}, WallTime());
+  node.Advance(Duration(600));
+  EXPECT_TRUE(node.node().disk_fault());
+  EXPECT_EQ(ValuesOf(node.Read("siblings")), (Values{"1", "2", "3"}));
+  EXPECT_TRUE(SaysFormat1(ReadImage(env.root())));
+  EXPECT_FALSE(HoldsFormat2(ReadImage(env.root())));
+
+  env.SetHook({});
+  node.Advance(Duration(600));
+  EXPECT_TRUE(holds_alternative<Written>(node.Run(WriteRequest{.key = "k", .value = "1"})));
+  EXPECT_FALSE(SaysFormat1(ReadImage(env.root())));
+}
+
+TEST(MigrationTest, SparesATableThatACrashLeftLinkedAsTheScratchFile) {
+  const TempFolder folder(FixtureOf(1));
+  const std::filesystem::path data = folder.path() / "data";
+  std::filesystem::create_hard_link(data / "db/000008.sst", data / "scratch");
+  StoredNode(std::move(*OpenDurableStorage(data, "n1")), {}, WallTime()).Advance(Duration(0));
+  EXPECT_FALSE(SaysFormat1(ReadImage(folder.path())));
+  ExpectFixtureOpensWhole(ReadImage(folder.path()));
+}
+
+TEST(MigrationTest, RefusedDirectoryKeepsItsFormat) {
+  Image image = FixtureOf(1);
+  (*image.at("data/journal/00000003.log"))[30] ^= 1;
+  FaultyEnv env(image);
+  EXPECT_FALSE(OpenIn(env));
+  EXPECT_TRUE(ReadImage(env.root()) == image);
 }
 
 }  // namespace

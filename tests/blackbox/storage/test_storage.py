@@ -219,7 +219,7 @@ def test_the_directory_of_another_node_is_refused(node):
 def test_a_newer_format_is_refused(node):
     node.stop()
     identity = node.data_dir / "IDENTITY"
-    identity.write_text(identity.read_text().replace("format 1", "format 99"))
+    identity.write_text("format 99\nnode n1\n")
     assert_refused_untouched(node, ["format 99"])
 
 

@@ -1,0 +1,13 @@
+#pragma once
+
+#include <cstdint>
+
+namespace kindred {
+
+// A version of the peer protocol. A node speaks every one from the oldest to the newest.
+using ProtocolVersion = uint32_t;
+
+inline constexpr ProtocolVersion kOldestProtocol = 1;
+inline constexpr ProtocolVersion kNewestProtocol = 2;
+
+}  // namespace kindred
