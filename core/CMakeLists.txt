@@ -1,19 +1,24 @@
 # No I/O, no clock, no threads: events in, effects out.
 add_library(kindred_core STATIC
   clocks/version_vector.cc
+  identity/catch_up.cc
+  identity/cluster_identity.cc
+  identity/disk_history.cc
+  identity/handshake.cc
+  identity/incarnations.cc
+  identity/peer_directory.cc
+  identity/rollback_detector.cc
   layout/layout.cc
   layout/layout_changes.cc
   layout/rebalance.cc
   membership/agreement.cc
   membership/cleanup.cc
   membership/joiner.cc
+  membership/layout_installer.cc
   membership/membership.cc
   node.cc
+  peers/connections.cc
   peers/expiry_clock.cc
-  peers/handshake.cc
-  peers/identity.cc
-  peers/identity_greeting.cc
-  peers/identity_layouts.cc
   peers/links.cc
   peers/peer_message.cc
   repair/anti_entropy.cc

@@ -13,32 +13,66 @@ constexpr Duration kIdleTickInterval{250};
 
 }  // namespace
 
+// Each piece of the stored state goes to its one writer here.
 Node::Node(NodeOptions options, Host host, Recovered recovered, Now now, uint64_t seed)
-    : env_{.options = std::move(options),
-           .reporter = host.reporter,
-           .now = now,
-           .random = std::mt19937_64(seed),
-           .state = std::move(recovered.state)},
-      store_(env_, host.disk, std::move(recovered)),
-      clocks_(env_),
-      identity_(env_, store_.committer()),
-      links_(env_, host.network, store_.committer(), clocks_, identity_, *this),
-      expiry_(env_, identity_, links_),
-      coordinator_(env_, store_, clocks_, identity_, links_, expiry_,
+    : reporter_(host.reporter),
+      random_(seed),
+      env_(MakeEnvironment(std::move(options), std::move(recovered.state), now)),
+      store_(env_, env_.state, host.disk, std::move(recovered)),
+      clocks_(env_, env_.state.vector.Whole(), env_.state.totals.Field(&StoreTotals::hlc)),
+      incarnations_(env_, env_.state.disk_history.Field(&DiskHistory::incarnation)),
+      catch_up_(env_, env_.state.disk_history.Field(&DiskHistory::behind), store_.committer()),
+      rollback_(env_,
+                {env_.state.disk_history.Field(&DiskHistory::disk),
+                 env_.state.disk_history.Field(&DiskHistory::stopped_cleanly),
+                 env_.state.disk_history.Field(&DiskHistory::runs),
+                 env_.state.disk_history.Field(&DiskHistory::earlier_disks),
+                 env_.state.disk_history.Field(&DiskHistory::unmet)},
+                store_.committer(), incarnations_, catch_up_),
+      cluster_(env_, env_.state.disk_history.Field(&DiskHistory::founding_disks)),
+      directory_(env_, env_.state.peer_histories.Whole(), store_.committer()),
+      connections_(env_, host.network, store_.committer(), clocks_),
+      links_(env_, connections_, clocks_, *this),
+      handshake_(env_, store_.committer(), connections_, links_, identity(), *this),
+      expiry_(env_, links_),
+      coordinator_(env_, store_, clocks_, incarnations_, catch_up_, links_, expiry_,
                    [this](PendingRequest& pending, const HashedKey& key) {
                      forwarder_.Submit(pending, key);
                    }),
-      forwarder_(env_, identity_, links_, coordinator_),
-      replica_(env_, store_, identity_, links_),
-      anti_entropy_(env_, store_, identity_, links_),
-      purger_(env_, store_, identity_, links_),
+      forwarder_(env_, links_, coordinator_),
+      replica_(env_, store_, catch_up_, links_),
+      anti_entropy_(env_, store_, catch_up_, links_),
+      purger_(env_, store_, catch_up_, directory_, links_),
       ttl_sweeper_(env_, store_, links_, expiry_),
-      scanner_(env_, store_, identity_, links_, coordinator_, expiry_),
+      scanner_(env_, store_, catch_up_, links_, coordinator_, expiry_),
       watcher_(env_, store_, links_, expiry_,
                [this](PendingRequest& read, const HashedKey& key) { SubmitOne(read, key); }),
-      cleanup_(env_, store_, links_),
-      membership_(env_, store_.committer(), identity_, links_, anti_entropy_, forwarder_, cleanup_),
-      joiner_(env_, identity_, links_) {}
+      cleanup_(env_, env_.state.disk_history.Field(&DiskHistory::unowned_keys), store_, links_),
+      agreement_(env_, env_.state.proposal.Whole(), store_.committer(), links_),
+      installer_(env_,
+                 {env_.state.layout.Whole(), env_.self, env_.options.id,
+                  env_.state.disk_history.Field(&DiskHistory::has_left)},
+                 store_.committer(), links_, identity(), agreement_, cleanup_, *this),
+      membership_(env_, handshake_, agreement_, installer_, links_, anti_entropy_, forwarder_,
+                  cleanup_),
+      joiner_(env_, cluster_, handshake_, installer_) {}
+
+Environment Node::MakeEnvironment(NodeOptions options, NodeState state, Now now) {
+  Environment env{.options = std::move(options),
+                  .now = now,
+                  .started_at = now.steady,
+                  .state = std::move(state),
+                  .reporter = *this,
+                  .random = random_,
+                  .counters = counters_};
+  PrepareLayout(env);
+  return env;
+}
+
+void Node::Halt(const std::string& text) {
+  reporter_.Halt(text);
+  links_.Stop();
+}
 
 void Node::Flush() {
   if (!stopping_) membership_.Flush();
@@ -69,14 +103,14 @@ void Node::Tick() {
 Duration Node::TickInterval() const {
   const bool is_busy = !coordinator_.idle() || !forwarder_.idle() || !scanner_.idle() ||
                        !membership_.idle() || watcher_.IsDueWithin(kIdleTickInterval) ||
-                       identity_.is_starting();
+                       env_.is_starting();
   return is_busy ? kBusyTickInterval : kIdleTickInterval;
 }
 
 void Node::Stop() {
   stopping_ = true;
   links_.Stop();
-  identity_.Stop();
+  rollback_.OnCleanStop();
   store_.committer().RequestWriteBack();
 }
 
@@ -176,10 +210,7 @@ Reply Node::Initialise(const InitRequest& init) {
   for (const std::string& id : init.node_ids) names.push_back({id, 0});
   if (auto refusal = clocks_.CheckInput(names)) return *std::move(refusal);
   clocks_.AddNames(names);
-  if (init.node_id != env_.options.id) {
-    env_.options.id = init.node_id;
-    env_.state.layout.Edit().members[env_.self] = init.node_id;
-  }
+  if (init.node_id != env_.options.id) installer_.Rename(init.node_id);
   return Initialised{init.node_id};
 }
 
@@ -205,14 +236,14 @@ Status Node::GetStatus() const {
                 .replicas = layout.copies(),
                 .layout = layout.number,
                 .change = membership_.GetChange()};
-  for (const Member member : identity_.behind()) {
+  for (const Member member : catch_up_.behind()) {
     status.waiting_for.push_back(layout.members[member]);
   }
   const MemberStatus own{
       .id = env_.options.id,
       .address = env_.options.address,
       .up = true,
-      .catching_up = !identity_.behind().empty(),
+      .catching_up = !catch_up_.behind().empty(),
       .has_unowned_keys = env_.state.disk_history->unowned_keys != UnownedKeys::kNone,
       .clock_offset = Duration(0)};
   for (const Member member : layout.everyone()) {
@@ -236,11 +267,11 @@ Gauges Node::GetGauges() const {
   return gauges;
 }
 
-void Node::OnLayoutChanged(MemberSet stayed) {
+void Node::OnLayoutChanged(MemberSet stayed, CommitNumber stored_in) {
   coordinator_.OnLayoutChanged(stayed);
   scanner_.OnLayoutChanged();
   watcher_.OnLayoutChanged();
-  anti_entropy_.OnLayoutChanged();
+  anti_entropy_.OnLayoutChanged(stored_in);
   membership_.OnLayoutChanged();
 }
 

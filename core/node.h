@@ -32,7 +32,10 @@ struct Host {
 // The host works in turns: SetTime, then any events (the methods below, and the Disk's callbacks),
 // then Flush. Changes and messages collect until the Flush, which is what batches them. Not
 // thread-safe.
-class Node : private Links::Listener {
+class Node : private Reporter,
+             private Links::Listener,
+             private Handshake::Listener,
+             private LayoutInstaller::Listener {
  public:
   Node(NodeOptions options, Host host, Recovered recovered, Now now, uint64_t seed);
   Node(const Node&) = delete;
@@ -52,10 +55,10 @@ class Node : private Links::Listener {
   Duration TickInterval() const;
 
   // Events of the Network.
-  ConnectionId OnAccepted() { return links_.OnAccepted(); }
-  void OnBytesArriving(ConnectionId id) { links_.OnBytesArriving(id); }
+  ConnectionId OnAccepted() { return connections_.Accept(); }
+  void OnBytesArriving(ConnectionId id) { connections_.OnBytesArriving(id); }
   void OnBatch(ConnectionId id, PeerBatch batch);
-  void OnClosed(ConnectionId id, const std::string& reason) { links_.OnClosed(id, reason); }
+  void OnClosed(ConnectionId id, const std::string& reason) { links_.End(id, reason); }
 
   // Answers the requests that wait for a change of members, since the host is about to stop.
   void Interrupt() { membership_.Interrupt(); }
@@ -81,24 +84,54 @@ class Node : private Links::Listener {
   Reply ApplyClockRequest(const Request& request);
   Reply Initialise(const InitRequest& init);
 
+  Environment MakeEnvironment(NodeOptions options, NodeState state, Now now);
+  Handshake::Identity identity() {
+    return {cluster_, directory_, rollback_, incarnations_, catch_up_};
+  }
+
+  // Reporter
+  void Inform(const std::string& text) override { reporter_.Inform(text); }
+  void Warn(const std::string& text) override { reporter_.Warn(text); }
+  void Halt(const std::string& text) override;
+
+  // Links::Listener
   void OnCall(Member from, Caller caller, Call& call) override;
   void OnLinkUp(Member member) override;
-  ChangeProgress GetChangeProgress() const override { return membership_.GetChangeProgress(); }
-  void OnChangeProgress(Member member, const ChangeProgress& change_progress) override {
-    membership_.OnChangeProgress(member, change_progress);
+
+  // Handshake::Listener
+  bool AcceptsLayoutFrom(std::optional<Member> member) const override {
+    return agreement_.AcceptsLayoutFrom(member);
   }
-  void OnLayoutChanged(MemberSet stayed) override;
-  void OnLeft() override { membership_.OnLeft(); }
+  void OnLaterLayout(const ClusterView& cluster) override { installer_.Install(cluster); }
+  void OnDismissed() override { installer_.Depart(); }
+  ChangeProgress GetChangeProgress() const override { return membership_.GetChangeProgress(); }
+  void OnChangeProgress(Member member, const ChangeProgress& progress) override {
+    membership_.OnChangeProgress(member, progress);
+  }
   ControlMessage OnJoinRequest(const JoinRequest& request) override {
     return membership_.OnJoinRequest(request);
   }
   void OnJoinAnswered(const ControlMessage& answer) override { joiner_.OnAnswer(answer); }
 
+  // LayoutInstaller::Listener
+  void OnLayoutChanged(MemberSet stayed, CommitNumber stored_in) override;
+  void OnLeft() override { membership_.OnLeft(); }
+
+  Reporter& reporter_;
+  std::mt19937_64 random_;
+  Counters counters_;
   Environment env_;
+
   Store store_;
   NodeClocks clocks_;
-  Identity identity_;
+  Incarnations incarnations_;
+  CatchUp catch_up_;
+  RollbackDetector rollback_;
+  ClusterIdentity cluster_;
+  PeerDirectory directory_;
+  Connections connections_;
   Links links_;
+  Handshake handshake_;
   ExpiryClock expiry_;
   Coordinator coordinator_;
   Forwarder forwarder_;
@@ -109,6 +142,8 @@ class Node : private Links::Listener {
   Scanner scanner_;
   Watcher watcher_;
   Cleanup cleanup_;
+  Agreement agreement_;
+  LayoutInstaller installer_;
   Membership membership_;
   Joiner joiner_;
 

@@ -59,6 +59,14 @@ std::optional<Member> Layout::Find(std::string_view id) const {
   return static_cast<Member>(found - members.begin());
 }
 
+std::bitset<kPartitions> Layout::PartitionsOf(Member member) const {
+  std::bitset<kPartitions> partitions;
+  for (Partition partition = 0; partition < kPartitions; ++partition) {
+    partitions[partition] = WriteReplicasOf(partition).Has(member);
+  }
+  return partitions;
+}
+
 std::string Layout::Describe(MemberSet set) const {
   std::string text;
   for (const Member member : set& seated) text += (text.empty() ? "" : ", ") + members[member];

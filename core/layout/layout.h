@@ -1,5 +1,6 @@
 #pragma once
 
+#include <bitset>
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -24,7 +25,7 @@ enum class Phase : uint8_t {
                // hand over.
 };
 
-// Who the members are, and which of them keep each partition. Stored and sent field by field.
+// Who the members are, and which of them keep each partition.
 struct Layout {
   uint64_t number = 0;  // 0 until the node has founded or joined a cluster.
   uint64_t replicas = 0;
@@ -61,6 +62,14 @@ struct Layout {
   MemberSet WriteReplicasOf(Partition partition) const {
     return joint_placement.empty() ? placement[partition]
                                    : placement[partition] | joint_placement[partition];
+  }
+  // Whether some layout came between `earlier` and this one.
+  bool Skips(const Layout& earlier) const { return earlier.number + 1 < number; }
+  // The partitions whose writes the member gets.
+  std::bitset<kPartitions> PartitionsOf(Member member) const;
+  // Whether the member is in the last phase of leaving, after which it is no member.
+  bool IsHandingOver(Member member) const {
+    return phase == Phase::kDraining && leaving.Has(member);
   }
   bool IsMoving(Partition partition) const {
     return !joint_placement.empty() && joint_placement[partition] != placement[partition];

@@ -3,24 +3,40 @@
 #include <memory>
 #include <utility>
 
+#include "core/base/check.h"
 #include "core/layout/layout_changes.h"
 
 namespace kindred {
 
-Agreement::Agreement(Environment& env, Committer& committer, Links& links)
-    : env_(env), committer_(committer), links_(links) {
-  // The votes were lost with the last run.
-  if (own_proposal() != 0 && !(*env_.state.proposal)->is_decided) Release();
+Agreement::Agreement(const Environment& env, Writable<std::optional<Proposal>> held,
+                     Committer& committer, Links& links)
+    : env_(env), held_(held), committer_(committer), links_(links) {
+  // The count of votes was lost with the last run. An undecided proposal can safely be given up.
+  if (own_proposal() != 0 && !(*held_)->is_decided) Release();
 }
 
 uint64_t Agreement::own_proposal() const {
-  const std::optional<Proposal>& held = *env_.state.proposal;
+  const std::optional<Proposal>& held = *held_;
   return held && held->proposer == env_.self ? held->id : 0;
 }
 
-void Agreement::Release() { env_.state.proposal.Edit().reset(); }
+const Layout* Agreement::decided() const {
+  const std::optional<Proposal>& held = *held_;
+  return held && held->is_decided && committer_.IsDurable(decided_in_) ? &held->layout : nullptr;
+}
+
+// Suppose that n1 decides a layout and is cut off before it tells anyone. n2 then proposes to
+// remove n1, under the same number, and n3 votes for that. If n1 came back and n3 took its layout,
+// n2 and n3 would end with two different layouts. So while a node holds a proposal, it takes
+// layouts only from that proposal's voters.
+bool Agreement::AcceptsLayoutFrom(std::optional<Member> member) const {
+  const std::optional<Proposal>& held = *held_;
+  return !held || (member && VotersOn(env_.layout(), held->layout).Has(*member));
+}
 
 void Agreement::Propose(Layout next, bool is_advance) {
+  Check(idle(), "a node holds one proposal at a time");
+  Check(next.number == env_.layout().number + 1 && next.IsSound(), "a proposal is the next layout");
   awaited_ = VotersOn(env_.layout(), next) - MemberSet::Of(env_.self);
   if (const MemberSet down = awaited_ - links_.up(); !down.empty()) {
     last_failure_ = "a change needs every member, and " + env_.layout().members[*down.begin()] +
@@ -32,7 +48,7 @@ void Agreement::Propose(Layout next, bool is_advance) {
                                                                   .proposer = env_.self,
                                                                   .is_advance = is_advance,
                                                                   .layout = std::move(next)});
-  env_.state.proposal.Edit() = *proposal;
+  held_.Edit() = *proposal;
   for (const Member voter : awaited_) {
     links_.Send(voter, proposal, [this, id = proposal->id](Member from, Answer& answer) {
       OnVote(id, from, answer);
@@ -57,33 +73,30 @@ void Agreement::OnVote(uint64_t id, Member voter, const Answer& answer) {
 
 void Agreement::DecideIfAgreed() {
   if (!awaited_.empty()) return;
-  env_.state.proposal.Edit()->is_decided = true;
+  Check(own_proposal() != 0, "only its proposer decides a proposal");
+  held_.Edit()->is_decided = true;
   decided_in_ = committer_.Sync();
 }
 
-void Agreement::Flush() {
-  const std::optional<Proposal>& held = *env_.state.proposal;
-  if (held && held->is_decided && committer_.IsDurable(decided_in_)) links_.Adopt({held->layout});
-}
-
 void Agreement::Vote(Caller caller, const Proposal& proposal) {
-  const std::optional<Proposal>& held = *env_.state.proposal;
+  const std::optional<Proposal>& held = *held_;
   if (held && held->proposer != proposal.proposer &&
       VotersOn(env_.layout(), proposal.layout).Has(held->proposer)) {
     links_.Respond(caller,
                    Failure{env_.layout().members[held->proposer] + " has proposed another change"});
     return;
   }
-  env_.state.proposal.Edit() = proposal;
+  held_.Edit() = proposal;
   const CommitNumber commit = committer_.Sync();
   committer_.WhenDurable(commit, [this, caller, commit](bool durable) {
     links_.Respond(caller, durable ? Answer(Agreed{commit}) : Failure{"its disk is failing"});
   });
 }
 
-// Had the proposal been decided, the layout would have come over the link first.
+// A proposer that no longer names its proposal has given it up. Had it decided instead, its layout
+// would have come over the link ahead of this heartbeat.
 void Agreement::OnProposing(Member member, uint64_t id) {
-  const std::optional<Proposal>& held = *env_.state.proposal;
+  const std::optional<Proposal>& held = *held_;
   if (held && held->proposer == member && held->id != id) Release();
 }
 

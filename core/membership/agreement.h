@@ -1,42 +1,61 @@
 #pragma once
 
+#include <optional>
 #include <string>
 
 #include "core/peers/links.h"
 
 namespace kindred {
 
-// Makes the members agree on the next layout.
+// Makes the members agree on the next layout, by a two-phase commit.
 //
-// A layout takes effect once all its voters have stored the proposal. Each stores one at a time,
-// and lets go of it only when its proposer has given it up or is itself being removed. Voters are
-// all members but the dead, and a majority, so no two layouts with one number both take effect
-// among the members that stay. The proposer stores its decision before it tells anyone; from there
-// the layout spreads over the links.
+// The invariant: among the members that stay, no two different layouts have the same number. If two
+// did, each would name other replicas for a key, and a quorum under one could miss a quorum under
+// the other.
+//
+// 1. The proposer sends its Proposal to the voters, which are all members but those that it
+// removes.
+//    They are always a majority, so the voters of two proposals overlap.
+// 2. A voter stores the proposal, and then answers. It holds one at a time, and refuses others.
+// 3. With every answer in, the proposer stores its decision, and only then installs the layout.
+// From
+//    there the layout spreads over the links.
+//
+// A voter lets go of a proposal only when it can no longer take effect: its proposer says that it
+// has given it up, or is itself being removed. In the second case the old proposer may have decided
+// already, but nobody who stays will listen to it: see AcceptsLayoutFrom.
+//
+// docs/internals/layout-agreement.md has the messages in order, and what goes wrong without them.
 class Agreement {
  public:
-  Agreement(Environment& env, Committer& committer, Links& links);
+  Agreement(const Environment& env, Writable<std::optional<Proposal>> held, Committer& committer,
+            Links& links);
 
   // Whether this node holds no proposal, and so may make one.
-  bool idle() const { return !env_.state.proposal->has_value(); }
+  bool idle() const { return !held_->has_value(); }
   // The id of the proposal that this node is making; 0 for none.
   uint64_t own_proposal() const;
+  // The layout of this node's proposal, once the decision for it is durable. Null until then.
+  const Layout* decided() const;
   // Why the last proposal of this node's failed.
   const std::string& last_failure() const { return last_failure_; }
+  // Whether a layout from the member, or from a node that is none, may be installed now.
+  bool AcceptsLayoutFrom(std::optional<Member> member) const;
 
-  // Requires idle(). The outcome shows in the layout, or in last_failure().
+  // Requires idle(). The outcome shows in decided(), or in last_failure().
   void Propose(Layout next, bool is_advance);
   void Vote(Caller caller, const Proposal& proposal);
-  // What a member says it is proposing now.
+  // What a member's heartbeat says that it is proposing now.
   void OnProposing(Member member, uint64_t id);
-  void Flush();
+  // Lets go of the proposal that the node holds, as when a later layout has taken effect.
+  void Release() { held_.Edit().reset(); }
 
  private:
   void OnVote(uint64_t id, Member voter, const Answer& answer);
   void DecideIfAgreed();
-  void Release();
 
-  Environment& env_;
+  const Environment& env_;
+  Writable<std::optional<Proposal>> held_;
   Committer& committer_;
   Links& links_;
   MemberSet awaited_;

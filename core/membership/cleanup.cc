@@ -24,10 +24,12 @@ size_t Cleanup::CountUnownedPartitions() const {
   return count;
 }
 
+void Cleanup::OnPartitionsLost() {
+  if (*unowned_keys_ == UnownedKeys::kNone) unowned_keys_.Edit() = UnownedKeys::kConfirmed;
+}
+
 void Cleanup::Tick() {
-  if (active_ || env_.state.disk_history->unowned_keys == UnownedKeys::kNone ||
-      store_.committer().fault())
-    return;
+  if (active_ || *unowned_keys_ == UnownedKeys::kNone || store_.committer().fault()) return;
   active_ = true;
   partition_ = 0;
   after_.clear();
@@ -65,7 +67,7 @@ void Cleanup::ListPage() {
 
 void Cleanup::CleanUp(const HashedKey& key, const Record& record) {
   if (record.presence() == Presence::kAbsent || !IsUnowned(key.partition())) return;
-  if (env_.state.disk_history->unowned_keys == UnownedKeys::kUnconfirmed) {
+  if (*unowned_keys_ == UnownedKeys::kUnconfirmed) {
     HandOver(key, record);
   } else {
     ++env_.counters.unowned_keys_dropped;
@@ -109,10 +111,8 @@ void Cleanup::EndSweep() {
   active_ = false;
   if (HoldsAnyUnownedKeys()) return;
   // What a wiped node holds of a moving partition may yet turn out to be unowned.
-  if (env_.state.disk_history->unowned_keys == UnownedKeys::kUnconfirmed &&
-      !env_.layout().joint_placement.empty())
-    return;
-  env_.state.disk_history.Edit().unowned_keys = UnownedKeys::kNone;
+  if (*unowned_keys_ == UnownedKeys::kUnconfirmed && !env_.layout().joint_placement.empty()) return;
+  unowned_keys_.Edit() = UnownedKeys::kNone;
   store_.committer().Sync();
   links_.Announce();
 }

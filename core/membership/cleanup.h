@@ -16,7 +16,13 @@ namespace kindred {
 // later layouts: it first stores each of its unowned keys on all the key's replicas.
 class Cleanup {
  public:
-  Cleanup(Environment& env, Store& store, Links& links) : env_(env), store_(store), links_(links) {}
+  Cleanup(const Environment& env, Writable<UnownedKeys> unowned_keys, Store& store, Links& links)
+      : env_(env), unowned_keys_(unowned_keys), store_(store), links_(links) {}
+
+  // The node has given up partitions, and their new replicas have pulled from it.
+  void OnPartitionsLost();
+  // The node took writes under a layout that was out of date, so their replicas may lack them.
+  void OnWroteUnderOldLayout() { unowned_keys_.Edit() = UnownedKeys::kUnconfirmed; }
 
   size_t CountUnownedPartitions() const;
   bool HoldsAnyUnownedKeys() const { return CountUnownedPartitions() > 0; }
@@ -34,7 +40,8 @@ class Cleanup {
   void Settle();
   void EndSweep();
 
-  Environment& env_;
+  const Environment& env_;
+  Writable<UnownedKeys> unowned_keys_;
   Store& store_;
   Links& links_;
 

@@ -10,17 +10,22 @@ constexpr Duration kTimeToCheck{3000};
 
 }  // namespace
 
-Joiner::Joiner(Environment& env, Identity& identity, Links& links)
-    : env_(env), identity_(identity), links_(links), check_until_(env.now.steady + kTimeToCheck) {}
+Joiner::Joiner(const Environment& env, const ClusterIdentity& cluster, Handshake& handshake,
+               LayoutInstaller& installer)
+    : env_(env),
+      cluster_(cluster),
+      handshake_(handshake),
+      installer_(installer),
+      check_until_(env.now.steady + kTimeToCheck) {}
 
 void Joiner::Tick() {
   const bool is_new = env_.layout().number == 0;
-  if (env_.options.join.empty() || is_asking_ || !identity_.started() ||
+  if (env_.options.join.empty() || is_asking_ || !handshake_.may_greet() ||
       env_.now.steady < next_request_ || (!is_new && env_.now.steady >= check_until_)) {
     return;
   }
   is_asking_ = true;
-  links_.SendJoinRequest(
+  handshake_.SendJoinRequest(
       env_.options.join,
       {.id = env_.options.id, .replicas = env_.options.replicas, .is_new = is_new});
 }
@@ -35,7 +40,7 @@ void Joiner::OnAnswer(const ControlMessage& answer) {
   } else if (admission != nullptr) {
     OnAdmitted(*admission);
   } else if (refusal != nullptr && refusal->is_final) {
-    links_.Halt("cannot join through " + env_.options.join + ": " + refusal->reason);
+    env_.reporter.Halt("cannot join through " + env_.options.join + ": " + refusal->reason);
   } else if (refusal != nullptr &&
              std::exchange(why_waiting_, refusal->reason) != refusal->reason) {
     env_.reporter.Inform("waiting to join through " + env_.options.join + ": " + refusal->reason);
@@ -43,14 +48,14 @@ void Joiner::OnAnswer(const ControlMessage& answer) {
 }
 
 void Joiner::OnAdmitted(const Admission& admission) {
-  ClusterView cluster = admission.cluster;
-  const std::optional<Member> contact = cluster.layout.Find(admission.from);
-  if (!cluster.layout.IsSound() || !contact) return;
+  ClusterView view = admission.cluster;
+  const std::optional<Member> contact = view.layout.Find(admission.from);
+  if (!view.layout.IsSound() || !contact) return;
   // This one is known to work, and the member may listen on a wildcard.
-  cluster.addresses.resize(cluster.layout.members.size());
-  cluster.addresses[*contact] = env_.options.join;
+  view.addresses.resize(view.layout.members.size());
+  view.addresses[*contact] = env_.options.join;
   check_until_ = env_.now.steady;
-  links_.Adopt(cluster);
+  installer_.Install(view);
 }
 
 void Joiner::CheckCluster(const Admission& admission) {
@@ -58,12 +63,13 @@ void Joiner::CheckCluster(const Admission& admission) {
   // A member that was wiped and started without its cluster is the one at fault.
   const std::optional<Member> member = env_.layout().Find(admission.from);
   if (member && (*env_.state.peer_histories)[*member].address == env_.options.join) return;
-  if (!identity_.IsOtherCluster(admission.cluster)) return;
-  links_.Halt("cannot join through " + env_.options.join +
-              ": this data directory belongs to another cluster, of " +
-              env_.layout().Describe(env_.layout().everyone()) +
-              ". Join with an empty directory, and bring its keys over with `kindred backup` and "
-              "`kindred restore`; or leave out --join");
+  if (!cluster_.IsOtherCluster(admission.cluster)) return;
+  env_.reporter.Halt(
+      "cannot join through " + env_.options.join +
+      ": this data directory belongs to another cluster, of " +
+      env_.layout().Describe(env_.layout().everyone()) +
+      ". Join with an empty directory, and bring its keys over with `kindred backup` and "
+      "`kindred restore`; or leave out --join");
 }
 
 }  // namespace kindred

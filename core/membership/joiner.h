@@ -2,7 +2,8 @@
 
 #include <string>
 
-#include "core/peers/links.h"
+#include "core/identity/handshake.h"
+#include "core/membership/layout_installer.h"
 
 namespace kindred {
 
@@ -11,7 +12,8 @@ namespace kindred {
 // moments, that the address does not belong to another.
 class Joiner {
  public:
-  Joiner(Environment& env, Identity& identity, Links& links);
+  Joiner(const Environment& env, const ClusterIdentity& cluster, Handshake& handshake,
+         LayoutInstaller& installer);
 
   // Why the node has not joined yet.
   const std::string& why_waiting() const { return why_waiting_; }
@@ -23,9 +25,11 @@ class Joiner {
   void OnAdmitted(const Admission& admission);
   void CheckCluster(const Admission& admission);
 
-  Environment& env_;
-  Identity& identity_;
-  Links& links_;
+  const Environment& env_;
+  const ClusterIdentity& cluster_;
+  Handshake& handshake_;
+  LayoutInstaller& installer_;
+
   SteadyTime next_request_;
   SteadyTime check_until_;
   bool is_asking_ = false;

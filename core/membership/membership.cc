@@ -20,16 +20,17 @@ const ChangeRequest& RequestOf(const PendingRequest& pending) {
 
 }  // namespace
 
-Membership::Membership(Environment& env, Committer& committer, Identity& identity, Links& links,
-                       const AntiEntropy& anti_entropy, const Forwarder& forwarder,
-                       const Cleanup& cleanup)
+Membership::Membership(const Environment& env, Handshake& handshake, Agreement& agreement,
+                       LayoutInstaller& installer, Links& links, const AntiEntropy& anti_entropy,
+                       const Forwarder& forwarder, const Cleanup& cleanup)
     : env_(env),
-      identity_(identity),
+      handshake_(handshake),
+      agreement_(agreement),
+      installer_(installer),
       links_(links),
       anti_entropy_(anti_entropy),
       forwarder_(forwarder),
-      cleanup_(cleanup),
-      agreement_(env, committer, links) {}
+      cleanup_(cleanup) {}
 
 // Operators' requests
 
@@ -145,7 +146,7 @@ ControlMessage Membership::OnJoinRequest(const JoinRequest& request) {
         true};
   }
   if (layout.number == 0) return Refusal{env_.options.id + " has not joined a cluster itself yet"};
-  if (!request.is_new) return Admission{env_.options.id, identity_.MakeClusterView()};
+  if (!request.is_new) return Admission{env_.options.id, ViewOf(env_)};
   if (request.id.empty() || request.id.size() > kMaxNodeIdSize) {
     return Refusal{"that is no node id", true};
   }
@@ -164,8 +165,8 @@ ControlMessage Membership::OnJoinRequest(const JoinRequest& request) {
 
   const std::optional<Member> member = layout.Find(request.id);
   if (member && !layout.removed.Has(*member)) {
-    if (std::optional<Refusal> duplicate = links_.CheckIdIsFree(*member)) return *duplicate;
-    return Admission{env_.options.id, identity_.MakeClusterView()};
+    if (std::optional<Refusal> duplicate = handshake_.CheckIdIsFree(*member)) return *duplicate;
+    return Admission{env_.options.id, ViewOf(env_)};
   }
   Result<Layout> next = WithJoining(layout, request.id);
   if (!next) return Refusal{next.error().text, next.error().code == ErrorCode::kMalformed};
@@ -207,7 +208,7 @@ void Membership::OnCall(Member from, Caller caller, const Proposal& proposal) {
 bool Membership::IsReady() const {
   return anti_entropy_.has_pulled_from_all() &&
          env_.state.disk_history->unowned_keys != UnownedKeys::kConfirmed &&
-         !(identity_.is_handing_over() &&
+         !(env_.layout().IsHandingOver(env_.self) &&
            (forwarder_.is_serving_forwarded() || cleanup_.HoldsAnyUnownedKeys()));
 }
 
@@ -233,6 +234,10 @@ void Membership::AdvanceIfAllAreReady() {
       return;
   }
   ProposeInTurn(Advanced(layout), /*is_advance=*/true);
+}
+
+void Membership::Flush() {
+  if (const Layout* decided = agreement_.decided()) installer_.Install({*decided});
 }
 
 void Membership::Tick() {

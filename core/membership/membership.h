@@ -4,8 +4,10 @@
 #include <string>
 #include <vector>
 
+#include "core/identity/handshake.h"
 #include "core/membership/agreement.h"
 #include "core/membership/cleanup.h"
+#include "core/membership/layout_installer.h"
 #include "core/repair/anti_entropy.h"
 #include "core/replication/forwarder.h"
 
@@ -17,8 +19,9 @@ namespace kindred {
 // lowest one that stays proposes the next phase, once all members say that they are ready for it.
 class Membership {
  public:
-  Membership(Environment& env, Committer& committer, Identity& identity, Links& links,
-             const AntiEntropy& anti_entropy, const Forwarder& forwarder, const Cleanup& cleanup);
+  Membership(const Environment& env, Handshake& handshake, Agreement& agreement,
+             LayoutInstaller& installer, Links& links, const AntiEntropy& anti_entropy,
+             const Forwarder& forwarder, const Cleanup& cleanup);
 
   // Requires a ChangeRequest.
   void Submit(PendingRequest& pending);
@@ -36,7 +39,7 @@ class Membership {
   bool idle() const { return orders_.empty(); }
 
   void Tick();
-  void Flush() { agreement_.Flush(); }
+  void Flush();
 
  private:
   // An operator's request that has no reply yet.
@@ -56,13 +59,14 @@ class Membership {
   bool IsReady() const;
   void AdvanceIfAllAreReady();
 
-  Environment& env_;
-  Identity& identity_;
+  const Environment& env_;
+  Handshake& handshake_;
+  Agreement& agreement_;
+  LayoutInstaller& installer_;
   Links& links_;
   const AntiEntropy& anti_entropy_;
   const Forwarder& forwarder_;
   const Cleanup& cleanup_;
-  Agreement agreement_;
 
   std::vector<Order> orders_;
   SteadyTime next_proposal_;

@@ -9,11 +9,12 @@
 #include "core/base/protocol_version.h"
 #include "core/state/node_state.h"
 
-// The messages that make and keep a link, and let a node join. Like all peer messages they travel
-// field by field, so a change to one is a new peer protocol version.
+// The messages that make and keep a link, and let a node join. protocol/formats/ declares how each
+// field travels.
 namespace kindred {
 
-// A cluster as one member knows it. On a link it comes before anything sent under its layout.
+// A layout with the addresses of its members. On a link it comes before anything sent under its
+// layout.
 struct ClusterView {
   Layout layout;
   std::vector<std::string> addresses;  // By member.
@@ -27,6 +28,7 @@ struct Hello {
   std::string address;
   CommitPosition position;
   ClusterView cluster;
+  // What the sender remembers, from its PeerHistory of each member.
   CommitPosition last_seen;                // Of the receiver.
   std::vector<uint64_t> former_disks;      // Of the receiver.
   std::vector<CommitPosition> last_purge;  // Of each member.

@@ -15,7 +15,7 @@ constexpr Duration kLeastStep{10};
 WallTime ExpiryClock::Read() const {
   if (env_.is_alone() || !env_.options.max_clock_offset) return env_.now.wall;
   if (agreed_skew_) return env_.now.wall - std::max(Skew() - *agreed_skew_, Duration(0));
-  return is_ahead_ || identity_.is_starting() ? WallTime() : env_.now.wall;
+  return is_ahead_ || env_.is_starting() ? WallTime() : env_.now.wall;
 }
 
 void ExpiryClock::Update() {

@@ -13,8 +13,8 @@ namespace kindred {
 // agreed with, by its steady clock. One that they have never agreed with expires nothing.
 class ExpiryClock {
  public:
-  ExpiryClock(Environment& env, const Identity& identity, const Links& links)
-      : env_(env), identity_(identity), links_(links), last_skew_(Skew()) {}
+  ExpiryClock(const Environment& env, const Links& links)
+      : env_(env), links_(links), last_skew_(Skew()) {}
 
   // A value has expired if its deadline is no later than this.
   WallTime Read() const;
@@ -27,8 +27,7 @@ class ExpiryClock {
     return env_.now.wall.time_since_epoch() - env_.now.steady.time_since_epoch();
   }
 
-  Environment& env_;
-  const Identity& identity_;
+  const Environment& env_;
   const Links& links_;
 
   Duration last_skew_;

@@ -2,14 +2,11 @@
 
 #include <boost/unordered/unordered_flat_map.hpp>
 #include <functional>
-#include <map>
 #include <optional>
 #include <string>
 #include <vector>
 
-#include "core/peers/identity.h"
-#include "core/peers/network.h"
-#include "core/state/node_clocks.h"
+#include "core/peers/connections.h"
 
 namespace kindred {
 
@@ -19,7 +16,8 @@ struct Caller {
   CallId call = 0;
 };
 
-// One link to each other member: dialling, the handshake, failure detection, and calls.
+// One link to each other member: it dials, sends heartbeats, notices silence, and carries calls.
+// Which connection may become a link is for the Greeter to say.
 //
 // While a link is up, it delivers every message once and in order; anything else ends it. Nothing
 // from an ended connection is ever acted on. So each call gets its answer or a Failure, and an
@@ -36,27 +34,38 @@ class Links {
    public:
     virtual void OnCall(Member from, Caller caller, Call& call) = 0;
     virtual void OnLinkUp(Member member) = 0;
-    virtual ChangeProgress GetChangeProgress() const = 0;
-    virtual void OnChangeProgress(Member member, const ChangeProgress& change_progress) = 0;
-    // `stayed` are the other members that have kept their places.
-    virtual void OnLayoutChanged(MemberSet stayed) = 0;
-    virtual void OnLeft() = 0;
-    virtual ControlMessage OnJoinRequest(const JoinRequest& request) = 0;
-    virtual void OnJoinAnswered(const ControlMessage& answer) = 0;
 
    protected:
     ~Listener() = default;
   };
 
-  Links(Environment& env, Network& network, Committer& committer, NodeClocks& clocks,
-        Identity& identity, Listener& listener);
+  // Writes and reads the control messages, whose meaning the links do not know.
+  class Greeter {
+   public:
+    virtual bool may_greet() const = 0;
+    virtual void Greet(ConnectionId id, Member member) = 0;
+    // Gets a connection's first message, or null if that is no control message.
+    virtual void OnGreeting(ConnectionId id, const ControlMessage* greeting) = 0;
+    virtual void OnConnectionEnded(ConnectionId id, const std::string& reason) = 0;
+    virtual Heartbeat MakeHeartbeat(Member to) const = 0;
+    virtual void OnHeartbeat(Member from, const Heartbeat& heartbeat) = 0;
+    virtual void OnPosition(Member from, const CommitPosition& position) = 0;
+    virtual void OnClusterView(Member from, const ClusterView& cluster) = 0;
+
+   protected:
+    ~Greeter() = default;
+  };
+
+  Links(const Environment& env, Connections& connections, NodeClocks& clocks, Listener& listener);
+  // Must come before any other call.
+  void SetGreeter(Greeter& greeter) { greeter_ = &greeter; }
 
   // The members that can be called. Never this node.
   MemberSet up() const { return up_; }
   // Those of them that have so much unanswered that they should get no more than a quorum needs.
   MemberSet congested() const { return congested_; }
   // Grows whenever a link ends.
-  uint64_t losses() const { return env_.counters.links_lost; }
+  uint64_t losses() const { return losses_; }
   // What the member last said of its DiskHistory::behind.
   MemberSet BehindOf(Member member) const { return links_[member].behind; }
   const ChangeProgress& ChangeProgressOf(Member member) const {
@@ -76,35 +85,30 @@ class Links {
   // Tells every member this node's state now, instead of at the next heartbeat.
   void Announce();
 
-  // Takes on a later layout, and passes it on. The node may leave or halt instead.
-  void Adopt(const ClusterView& cluster);
-  // Sends a join request over a connection of its own. Exactly one answer reaches the listener.
-  void SendJoinRequest(const std::string& address, JoinRequest request);
-  // Why a new disk may not take the member's place: a node with that id is running.
-  std::optional<Refusal> CheckIdIsFree(Member member);
-  void Halt(const std::string& text);
+  // For the Greeter: the steps by which a connection becomes a link, in their order.
+  void BeginSession(Member member, ConnectionId id);
+  void SendClusterView(Member to, const ClusterView& cluster);
+  // The first call starts the regular ones.
+  void SendHeartbeat(Member to);
+  void BringUp(Member member);
+  // The connection of the member's session; 0 for none.
+  ConnectionId ConnectionOf(Member member) const { return links_[member].session.connection; }
+  bool HasSentHeartbeat(Member to) const { return links_[to].session.next_heartbeat.has_value(); }
+  // Closes a connection, and fails the calls that were made over it.
+  void End(ConnectionId id, const std::string& reason);
 
-  ConnectionId OnAccepted();
-  void OnBytesArriving(ConnectionId id);
+  // For a new layout. `stayed` are the other members that have kept their places.
+  void PassOnLayout(const ClusterView& cluster, MemberSet stayed);
+  void DropAllBut(MemberSet stayed);
+
   void OnBatch(ConnectionId id, PeerBatch batch);
-  void OnClosed(ConnectionId id, const std::string& reason);
   void Tick();
   void Flush();
   // Ends every link, and makes no more.
   void Stop();
+  bool stopped() const { return stopped_; }
 
  private:
-  struct Connection {
-    std::optional<Member> member;  // Known at once if we dialled, else from its Hello.
-    bool dialled = false;
-    bool refused = false;
-    bool is_join_request = false;
-    uint64_t greeted_with = 0;  // The number of the layout in our Hello.
-    SteadyTime last_heard;
-    uint64_t batches_sent = 0;
-    uint64_t batches_received = 0;
-  };
-
   struct PendingCall {
     Answered answered;
     size_t weight = 0;
@@ -113,18 +117,12 @@ class Links {
   // All that ends with a connection.
   struct Session {
     ConnectionId connection = 0;
-    CommitPosition began_at;  // The member's.
-    bool has_spoken = false;  // We sent a heartbeat.
-    bool has_heard = false;   // The member did.
-    uint64_t remembered_run = 0;
-    SteadyTime next_heartbeat;
+    std::optional<SteadyTime> next_heartbeat;
     std::vector<PeerMessage> outbox;
     size_t outbox_weight = 0;
     CallId last_call = 0;
     boost::unordered_flat_map<CallId, PendingCall> calls;
     size_t unanswered_weight = 0;
-    // When another disk first and last claimed the member's id.
-    std::optional<std::pair<SteadyTime, SteadyTime>> rival;
   };
 
   struct Link {
@@ -133,53 +131,35 @@ class Links {
     SteadyTime next_dial;
     Duration dial_pause{0};
     std::string why_down = "not reached yet";
+    // From its last heartbeat.
     MemberSet behind;
     ChangeProgress change_progress;
     std::optional<Duration> clock_offset;
     bool clock_ahead = false;
   };
 
-  ConnectionId Open(std::optional<Member> dialled);
-  void Dial(Member member);
-  void End(ConnectionId id, const std::string& reason);
+  void DialIfDue(Member member);
   void PauseDialling(Link& link);
+  void EndSession(Member member, const std::string& reason);
 
-  void OnGreeting(ConnectionId id, const PeerBatch& batch);
-  void OnRefusal(ConnectionId id, const Refusal& refusal);
-  void OnHello(ConnectionId id, const Hello& hello);
-  std::optional<ControlMessage> Examine(const Hello& hello);
-  void TurnAway(ConnectionId id, ControlMessage control);
-  void BeginSession(Member member, ConnectionId id, const Hello& hello);
-  void Greet(ConnectionId id, Member member);
-  bool ListensTo(std::optional<Member> member) const;
-  void OnClusterView(Member member, const ClusterView& cluster);
-  void Depart();
-  bool ShouldReplace(Member member, ConnectionId id, const Hello& hello) const;
-  void OnHeartbeat(Member member, const Heartbeat& heartbeat);
-  void BringUpIfGreeted(Member member);
-  void SendHeartbeat(Member member);
-  void SendControl(ConnectionId id, ControlMessage control);
-
-  void ReceiveClocks(Member member, const PeerBatch& batch);
-  void OnAnswer(Member member, NumberedAnswer& answer);
+  void OnMessages(Member from, ConnectionId id, PeerBatch& batch);
+  void ReceiveClocks(Member from, const PeerBatch& batch);
+  void OnHeartbeat(Member from, const Heartbeat& heartbeat);
+  void OnAnswer(Member from, NumberedAnswer& answer);
   // Returns its weight.
   size_t Enqueue(Member to, PeerMessage&& message);
   void FlushOutbox(Session& session);
-  void Transmit(ConnectionId id, std::vector<PeerMessage> messages);
 
-  Environment& env_;
-  Network& network_;
-  Committer& committer_;
+  const Environment& env_;
+  Connections& connections_;
   NodeClocks& clocks_;
-  Identity& identity_;
   Listener& listener_;
+  Greeter* greeter_ = nullptr;
 
-  std::map<ConnectionId, Connection> connections_;
-  ConnectionId last_connection_ = 0;
   std::vector<Link> links_;  // By member.
   MemberSet up_;
   MemberSet congested_;
-  std::string last_refusal_;
+  uint64_t losses_ = 0;
   bool stopped_ = false;
 };
 

@@ -12,8 +12,7 @@
 #include "core/requests/request.h"
 #include "core/state/node_state.h"
 
-// What members say to each other. Messages travel field by field in the order given here, and a
-// variant by the index of its alternative, so a change to either is a new peer protocol version.
+// What members say to each other. protocol/formats/ declares how each message travels.
 namespace kindred {
 
 // Calls. Each gets one answer, or a Failure.

@@ -18,10 +18,10 @@ constexpr size_t kBytesPerStep = 2 * kMiB;
 
 }  // namespace
 
-AntiEntropy::AntiEntropy(Environment& env, Store& store, Identity& identity, Links& links)
+AntiEntropy::AntiEntropy(const Environment& env, Store& store, CatchUp& catch_up, Links& links)
     : env_(env),
       store_(store),
-      identity_(identity),
+      catch_up_(catch_up),
       links_(links),
       pulls_(kMaxMembers),
       next_pull_(pulls_.size()),
@@ -34,7 +34,8 @@ void AntiEntropy::OnLinkUp(Member member) {
   if (!pulls_[member].active) Begin(member);
 }
 
-void AntiEntropy::OnLayoutChanged() {
+void AntiEntropy::OnLayoutChanged(CommitNumber stored_in) {
+  layout_stored_in_ = stored_in;
   copied_.reset();
   partitions_pulled_.clear();
   Tick();
@@ -155,8 +156,8 @@ void AntiEntropy::Finish(Member member) {
   last_pulled_[member] = env_.now.steady;
   if (std::exchange(pulled_in_, CurrentEra()) != CurrentEra()) pulled_ = {};
   pulled_.Add(member);
-  if (identity_.behind().Has(member)) {
-    identity_.OnCaughtUp(member);
+  if (catch_up_.behind().Has(member)) {
+    catch_up_.OnCaughtUp(member);
     links_.Announce();
   }
 }
@@ -234,7 +235,7 @@ void AntiEntropy::MergeIn(Member member, const Record& theirs) {
 // Once the layout is durable, the index shows every write that this node took under earlier ones,
 // and no crash can make it take another.
 void AntiEntropy::OnCall(Member from, Caller caller, const CompareRoots& call) {
-  store_.committer().WhenDurable(identity_.adopted_in(), [this, from, caller, call](bool durable) {
+  store_.committer().WhenDurable(layout_stored_in_, [this, from, caller, call](bool durable) {
     if (!durable || call.layout != env_.layout().number) {
       links_.Respond(caller, Failure{"its layout is another, or not stored yet"});
       return;

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "core/identity/catch_up.h"
 #include "core/peers/links.h"
 #include "core/store/store.h"
 
@@ -19,10 +20,11 @@ namespace kindred {
 // and what moves partitions when members change.
 class AntiEntropy {
  public:
-  AntiEntropy(Environment& env, Store& store, Identity& identity, Links& links);
+  AntiEntropy(const Environment& env, Store& store, CatchUp& catch_up, Links& links);
 
   void OnLinkUp(Member member);
-  void OnLayoutChanged();
+  // `stored_in` is the commit that holds the layout, and all that the node did under earlier ones.
+  void OnLayoutChanged(CommitNumber stored_in);
   void Tick();
 
   // Whether a pull from each member has run to its end under the present layout.
@@ -62,7 +64,7 @@ class AntiEntropy {
     std::vector<KeySummary> wanted;  // With this node's digest, not the member's.
   };
 
-  Era CurrentEra() const { return {env_.layout().number, identity_.catch_up_epoch()}; }
+  Era CurrentEra() const { return {env_.layout().number, catch_up_.epoch()}; }
   const std::vector<Partition>& PartitionsPulled(Member by, Member from);
   void ReleaseClaims(Pull& pull);
   void ResumeBlocked();
@@ -80,9 +82,9 @@ class AntiEntropy {
   void MergeIn(Member member, const Record& theirs);
   void Summarise(Caller caller, const std::vector<std::string>& names);
 
-  Environment& env_;
+  const Environment& env_;
   Store& store_;
-  Identity& identity_;
+  CatchUp& catch_up_;
   Links& links_;
   std::vector<Pull> pulls_;  // By member.
   std::vector<SteadyTime> next_pull_;
@@ -93,6 +95,7 @@ class AntiEntropy {
   std::map<std::pair<Member, Member>, std::vector<Partition>> partitions_pulled_;  // Remembered.
   MemberSet pulled_;
   Era pulled_in_;
+  CommitNumber layout_stored_in_ = 0;
 };
 
 }  // namespace kindred

@@ -15,17 +15,29 @@ constexpr Duration kMaxSweepPause{4000};
 
 }  // namespace
 
-Purger::Purger(Environment& env, Store& store, Identity& identity, Links& links)
+Purger::Purger(const Environment& env, Store& store, const CatchUp& catch_up,
+               PeerDirectory& directory, Links& links)
     : env_(env),
       store_(store),
-      identity_(identity),
+      catch_up_(catch_up),
+      directory_(directory),
       links_(links),
       confirming_{.prefix = index::kUnconfirmedPrefix, .left_some = true},
       purging_{.prefix = index::kConfirmedPrefix} {}
 
+bool Purger::MayPurge(Partition partition) const {
+  const Layout& layout = env_.layout();
+  const MemberSet replicas = layout.placement[partition];
+  // A node with unconfirmed keys may hold a value of any partition, and has yet to hand it over.
+  const bool awaits_hand_over = !directory_.with_unconfirmed_keys().empty() ||
+                                env_.state.disk_history->unowned_keys == UnownedKeys::kUnconfirmed;
+  return replicas.Has(env_.self) && (replicas & catch_up_.behind()).empty() &&
+         !layout.IsMoving(partition) && !awaits_hand_over;
+}
+
 bool Purger::CanPurge(Partition partition) const {
   const MemberSet others = env_.layout().placement[partition] - MemberSet::Of(env_.self);
-  return (others - links_.up()).empty() && identity_.MayPurge(partition);
+  return (others - links_.up()).empty() && MayPurge(partition);
 }
 
 // Sweeping
@@ -187,7 +199,7 @@ void Purger::Purge(const std::string& key, uint64_t digest, const Finished& fini
          [this, key, digest, finished](const Record* now, const Agreements& agreements) {
            being_purged_.erase(key);
            if (now != nullptr && now->digest() == digest) {
-             for (const auto& [member, as_of] : agreements) identity_.RememberPurge(member, as_of);
+             for (const auto& [member, as_of] : agreements) directory_.RememberPurge(member, as_of);
              store_.Purge(HashedKey(key), *now);
            }
            finished(now != nullptr);
@@ -212,7 +224,7 @@ void Purger::OnCall(Caller caller, const ConfirmDelete& call) {
 
 void Purger::OnCall(Caller caller, const ConfirmPurge& call) {
   store_.Load(HashedKey(call.key), [this, caller, call](const Result<LocalCopy>& local) {
-    const bool may_purge = identity_.MayPurge(HashedKey(call.key).partition());
+    const bool may_purge = MayPurge(HashedKey(call.key).partition());
     const bool is_same = local && local->record.digest() == call.digest;
     const bool is_gone = local && local->record.presence() == Presence::kAbsent;
     const bool agrees = may_purge && (is_same || is_gone);
@@ -229,7 +241,7 @@ void Purger::OnCall(Caller caller, const ConfirmPurge& call) {
 void Purger::RememberOwnAgreement() {
   const CommitNumber commit = store_.committer().Sync();
   store_.committer().WhenDurable(commit, [this, commit](bool durable) {
-    if (durable) identity_.RememberPurge(env_.self, commit);
+    if (durable) directory_.RememberPurge(env_.self, commit);
   });
 }
 

@@ -6,6 +6,8 @@
 #include <string>
 #include <vector>
 
+#include "core/identity/catch_up.h"
+#include "core/identity/peer_directory.h"
 #include "core/peers/links.h"
 #include "core/store/store.h"
 
@@ -22,7 +24,8 @@ namespace kindred {
 // time in which an old snapshot of a node can still be put back.
 class Purger {
  public:
-  Purger(Environment& env, Store& store, Identity& identity, Links& links);
+  Purger(const Environment& env, Store& store, const CatchUp& catch_up, PeerDirectory& directory,
+         Links& links);
 
   void OnCall(Caller caller, const ConfirmDelete& call);
   void OnCall(Caller caller, const ConfirmPurge& call);
@@ -56,13 +59,17 @@ class Purger {
   // ended meanwhile, and otherwise nothing.
   void Poll(const std::string& key, const Call& call,
             const std::function<void(const Record*, const Agreements&)>& polled);
+  // Whether every copy of the partition's keys is on its replicas, and stays there.
+  bool MayPurge(Partition partition) const;
+  // The same, and every replica can be asked.
   bool CanPurge(Partition partition) const;
   void RememberOwnAgreement();
   void AnswerWhenSynced(Caller caller, bool agrees);
 
-  Environment& env_;
+  const Environment& env_;
   Store& store_;
-  Identity& identity_;
+  const CatchUp& catch_up_;
+  PeerDirectory& directory_;
   Links& links_;
 
   Sweep confirming_;

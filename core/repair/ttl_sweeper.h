@@ -16,7 +16,7 @@ namespace kindred {
 // replica does this for itself, and all arrive at the same tombstone.
 class TtlSweeper {
  public:
-  TtlSweeper(Environment& env, Store& store, Links& links, const ExpiryClock& expiry)
+  TtlSweeper(const Environment& env, Store& store, Links& links, const ExpiryClock& expiry)
       : env_(env), store_(store), links_(links), expiry_(expiry) {}
 
   void OnCall(Caller caller, const ReadExpiryClock& /*call*/) {
@@ -45,7 +45,7 @@ class TtlSweeper {
   void Settle();
   void Expect(WallTime due) { first_due_ = std::min(first_due_, due); }
 
-  Environment& env_;
+  const Environment& env_;
   Store& store_;
   Links& links_;
   const ExpiryClock& expiry_;

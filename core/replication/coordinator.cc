@@ -9,12 +9,14 @@
 
 namespace kindred {
 
-Coordinator::Coordinator(Environment& env, Store& store, NodeClocks& clocks, Identity& identity,
-                         Links& links, const ExpiryClock& expiry, Reroute reroute)
+Coordinator::Coordinator(const Environment& env, Store& store, NodeClocks& clocks,
+                         Incarnations& incarnations, const CatchUp& catch_up, Links& links,
+                         const ExpiryClock& expiry, Reroute reroute)
     : env_(env),
       store_(store),
       clocks_(clocks),
-      identity_(identity),
+      incarnations_(incarnations),
+      catch_up_(catch_up),
       links_(links),
       expiry_(expiry),
       reroute_(std::move(reroute)) {}
@@ -22,7 +24,7 @@ Coordinator::Coordinator(Environment& env, Store& store, NodeClocks& clocks, Ide
 MemberSet Coordinator::VotersAmong(MemberSet replicas) const {
   MemberSet voters;
   for (const Member member : replicas&(links_.up() | MemberSet::Of(env_.self))) {
-    const MemberSet behind = member == env_.self ? identity_.behind() : links_.BehindOf(member);
+    const MemberSet behind = member == env_.self ? catch_up_.behind() : links_.BehindOf(member);
     if ((behind & replicas).empty()) voters.Add(member);
   }
   return voters;
@@ -41,7 +43,7 @@ void Coordinator::Submit(PendingRequest& pending, const HashedKey& key) {
   const auto* read = std::get_if<ReadRequest>(&pending.request);
   if (read != nullptr && read->at_least.size() == 0 && local && *needed == 1 && queues_.empty() &&
       store_.committer().IsDurable(local->commit) &&
-      (identity_.behind() & env_.ReplicasOf(key)).empty()) {
+      (catch_up_.behind() & env_.ReplicasOf(key)).empty()) {
     pending.Finish(Show(std::move(local->record), *read));
     return;
   }
@@ -113,7 +115,7 @@ QuorumTracker Coordinator::NewReadTracker(MemberSet replicas, size_t needed) con
   QuorumTracker tracker(replicas, needed);
   MarkThoseDown(tracker);
   for (const Member member : tracker.undecided() - VotersAmong(replicas)) {
-    const MemberSet behind = member == env_.self ? identity_.behind() : links_.BehindOf(member);
+    const MemberSet behind = member == env_.self ? catch_up_.behind() : links_.BehindOf(member);
     tracker.MarkFailed(member,
                        "has yet to catch up from " + env_.layout().Describe(behind & replicas));
   }
@@ -132,7 +134,7 @@ bool Coordinator::Start(Id id, Operation& operation, const LocalCopy& local) {
   }
   operation.tracker = NewTracker(operation);
   if (!operation.tracker.reachable()) {
-    if (identity_.is_starting()) {
+    if (env_.is_starting()) {
       paused_.emplace_back(operation.key.text);
       return false;
     }
@@ -161,7 +163,7 @@ bool Coordinator::StartWrite(Id id, Operation& operation, const LocalCopy& local
     Fail(id, *std::move(refusal));
     return true;
   }
-  const std::optional<uint64_t> incarnation = identity_.Incarnation();
+  const std::optional<uint64_t> incarnation = incarnations_.Choose();
   if (!incarnation || !committer.has_room()) {
     paused_.emplace_back(operation.key.text);
     return false;
@@ -169,7 +171,7 @@ bool Coordinator::StartWrite(Id id, Operation& operation, const LocalCopy& local
   if (std::optional<PreRead> pre_read = PlanPreRead(operation, local)) {
     if (pre_read->tracker.reachable()) {
       StartPreRead(id, operation, local, *std::move(pre_read));
-    } else if (identity_.is_starting()) {
+    } else if (env_.is_starting()) {
       paused_.emplace_back(operation.key.text);
     } else {
       Fail(id, {ErrorCode::kUnavailable, pre_read->tracker.Explain(env_.layout(), "could answer")});
@@ -442,7 +444,7 @@ void Coordinator::Tick() {
 }
 
 void Coordinator::Flush() {
-  if (!paused_.empty() && store_.committer().has_room() && !identity_.is_starting()) ResumePaused();
+  if (!paused_.empty() && store_.committer().has_room() && !env_.is_starting()) ResumePaused();
 }
 
 }  // namespace kindred

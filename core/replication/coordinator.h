@@ -7,6 +7,8 @@
 #include <vector>
 
 #include "core/base/slab.h"
+#include "core/identity/catch_up.h"
+#include "core/identity/incarnations.h"
 #include "core/peers/expiry_clock.h"
 #include "core/peers/links.h"
 #include "core/replication/pre_read.h"
@@ -26,8 +28,8 @@ class Coordinator {
   // Takes over a request whose key moved away before it could begin.
   using Reroute = std::function<void(PendingRequest&, const HashedKey&)>;
 
-  Coordinator(Environment& env, Store& store, NodeClocks& clocks, Identity& identity, Links& links,
-              const ExpiryClock& expiry, Reroute reroute);
+  Coordinator(const Environment& env, Store& store, NodeClocks& clocks, Incarnations& incarnations,
+              const CatchUp& catch_up, Links& links, const ExpiryClock& expiry, Reroute reroute);
 
   // Requires a request that has KeyOptions, for `key`.
   void Submit(PendingRequest& pending, const HashedKey& key);
@@ -87,10 +89,11 @@ class Coordinator {
   void FinishIfDecided(Id id, Operation& operation);
   void Fail(Id id, Error error);
 
-  Environment& env_;
+  const Environment& env_;
   Store& store_;
   NodeClocks& clocks_;
-  Identity& identity_;
+  Incarnations& incarnations_;
+  const CatchUp& catch_up_;
   Links& links_;
   const ExpiryClock& expiry_;
   Reroute reroute_;

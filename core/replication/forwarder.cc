@@ -23,12 +23,8 @@ Call ToCall(const Request& request) {
 
 }  // namespace
 
-Forwarder::Forwarder(Environment& env, Identity& identity, Links& links, Coordinator& coordinator)
-    : env_(env),
-      identity_(identity),
-      links_(links),
-      coordinator_(coordinator),
-      routes_(kPartitions) {}
+Forwarder::Forwarder(const Environment& env, Links& links, Coordinator& coordinator)
+    : env_(env), links_(links), coordinator_(coordinator), routes_(kPartitions) {}
 
 void Forwarder::Submit(PendingRequest& pending, const HashedKey& key) {
   const KeyOptions options = *KeyOptionsOf(pending.request);
@@ -40,7 +36,7 @@ void Forwarder::Submit(PendingRequest& pending, const HashedKey& key) {
   const Id id = forwards_.Add({.pending = &pending,
                                .partition = key.partition(),
                                .deadline = env_.now.steady + options.timeout + kAnswerAllowance});
-  if (!held_.empty() || (identity_.is_starting() && !ChooseTarget(key.partition()))) {
+  if (!held_.empty() || (env_.is_starting() && !ChooseTarget(key.partition()))) {
     held_.push_back(id);
   } else {
     Send(id);
@@ -126,7 +122,7 @@ void Forwarder::Tick() {
                                   " did not answer in time; a write may still take effect"
                             : "timed out: no replica has been reached since this node started"});
   }
-  if (identity_.is_starting() && links_.up() != env_.peers()) return;
+  if (env_.is_starting() && links_.up() != env_.peers()) return;
   for (const Id id : std::exchange(held_, {})) {
     if (forwards_.Find(id) != nullptr) Send(id);
   }

@@ -13,7 +13,7 @@ namespace kindred {
 // second vector. A read is tried at another replica if its link ends.
 class Forwarder : private PendingRequest::Listener {
  public:
-  Forwarder(Environment& env, Identity& identity, Links& links, Coordinator& coordinator);
+  Forwarder(const Environment& env, Links& links, Coordinator& coordinator);
   virtual ~Forwarder() = default;
 
   // Requires a request that has KeyOptions, for `key`.
@@ -50,8 +50,7 @@ class Forwarder : private PendingRequest::Listener {
   void Finish(Id id, Reply reply);
   void OnReply(PendingRequest& pending) override;
 
-  Environment& env_;
-  Identity& identity_;
+  const Environment& env_;
   Links& links_;
   Coordinator& coordinator_;
 

@@ -42,14 +42,14 @@ void Replica::MergeIn(Member from, Caller caller, const HashedKey& key, const Lo
 void Replica::OnCall(Caller caller, const FetchRecord& call) {
   const HashedKey key(call.key);
   // Judged before and after the record is read, so that a yes holds for what is read.
-  const bool caught_up = identity_.CanVote(key.partition());
+  const bool caught_up = catch_up_.CanVote(key.partition());
   store_.Load(key, [this, caller, caught_up, partition = key.partition(),
                     known = call.known_digest](const Result<LocalCopy>& local) {
     if (!local) {
       links_.Respond(caller, Failure{local.error().text});
       return;
     }
-    Fetched fetched{.caught_up = caught_up && identity_.CanVote(partition)};
+    Fetched fetched{.caught_up = caught_up && catch_up_.CanVote(partition)};
     if (local->record.digest() != known) fetched.record = local->record;
     store_.committer().WhenDurable(local->commit, [this, caller, fetched](bool durable) {
       links_.Respond(caller, durable ? Answer(fetched) : Failure{store_.committer().fault()->text});

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "core/identity/catch_up.h"
 #include "core/peers/links.h"
 #include "core/store/store.h"
 
@@ -9,8 +10,8 @@ namespace kindred {
 // of is durable.
 class Replica {
  public:
-  Replica(Environment& env, Store& store, Identity& identity, Links& links)
-      : env_(env), store_(store), identity_(identity), links_(links) {}
+  Replica(const Environment& env, Store& store, const CatchUp& catch_up, Links& links)
+      : env_(env), store_(store), catch_up_(catch_up), links_(links) {}
 
   void OnCall(Member from, Caller caller, const StoreRecord& call);
   void OnCall(Caller caller, const FetchRecord& call);
@@ -19,9 +20,9 @@ class Replica {
   void MergeIn(Member from, Caller caller, const HashedKey& key, const LocalCopy& local,
                const Record& theirs);
 
-  Environment& env_;
+  const Environment& env_;
   Store& store_;
-  Identity& identity_;
+  const CatchUp& catch_up_;
   Links& links_;
 };
 

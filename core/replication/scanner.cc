@@ -76,7 +76,7 @@ void Scanner::BeginRound(Id id, Scan& scan) {
   bool own_vote_is_enough = *needed == 1;
   for (const QuorumTracker& tracker : round.trackers) {
     if (!tracker.reachable()) {
-      if (identity_.is_starting()) return;
+      if (env_.is_starting()) return;
       Fail(id, {ErrorCode::kUnavailable, tracker.Explain(env_.layout(), "could answer")});
       return;
     }
@@ -91,7 +91,7 @@ void Scanner::BeginRound(Id id, Scan& scan) {
 std::vector<uint64_t> Scanner::OwnVotes() const {
   std::vector<uint64_t> votes(kPartitions / kVotesPerWord);
   for (Partition partition = 0; partition < kPartitions; ++partition) {
-    if (!identity_.CanVote(partition)) continue;
+    if (!catch_up_.CanVote(partition)) continue;
     votes[partition / kVotesPerWord] |= uint64_t{1} << partition % kVotesPerWord;
   }
   return votes;
@@ -105,11 +105,10 @@ void Scanner::Ask(Id id, const Scan& scan, Member member) {
   range.limit = std::min(range.limit, share + share / 4 + kMinKeysPerLaterRound / 4);
 
   if (member == env_.self) {
-    ScanLocally(env_, store_, range,
-                [this, id, round, member, votes = OwnVotes()](Result<Page> page) {
-                  OnAnswer(id, round, member,
-                           page ? Result<Scanned>(Scanned{std::move(*page), votes}) : page.error());
-                });
+    ScanLocally(store_, range, [this, id, round, member, votes = OwnVotes()](Result<Page> page) {
+      OnAnswer(id, round, member,
+               page ? Result<Scanned>(Scanned{std::move(*page), votes}) : page.error());
+    });
     return;
   }
   links_.Send(member, std::make_shared<const KeyRange>(std::move(range)),
@@ -129,7 +128,7 @@ void Scanner::OnCall(Caller caller, const KeyRange& range) {
     links_.Respond(caller, Failure{"the limit is out of range"});
     return;
   }
-  ScanLocally(env_, store_, range, [this, caller, votes = OwnVotes()](Result<Page> page) {
+  ScanLocally(store_, range, [this, caller, votes = OwnVotes()](Result<Page> page) {
     links_.Respond(caller, page ? Answer(std::make_shared<const Scanned>(std::move(*page), votes))
                                 : Failure{page.error().text});
   });

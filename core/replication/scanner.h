@@ -16,11 +16,11 @@ namespace kindred {
 // if they found little to show.
 class Scanner {
  public:
-  Scanner(Environment& env, Store& store, const Identity& identity, Links& links,
+  Scanner(const Environment& env, Store& store, const CatchUp& catch_up, Links& links,
           const Coordinator& coordinator, const ExpiryClock& expiry)
       : env_(env),
         store_(store),
-        identity_(identity),
+        catch_up_(catch_up),
         links_(links),
         coordinator_(coordinator),
         expiry_(expiry) {}
@@ -69,9 +69,9 @@ class Scanner {
   // A scan that has got somewhere gives a short page instead.
   void Fail(Id id, Error error);
 
-  Environment& env_;
+  const Environment& env_;
   Store& store_;
-  const Identity& identity_;
+  const CatchUp& catch_up_;
   Links& links_;
   const Coordinator& coordinator_;
   const ExpiryClock& expiry_;

@@ -16,7 +16,7 @@ class Subscriptions final : private Store::Observer {
  public:
   using TellSelf = std::function<void(const std::string& key)>;
 
-  Subscriptions(Environment& env, Store& store, Links& links, TellSelf tell_self)
+  Subscriptions(const Environment& env, Store& store, Links& links, TellSelf tell_self)
       : env_(env), store_(store), links_(links), tell_self_(std::move(tell_self)) {}
 
   void Add(Member member, const Subscribe& call);
@@ -50,7 +50,7 @@ class Subscriptions final : private Store::Observer {
   void TellWhenDurable(CommitNumber commit, std::string key, MemberSet members);
   void ObserveIfNeeded() { store_.SetObserver(keys_.empty() ? nullptr : this); }
 
-  Environment& env_;
+  const Environment& env_;
   Store& store_;
   Links& links_;
   TellSelf tell_self_;

@@ -10,7 +10,7 @@ constexpr Duration kRereadPause{1000};
 
 }  // namespace
 
-Watcher::Watcher(Environment& env, Store& store, Links& links, const ExpiryClock& expiry,
+Watcher::Watcher(const Environment& env, Store& store, Links& links, const ExpiryClock& expiry,
                  SubmitRead submit_read)
     : env_(env),
       links_(links),

@@ -23,7 +23,7 @@ class Watcher final : private PendingRequest::Listener {
  public:
   using SubmitRead = std::function<void(PendingRequest& read, const HashedKey& key)>;
 
-  Watcher(Environment& env, Store& store, Links& links, const ExpiryClock& expiry,
+  Watcher(const Environment& env, Store& store, Links& links, const ExpiryClock& expiry,
           SubmitRead submit_read);
 
   // Requires a WatchRequest.
@@ -84,7 +84,7 @@ class Watcher final : private PendingRequest::Listener {
   void Finish(Id id, Reply reply);
   void Close(Topic& topic);
 
-  Environment& env_;
+  const Environment& env_;
   Links& links_;
   const ExpiryClock& expiry_;
   SubmitRead submit_read_;

@@ -31,7 +31,7 @@ struct NodeOptions {
   Duration tombstone_grace = std::chrono::hours(24);
 };
 
-// How often the less common paths were taken.
+// How often the less common paths were taken. These are statistics: the node never reads them.
 struct Counters {
   uint64_t loads = 0;
   uint64_t write_backs = 0;
@@ -63,24 +63,33 @@ class Reporter {
   ~Reporter() = default;
 };
 
-// What all parts of one node share.
+// What all parts of one node can see. They hold it as const: each piece of `state` has one writer,
+// which the constructor of Node names.
 struct Environment {
+  static constexpr Duration kTimeToReachPeers{1000};
+
   const Layout& layout() const { return *state.layout; }
   MemberSet peers() const { return layout().active() - MemberSet::Of(self); }
   bool is_alone() const { return layout().everyone() == MemberSet::Of(self); }
   bool has_always_been_alone() const { return is_alone() && layout().number == 1; }
+  // The other members have not had the time to answer yet.
+  bool is_starting() const { return !is_alone() && now.steady < started_at + kTimeToReachPeers; }
   MemberSet ReplicasOf(const HashedKey& key) const { return layout().placement[key.partition()]; }
   bool IsWriteReplicaOf(const HashedKey& key) const {
     return layout().WriteReplicasOf(key.partition()).Has(self);
   }
 
   NodeOptions options;
-  Reporter& reporter;
   Now now;
-  std::mt19937_64 random;
-  NodeState state;  // Whatever is edited here goes into the next commit.
+  SteadyTime started_at;
+  bool began_empty = false;  // The data directory belonged to no cluster when this run began.
+  NodeState state;
   Member self = 0;
-  Counters counters;
+
+  // No decision depends on what other parts did with these three.
+  Reporter& reporter;
+  std::mt19937_64& random;
+  Counters& counters;
 };
 
 }  // namespace kindred

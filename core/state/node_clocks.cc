@@ -14,16 +14,18 @@ Error CounterTooLarge() {
 
 }  // namespace
 
-NodeClocks::NodeClocks(Environment& env) : env_(env) {
-  for (const VectorEntry& entry : vector()) places_.emplace(entry.name, places_.size());
+NodeClocks::NodeClocks(const Environment& env, Writable<NodeVector> vector, Writable<Stamp> hlc)
+    : env_(env), vector_(vector), hlc_(hlc) {
+  for (const VectorEntry& entry : *vector_) places_.emplace(entry.name, places_.size());
   // Ticks for peer batches are sent before they are stored, so after a crash some are unknown.
-  if (env_.layout().members.size() > 1 && !env_.state.disk_history->stopped_cleanly) {
+  if (!env_.began_empty && env_.layout().members.size() > 1 &&
+      !env_.state.disk_history->stopped_cleanly) {
     CounterOf(env_.options.id) += kLeapAfterCrash;
   }
 }
 
 uint64_t& NodeClocks::CounterOf(const std::string& name) {
-  NodeVector& entries = env_.state.vector.Edit();
+  NodeVector& entries = vector_.Edit();
   const auto [place, is_new] = places_.try_emplace(name, entries.size());
   if (is_new) entries.push_back({name, 0});
   return entries[place->second].counter;
@@ -62,12 +64,10 @@ std::optional<Error> NodeClocks::CheckInput(const NodeVector& remote) const {
                                           std::to_string(kMaxForeignNames)};
 }
 
-Stamp NodeClocks::TickHlc() {
-  return env_.state.totals.Edit().hlc = AfterTick(hlc(), env_.now.wall);
-}
+Stamp NodeClocks::TickHlc() { return hlc_.Edit() = AfterTick(hlc(), env_.now.wall); }
 
 void NodeClocks::ReceiveHlc(Stamp remote) {
-  env_.state.totals.Edit().hlc = AfterReceive(hlc(), remote, env_.now.wall);
+  hlc_.Edit() = AfterReceive(hlc(), remote, env_.now.wall);
 }
 
 bool NodeClocks::IsTooFarAhead(Stamp remote) const {

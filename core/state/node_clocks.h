@@ -9,13 +9,13 @@
 
 namespace kindred {
 
-// The node's vector clock and hybrid logical clock, which live in Environment::state. A reading
-// must be durable before a client sees it.
+// The node's vector clock and hybrid logical clock. A reading must be durable before a client sees
+// it.
 class NodeClocks {
  public:
-  explicit NodeClocks(Environment& env);
+  NodeClocks(const Environment& env, Writable<NodeVector> vector, Writable<Stamp> hlc);
 
-  const NodeVector& vector() const { return *env_.state.vector; }
+  const NodeVector& vector() const { return *vector_; }
   void TickVector();
   void ReceiveVector(const NodeVector& remote);
   // Gives each name an entry, without ticking.
@@ -23,7 +23,7 @@ class NodeClocks {
   // Why a client may not have the node receive `remote`.
   std::optional<Error> CheckInput(const NodeVector& remote) const;
 
-  Stamp hlc() const { return env_.state.totals->hlc; }
+  Stamp hlc() const { return *hlc_; }
   Stamp TickHlc();
   void ReceiveHlc(Stamp remote);
   // Whether `remote` would pull the clock further past the wall clock than is allowed.
@@ -34,7 +34,9 @@ class NodeClocks {
  private:
   uint64_t& CounterOf(const std::string& name);
 
-  Environment& env_;
+  const Environment& env_;
+  Writable<NodeVector> vector_;
+  Writable<Stamp> hlc_;
   boost::unordered_flat_map<std::string, size_t> places_;  // In vector(), by name.
 };
 

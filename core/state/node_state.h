@@ -9,9 +9,9 @@
 #include "core/clocks/hybrid_clock.h"
 #include "core/layout/layout.h"
 #include "core/requests/request.h"
+#include "core/state/tracked.h"
 
-// All that a node stores besides its keys. These are stored field by field in the order given
-// here, so a change to one is a change of the data directory's format.
+// All that a node stores besides its keys. protocol/formats/ declares how each field is stored.
 namespace kindred {
 
 // Commits count from 1 over the life of a data directory.
@@ -29,7 +29,7 @@ struct CommitPosition {
 
 struct StoreTotals {
   Stamp hlc;
-  uint64_t floor = 0;
+  uint64_t floor = 0;  // The highest counter of this node's in any key that it has purged.
   uint64_t keys = 0;
   uint64_t tombstones = 0;
 };
@@ -46,6 +46,7 @@ enum class UnownedKeys : uint8_t {
   kUnconfirmed,  // They were written here under a layout that was out of date.
 };
 
+// What a node knows of the past of its own data directory.
 struct DiskHistory {
   uint64_t disk = 0;
   uint64_t incarnation = 0;
@@ -77,31 +78,6 @@ struct Proposal {
   bool is_advance = false;  // To the next phase of a change, which each voter must be ready for.
   bool is_decided = false;  // Only ever at the proposer.
   Layout layout;
-};
-
-// A part of the state that knows whether it has changed since it was last committed.
-template <typename T>
-class Tracked {
- public:
-  const T& operator*() const { return value_; }
-  const T* operator->() const { return &value_; }
-
-  T& Edit() {
-    changed_ = true;
-    return value_;
-  }
-
-  bool changed() const { return changed_; }
-
-  // Copies the value into `copy` if it has changed, and counts it as unchanged from now on.
-  void HandChangeTo(Tracked& copy) {
-    if (changed_) copy.Edit() = value_;
-    changed_ = false;
-  }
-
- private:
-  T value_{};
-  bool changed_ = false;
 };
 
 // In a Commit, only the parts that changed are filled in.

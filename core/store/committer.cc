@@ -20,9 +20,9 @@ bool TakeIfDue(std::optional<SteadyTime>& time, SteadyTime now) {
 
 }  // namespace
 
-Committer::Committer(Environment& env, Disk& disk, RecordCache& cache, const HashTree& tree,
-                     CommitNumber last_commit)
-    : env_(env), disk_(disk), cache_(cache), tree_(tree), durable_(last_commit) {
+Committer::Committer(const Environment& env, NodeState& state, Disk& disk, RecordCache& cache,
+                     const HashTree& tree, CommitNumber last_commit)
+    : env_(env), state_(state), disk_(disk), cache_(cache), tree_(tree), durable_(last_commit) {
   open_.number = last_commit + 1;
 }
 
@@ -46,7 +46,7 @@ CommitNumber Committer::Add(IndexChange change) {
 
 CommitNumber Committer::Sync() {
   bool changed = open_needed_ || unsynced_since_;
-  ForEachPart([&changed](const auto& part) { changed |= part.changed(); }, env_.state);
+  ForEachPart([&changed](const auto& part) { changed |= part.changed(); }, state_);
   if (!changed) return open_.number - 1;
   open_needed_ = true;
   open_.sync = true;
@@ -68,7 +68,7 @@ void Committer::RequestWriteBack() {
 
 void Committer::Tick() {
   // Even with nothing else to commit, the vector is never far ahead of what a crash would keep.
-  if (env_.state.vector.changed() && !unsynced_since_) unsynced_since_ = env_.now.steady;
+  if (state_.vector.changed() && !unsynced_since_) unsynced_since_ = env_.now.steady;
   if (unsynced_since_ && env_.now.steady >= *unsynced_since_ + kSyncInterval) Sync();
   if (TakeIfDue(retry_append_at_, env_.now.steady)) Append();
   if (TakeIfDue(retry_store_at_, env_.now.steady)) Store();
@@ -93,13 +93,13 @@ void Committer::Flush() {
 
   journal_bytes_ += std::exchange(open_bytes_, 0) + kCommitOverhead;
   if (!write_back_ && ShouldWriteBack()) {
-    write_back_ = std::make_shared<WriteBack>(open_.number, env_.state, tree_,
+    write_back_ = std::make_shared<WriteBack>(open_.number, state_, tree_,
                                               cache_.BeginWriteBack(open_.number));
     write_back_requested_ = false;
     journal_bytes_ = 0;
   }
 
-  ForEachPart([](auto& part, auto& copy) { part.HandChangeTo(copy); }, env_.state, open_.state);
+  ForEachPart([](auto& part, auto& copy) { part.HandChangeTo(copy); }, state_, open_.state);
   open_.sync |= env_.options.sync_always;
   if (open_.sync) {
     unsynced_since_.reset();
@@ -147,6 +147,7 @@ void Committer::OnStored(std::optional<Error> error) {
     return;
   }
   ++env_.counters.write_backs;
+  ++write_backs_ended_;
   write_back_.reset();
   cache_.EndWriteBack();
   open_needed_ |= ShouldWriteBack();

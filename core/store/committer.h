@@ -17,8 +17,9 @@ class Committer {
   // Gets false if the disk failed: the change may still become durable later.
   using Waiter = std::function<void(bool durable)>;
 
-  Committer(Environment& env, Disk& disk, RecordCache& cache, const HashTree& tree,
-            CommitNumber last_commit);
+  // It reads `state`, and marks it as committed.
+  Committer(const Environment& env, NodeState& state, Disk& disk, RecordCache& cache,
+            const HashTree& tree, CommitNumber last_commit);
 
   // These add to the open commit, and return its number.
   CommitNumber Add(RecordChange change);
@@ -31,6 +32,10 @@ class Committer {
   void WhenDurable(CommitNumber commit, Waiter waiter);
   bool IsDurable(CommitNumber commit) const { return commit <= durable_; }
   CommitNumber durable() const { return durable_; }
+  // How far this node has got. Requires that its run has begun.
+  CommitPosition position() const {
+    return {state_.disk_history->disk, state_.disk_history->runs.back().id, durable_};
+  }
   CommitNumber open() const { return open_.number; }
 
   // Why nothing new can be stored. The failed step is retried until it succeeds.
@@ -40,6 +45,7 @@ class Committer {
 
   // Writes back everything with the next commit.
   void RequestWriteBack();
+  uint64_t write_backs_ended() const { return write_backs_ended_; }
   bool idle() const { return !open_needed_ && !appending_ && !write_back_; }
 
   void Tick();
@@ -56,7 +62,8 @@ class Committer {
   void OnStored(std::optional<Error> error);
   void SetFault(std::optional<Error>& fault, std::optional<Error> error);
 
-  Environment& env_;
+  const Environment& env_;
+  NodeState& state_;
   Disk& disk_;
   RecordCache& cache_;
   const HashTree& tree_;
@@ -73,6 +80,7 @@ class Committer {
 
   std::shared_ptr<WriteBack> write_back_;
   bool write_back_requested_ = false;
+  uint64_t write_backs_ended_ = 0;
   size_t journal_bytes_ = 0;  // Since the last write-back began.
 
   std::optional<Error> append_fault_;

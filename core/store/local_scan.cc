@@ -69,25 +69,25 @@ std::optional<DurablePage> Overlay(Store& store, const Listing& listing, size_t 
 
 // A changed record leaves the cache only after a write-back has ended. So unless one has ended
 // meanwhile, what the database said of a key that is not cached is current.
-void ScanLocally(const Environment& env, Store& store, const KeyRange& range,
-                 std::function<void(Result<Page>)> finished) {
-  store.Scan(range, [&env, &store, range, finished = std::move(finished),
-                     write_backs = env.counters.write_backs](const Result<Listing>& listing) {
-    if (!listing) {
-      finished(listing.error());
-      return;
-    }
-    std::optional<DurablePage> current =
-        Overlay(store, *listing, range.limit, write_backs != env.counters.write_backs);
-    if (!current) {
-      ScanLocally(env, store, range, finished);
-      return;
-    }
-    const auto page = std::make_shared<Page>(std::move(current->page));
-    store.committer().WhenDurable(current->commit, [&store, page, finished](bool durable) {
-      finished(durable ? Result<Page>(std::move(*page)) : *store.committer().fault());
-    });
-  });
+void ScanLocally(Store& store, const KeyRange& range, std::function<void(Result<Page>)> finished) {
+  store.Scan(
+      range, [&store, range, finished = std::move(finished),
+              write_backs = store.committer().write_backs_ended()](const Result<Listing>& listing) {
+        if (!listing) {
+          finished(listing.error());
+          return;
+        }
+        std::optional<DurablePage> current = Overlay(
+            store, *listing, range.limit, write_backs != store.committer().write_backs_ended());
+        if (!current) {
+          ScanLocally(store, range, finished);
+          return;
+        }
+        const auto page = std::make_shared<Page>(std::move(current->page));
+        store.committer().WhenDurable(current->commit, [&store, page, finished](bool durable) {
+          finished(durable ? Result<Page>(std::move(*page)) : *store.committer().fault());
+        });
+      });
 }
 
 }  // namespace kindred

@@ -9,8 +9,7 @@ namespace kindred {
 // Gives this node's own records at the start of `range`, tombstones included, once they are
 // durable. The page is bounded in work and in bytes, and so may be short or even empty. Nothing is
 // added to the cache. `finished` is never called from inside this call.
-void ScanLocally(const Environment& env, Store& store, const KeyRange& range,
-                 std::function<void(Result<Page>)> finished);
+void ScanLocally(Store& store, const KeyRange& range, std::function<void(Result<Page>)> finished);
 
 // The earlier of two values of Page::next.
 inline std::string_view EarlierEnd(std::string_view a, std::string_view b) {

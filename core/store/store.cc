@@ -18,12 +18,15 @@ constexpr size_t kMaxJustPurged = 1 << 16;
 
 }  // namespace
 
-Store::Store(Environment& env, Disk& disk, Recovered&& recovered)
+Store::Store(const Environment& env, NodeState& state, Disk& disk, Recovered&& recovered)
     : env_(env),
+      floor_(state.totals.Field(&StoreTotals::floor)),
+      live_keys_(state.totals.Field(&StoreTotals::keys)),
+      deleted_keys_(state.totals.Field(&StoreTotals::tombstones)),
       disk_(disk),
       cache_(std::move(recovered.cache)),
       tree_(std::move(recovered.tree)),
-      committer_(env, disk, cache_, tree_, recovered.last_commit),
+      committer_(env, state, disk, cache_, tree_, recovered.last_commit),
       cache_has_everything_(!recovered.database_has_keys) {
   cache_.Shuffle(env_.random());
   // So that the journal does not grow from one crash to the next.
@@ -92,11 +95,10 @@ void Store::IndexDeadline(std::string_view key, WallTime at) {
 }
 
 void Store::Count(Presence before, Presence after) {
-  StoreTotals& totals = env_.state.totals.Edit();
-  if (before == Presence::kLive) --totals.keys;
-  if (before == Presence::kDeleted) --totals.tombstones;
-  if (after == Presence::kLive) ++totals.keys;
-  if (after == Presence::kDeleted) ++totals.tombstones;
+  if (before == Presence::kLive) --live_keys_.Edit();
+  if (before == Presence::kDeleted) --deleted_keys_.Edit();
+  if (after == Presence::kLive) ++live_keys_.Edit();
+  if (after == Presence::kDeleted) ++deleted_keys_.Edit();
 }
 
 LocalCopy Store::MergeIn(const HashedKey& key, const LocalCopy& local, const Record& theirs) {
@@ -113,7 +115,7 @@ LocalCopy Store::MergeIn(const HashedKey& key, const LocalCopy& local, const Rec
 void Store::Purge(const HashedKey& key, const Record& tombstones) {
   // With the tombstones goes the memory of which counters were used. A key written anew starts
   // above the floor, so that no old tombstone or context covers it.
-  uint64_t& floor = env_.state.totals.Edit().floor;
+  uint64_t& floor = floor_.Edit();
   const VersionVector context = ContextOf(tombstones.versions());
   for (const VectorEntry& entry : context.entries()) {
     const std::optional<IssuedName> issued = ParseIssuedName(entry.name);

@@ -37,7 +37,8 @@ class Store {
     CommitNumber commit = 0;
   };
 
-  Store(Environment& env, Disk& disk, Recovered&& recovered);
+  // Commits `state` together with the keys, and is the writer of its floor and its counts.
+  Store(const Environment& env, NodeState& state, Disk& disk, Recovered&& recovered);
 
   // Nothing if the key has to be loaded. A key that was found, or loaded, stays in the cache until
   // the node's next Flush.
@@ -87,7 +88,10 @@ class Store {
   void StartLoad();
   void OnLoaded(std::vector<std::string> keys, std::vector<Result<Record>> records);
 
-  Environment& env_;
+  const Environment& env_;
+  Writable<uint64_t> floor_;
+  Writable<uint64_t> live_keys_;
+  Writable<uint64_t> deleted_keys_;
   Disk& disk_;
   RecordCache cache_;
   HashTree tree_;

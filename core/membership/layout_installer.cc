@@ -1,0 +1,137 @@
+#include "core/membership/layout_installer.h"
+
+#include <utility>
+
+#include "core/base/check.h"
+#include "core/layout/layout_changes.h"
+
+namespace kindred {
+
+void PrepareLayout(Environment& env) {
+  const NodeOptions& options = env.options;
+  env.began_empty = env.layout().number == 0;
+  if (env.began_empty) {
+    std::vector<std::string> ids{options.id};
+    for (const auto& [id, address] : options.peers) ids.push_back(id);
+    env.state.layout.Edit() = options.join.empty() ? Layout::Found(std::move(ids), options.replicas)
+                                                   : Layout::Outside(options.id, options.replicas);
+  }
+  const std::optional<Member> self = env.layout().Find(options.id);
+  Check(self.has_value(), "storage opens only this node's directory");
+  env.self = *self;
+
+  if (options.replicas == env.layout().replicas) return;
+  if (env.layout().members.size() == 1) {
+    env.state.layout.Edit().replicas = options.replicas;
+  } else {
+    env.reporter.Warn("ignoring --replicas: the cluster was founded with " +
+                      std::to_string(env.layout().replicas));
+  }
+}
+
+void LayoutInstaller::Install(const ClusterView& cluster) {
+  Check(cluster.layout.number > env_.layout().number, "layouts only advance");
+  const std::optional<Member> self = cluster.layout.Find(env_.options.id);
+  if (!self || cluster.layout.removed.Has(*self)) {
+    Depart();
+    return;
+  }
+  if (const std::optional<std::string> why_not = CheckFitFor(cluster.layout)) {
+    env_.reporter.Halt(*why_not);
+    return;
+  }
+  const MemberSet stayed = Replace(cluster);
+  const CommitNumber stored_in = committer_.Sync();
+  const Layout& layout = env_.layout();
+  env_.reporter.Inform("layout " + std::to_string(layout.number) + ": " +
+                       (layout.phase == Phase::kStable
+                            ? "the members are " + layout.Describe(layout.everyone())
+                            : DescribeChange(layout)));
+
+  // The layout goes down the links first, ahead of whatever the listener sends under it. The links
+  // to departed members end last, so that no request fails for want of a member that the new layout
+  // no longer needs.
+  links_.PassOnLayout(ViewOf(env_), stayed);
+  listener_.OnLayoutChanged(stayed, stored_in);
+  links_.DropAllBut(stayed);
+}
+
+// A node that gives up a partition is no longer asked before that partition's deletes are purged.
+// If it then came back with a directory from before, it would hold values that nothing covers.
+//
+// Two things never happen to a directory that has been in use all along. It never skips a layout,
+// since each needs its vote. And it never gets a partition back before it has dropped its old keys
+// of it, since it says that it is ready only then. A directory that sees either was rolled back.
+std::optional<std::string> LayoutInstaller::CheckFitFor(const Layout& next) const {
+  if (identity_.cluster.is_new()) return std::nullopt;
+  const Layout& last = env_.layout();
+  const Member self = *next.Find(env_.options.id);
+  const bool missed_a_loss = next.Skips(last) && last.number < next.renewed_in[self];
+  const bool regains_unowned_keys =
+      env_.state.disk_history->unowned_keys == UnownedKeys::kConfirmed &&
+      (next.PartitionsOf(self) & ~last.PartitionsOf(env_.self)).any();
+  if (!missed_a_loss && !regains_unowned_keys) return std::nullopt;
+  return std::string(
+             "this data directory is from before a change of members in which the node gave up "
+             "keys, so it could bring deleted ones back. ") +
+         kStartAfresh;
+}
+
+MemberSet LayoutInstaller::Replace(const ClusterView& cluster) {
+  const bool was_new = identity_.cluster.is_new();
+  const Layout last = std::exchange(state_.layout.Edit(), cluster.layout);
+  const Layout& layout = env_.layout();
+  const Member last_self = std::exchange(state_.self, *layout.Find(env_.options.id));
+  const bool has_skipped = layout.Skips(last);
+  ++env_.counters.layouts_adopted;
+
+  MemberSet stayed;
+  for (const Member member : last.active() & env_.peers()) {
+    const bool is_same = last.members[member] == layout.members[member];
+    if (is_same && last_self == env_.self) stayed.Add(member);
+  }
+  agreement_.Release();
+  identity_.directory.OnLayoutChanged(last, last_self, cluster, stayed);
+  identity_.incarnations.OnLayoutChanged(stayed);
+  identity_.catch_up.OnLayoutChanged(stayed);
+  identity_.rollback.OnLayoutChanged(stayed, was_new ? env_.peers() - stayed : MemberSet());
+  if (was_new) identity_.cluster.Adopt(cluster);
+  // In a layout that it skipped, the node may have been counted on for writes that it lacks.
+  if (was_new || has_skipped) identity_.catch_up.FallBehind();
+
+  const bool has_keys = env_.state.totals->keys + env_.state.totals->tombstones > 0;
+  const bool has_lost_partitions =
+      (last.PartitionsOf(last_self) & ~layout.PartitionsOf(env_.self)).any();
+  if (was_new && has_skipped && has_keys) {
+    cleanup_.OnWroteUnderOldLayout();
+  } else if (has_lost_partitions) {
+    cleanup_.OnPartitionsLost();
+  }
+  // When the node drops a partition's keys, it forgets which counters it issued for them. Should
+  // the partition come back, it would issue them again.
+  if (has_skipped || has_lost_partitions) identity_.incarnations.TakeNew();
+  return stayed;
+}
+
+void LayoutInstaller::Depart() {
+  if (links_.stopped()) return;
+  if (!env_.layout().IsHandingOver(env_.self)) {
+    env_.reporter.Halt(
+        env_.options.id +
+        " is not a member of the cluster: it left, was removed, or its joining was given up. To "
+        "add it anew, start it with an empty data directory and --join");
+    return;
+  }
+  state_.has_left.Edit() = true;
+  committer_.Sync();
+  links_.Stop();
+  listener_.OnLeft();
+}
+
+void LayoutInstaller::Rename(const std::string& id) {
+  Check(env_.has_always_been_alone(), "only a lone node is renamed");
+  state_.id = id;
+  state_.layout.Edit().members[env_.self] = id;
+}
+
+}  // namespace kindred

@@ -1,0 +1,72 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "core/identity/handshake.h"
+#include "core/membership/agreement.h"
+#include "core/membership/cleanup.h"
+
+namespace kindred {
+
+// Gives a new data directory its first layout, and sets `env.self`. Comes before any part is made.
+void PrepareLayout(Environment& env);
+
+// Puts a layout that the members have agreed on into effect on this node.
+class LayoutInstaller {
+ public:
+  class Listener {
+   public:
+    // `stayed` are the other members that have kept their places, and `stored_in` the commit that
+    // holds the layout.
+    virtual void OnLayoutChanged(MemberSet stayed, CommitNumber stored_in) = 0;
+    virtual void OnLeft() = 0;
+
+   protected:
+    ~Listener() = default;
+  };
+
+  // What it writes.
+  struct State {
+    Writable<Layout> layout;
+    Member& self;
+    std::string& id;
+    Writable<bool> has_left;
+  };
+
+  LayoutInstaller(const Environment& env, State state, Committer& committer, Links& links,
+                  Handshake::Identity identity, Agreement& agreement, Cleanup& cleanup,
+                  Listener& listener)
+      : env_(env),
+        state_(state),
+        committer_(committer),
+        links_(links),
+        identity_(identity),
+        agreement_(agreement),
+        cleanup_(cleanup),
+        listener_(listener) {}
+
+  // Takes on a later layout, and passes it on. The node may leave or halt instead.
+  void Install(const ClusterView& cluster);
+  // The cluster has no place for this node any more.
+  void Depart();
+  // For a lone node that `init` names.
+  void Rename(const std::string& id);
+
+ private:
+  // Why this directory must not serve under `next`, which has a place for the node.
+  std::optional<std::string> CheckFitFor(const Layout& next) const;
+  // Returns the other members that have kept their places.
+  MemberSet Replace(const ClusterView& cluster);
+
+  const Environment& env_;
+  State state_;
+  Committer& committer_;
+  Links& links_;
+  Handshake::Identity identity_;
+  Agreement& agreement_;
+  Cleanup& cleanup_;
+  Listener& listener_;
+};
+
+}  // namespace kindred
