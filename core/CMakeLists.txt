@@ -1,5 +1,6 @@
 # No I/O, no clock, no threads: events in, effects out.
 add_library(kindred_core STATIC
+  clock_requests.cc
   clocks/version_vector.cc
   identity/catch_up.cc
   identity/cluster_identity.cc
@@ -27,14 +28,18 @@ add_library(kindred_core STATIC
   replication/coordinator.cc
   replication/forwarder.cc
   replication/pre_read.cc
+  replication/quorums.cc
+  replication/read_repair.cc
   replication/replica.cc
   replication/scanner.cc
   replication/subscriptions.cc
   replication/watcher.cc
+  replication/write_naming.cc
   requests/quorum_tracker.cc
   requests/view.cc
   requests/write_rules.cc
   state/node_clocks.cc
+  status_report.cc
   store/committer.cc
   store/disk.cc
   store/local_scan.cc

@@ -4,6 +4,7 @@
 #include <span>
 #include <string>
 
+#include "core/clock_requests.h"
 #include "core/membership/cleanup.h"
 #include "core/membership/joiner.h"
 #include "core/membership/membership.h"
@@ -15,7 +16,7 @@
 #include "core/replication/replica.h"
 #include "core/replication/scanner.h"
 #include "core/replication/watcher.h"
-#include "core/state/gauges.h"
+#include "core/status_report.h"
 
 namespace kindred {
 
@@ -70,20 +71,15 @@ class Node : private Reporter,
   bool stopped() const { return stopping_ && store_.committer().idle(); }
   const std::optional<Error>& disk_fault() const { return store_.committer().fault(); }
 
-  Status GetStatus() const;
-  Gauges GetGauges() const;
+  Status GetStatus() const { return report_.GetStatus(); }
+  Gauges GetGauges() const { return report_.GetGauges(); }
   const Layout& layout() const { return env_.layout(); }
   const Counters& counters() const { return env_.counters; }
 
  private:
   void SubmitOne(PendingRequest& pending, const HashedKey& key);
-  void SubmitToCluster(PendingRequest& pending, const HashedKey& key);
-  bool IsReady() const;
-  void SubmitClockRequest(PendingRequest& pending);
-  // Applies a clock request, and returns the reply that must wait for the disk.
-  Reply ApplyClockRequest(const Request& request);
-  Reply Initialise(const InitRequest& init);
-
+  // Returns whether it has answered.
+  bool RefuseUntilJoined(PendingRequest& pending) const;
   Environment MakeEnvironment(NodeOptions options, NodeState state, Now now);
   Handshake::Identity identity() {
     return {cluster_, directory_, rollback_, incarnations_, catch_up_};
@@ -133,6 +129,7 @@ class Node : private Reporter,
   Links links_;
   Handshake handshake_;
   ExpiryClock expiry_;
+  Quorums quorums_;
   Coordinator coordinator_;
   Forwarder forwarder_;
   Replica replica_;
@@ -146,6 +143,8 @@ class Node : private Reporter,
   LayoutInstaller installer_;
   Membership membership_;
   Joiner joiner_;
+  ClockRequests clock_requests_;
+  StatusReport report_;
 
   std::vector<HashedKey> keys_;  // Of the batch being submitted.
   bool stopping_ = false;

@@ -1,6 +1,6 @@
 #include "core/peers/peer_message.h"
 
-#include "core/base/overloaded.h"
+#include "core/base/variants.h"
 
 namespace kindred {
 namespace {
@@ -14,10 +14,9 @@ std::optional<size_t> KeyDataIn(const PeerMessage& message) {
   const auto measure = Overloaded{
       [](const StoreRecord& call) -> Size { return call.record.bytes().size(); },
       [](const ConfirmDelete& call) -> Size { return call.record.bytes().size(); },
-      [](const Boxed<WriteRequest>& write) -> Size {
-        return write->key.size() + write->value.size();
+      []<OneOf<KeyRequest> T>(const Boxed<T>& request) -> Size {
+        return request->options().is_write ? Size(request->payload_size()) : std::nullopt;
       },
-      [](const Boxed<MergeRequest>& merge) -> Size { return merge->record.bytes().size(); },
       [](const Boxed<Scanned>& scanned) -> Size {
         size_t bytes = 0;
         for (const Record& record : scanned->page.records) bytes += record.bytes().size();

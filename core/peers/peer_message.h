@@ -54,8 +54,8 @@ struct KeyChanged {  // Answered by Done.
   std::string key;
 };
 // A Proposal is a call, answered by Agreed once it is stored.
-// A KeyRange is a call too, answered by Scanned. So are a ReadRequest, WriteRequest and
-// MergeRequest, answered by a Record, Written, Merged or Error.
+// A KeyRange is a call, answered by Scanned.
+// Each KeyRequest is a call, answered by its Outcome or an Error.
 
 // Answers.
 
@@ -92,12 +92,18 @@ struct Scanned {
 template <typename T>
 using Boxed = std::shared_ptr<const T>;
 
-using Call = std::variant<StoreRecord, FetchRecord, CompareRoots, CompareLeaves, ListKeys,
-                          ConfirmDelete, ConfirmPurge, Boxed<ReadRequest>, Boxed<WriteRequest>,
-                          Boxed<MergeRequest>, Boxed<KeyRange>, ReadExpiryClock, Subscribe,
-                          Unsubscribe, KeyChanged, Boxed<Proposal>>;
-using Answer = std::variant<Failure, Stored, Fetched, Digests, KeyList, Agreed, Record,
-                            Boxed<Written>, Error, Merged, Boxed<Scanned>, WallTime, Done>;
+// A key request's outcome as it travels.
+template <typename T>
+using AnswerTo =
+    std::conditional_t<sizeof(OutcomeOf<T>) <= sizeof(Error), OutcomeOf<T>, Boxed<OutcomeOf<T>>>;
+
+using Call = AnyOf<std::variant<StoreRecord, FetchRecord, CompareRoots, CompareLeaves, ListKeys,
+                                ConfirmDelete, ConfirmPurge, Boxed<KeyRange>, ReadExpiryClock,
+                                Subscribe, Unsubscribe, KeyChanged, Boxed<Proposal>>,
+                   EachAs<Boxed, KeyRequest>>;
+using Answer = AnyOf<std::variant<Failure, Stored, Fetched, Digests, KeyList, Agreed, Error,
+                                  Boxed<Scanned>, WallTime, Done>,
+                     EachAs<AnswerTo, KeyRequest>>;
 
 // Ties an answer to its call, within one connection.
 using CallId = uint32_t;

@@ -2,33 +2,26 @@
 
 #include <utility>
 
+#include "core/base/check.h"
+#include "core/replication/read_repair.h"
+#include "core/replication/write_naming.h"
 #include "core/requests/view.h"
 #include "core/requests/write_rules.h"
-#include "core/versions/names.h"
 #include "core/versions/siblings.h"
 
 namespace kindred {
 
 Coordinator::Coordinator(const Environment& env, Store& store, NodeClocks& clocks,
-                         Incarnations& incarnations, const CatchUp& catch_up, Links& links,
+                         Incarnations& incarnations, const Quorums& quorums, Links& links,
                          const ExpiryClock& expiry, Reroute reroute)
     : env_(env),
       store_(store),
       clocks_(clocks),
       incarnations_(incarnations),
-      catch_up_(catch_up),
+      quorums_(quorums),
       links_(links),
       expiry_(expiry),
       reroute_(std::move(reroute)) {}
-
-MemberSet Coordinator::VotersAmong(MemberSet replicas) const {
-  MemberSet voters;
-  for (const Member member : replicas&(links_.up() | MemberSet::Of(env_.self))) {
-    const MemberSet behind = member == env_.self ? catch_up_.behind() : links_.BehindOf(member);
-    if ((behind & replicas).empty()) voters.Add(member);
-  }
-  return voters;
-}
 
 void Coordinator::Submit(PendingRequest& pending, const HashedKey& key) {
   const KeyOptions options = *KeyOptionsOf(pending.request);
@@ -42,8 +35,7 @@ void Coordinator::Submit(PendingRequest& pending, const HashedKey& key) {
   // The common read needs no Operation: one vote is enough, and this node can give it now.
   const auto* read = std::get_if<ReadRequest>(&pending.request);
   if (read != nullptr && read->at_least.size() == 0 && local && *needed == 1 && queues_.empty() &&
-      store_.committer().IsDurable(local->commit) &&
-      (catch_up_.behind() & env_.ReplicasOf(key)).empty()) {
+      store_.committer().IsDurable(local->commit) && quorums_.IsCaughtUpFor(env_.ReplicasOf(key))) {
     pending.Finish(Show(std::move(local->record), *read));
     return;
   }
@@ -51,7 +43,8 @@ void Coordinator::Submit(PendingRequest& pending, const HashedKey& key) {
   const Id id = operations_.Add({.pending = &pending,
                                  .key = key,
                                  .deadline = env_.now.steady + options.timeout,
-                                 .needed = *needed});
+                                 .needed = *needed,
+                                 .is_write = options.is_write});
   if (local) {
     OnLoaded(id, *std::move(local));
   } else {
@@ -92,39 +85,14 @@ void Coordinator::ResumePaused() {
 }
 
 QuorumTracker Coordinator::NewTracker(const Operation& operation) const {
-  if (KeyOptionsOf(operation.pending->request)->local) return {MemberSet::Of(env_.self), 1};
-  const MemberSet replicas = env_.ReplicasOf(operation.key);
-  if (!operation.is_write()) return NewReadTracker(replicas, operation.needed);
-  QuorumTracker tracker(replicas, operation.needed);
-  if (const Partition partition = operation.key.partition(); env_.layout().IsMoving(partition)) {
-    const MemberSet joint_placement = env_.layout().joint_placement[partition];
-    tracker.AlsoNeed(joint_placement, CountAmong(KeyOptionsOf(operation.pending->request)->quorum,
-                                                 joint_placement.size()));
-  }
-  MarkThoseDown(tracker);
-  return tracker;
-}
-
-void Coordinator::MarkThoseDown(QuorumTracker& tracker) const {
-  for (const Member member : tracker.undecided() - links_.up() - MemberSet::Of(env_.self)) {
-    tracker.MarkFailed(member, links_.ExplainDown(member));
-  }
-}
-
-QuorumTracker Coordinator::NewReadTracker(MemberSet replicas, size_t needed) const {
-  QuorumTracker tracker(replicas, needed);
-  MarkThoseDown(tracker);
-  for (const Member member : tracker.undecided() - VotersAmong(replicas)) {
-    const MemberSet behind = member == env_.self ? catch_up_.behind() : links_.BehindOf(member);
-    tracker.MarkFailed(member,
-                       "has yet to catch up from " + env_.layout().Describe(behind & replicas));
-  }
-  return tracker;
+  const KeyOptions options = operation.options();
+  if (options.local) return {MemberSet::Of(env_.self), 1};
+  return operation.is_write ? quorums_.ForWrite(operation.key.partition(), options.quorum)
+                            : quorums_.ForRead(env_.ReplicasOf(operation.key), operation.needed);
 }
 
 bool Coordinator::Start(Id id, Operation& operation, const LocalCopy& local) {
-  if (!env_.ReplicasOf(operation.key).Has(env_.self) &&
-      !KeyOptionsOf(operation.pending->request)->local) {
+  if (!env_.ReplicasOf(operation.key).Has(env_.self) && !operation.options().local) {
     ++env_.counters.reroutes;
     PendingRequest& pending = *operation.pending;
     const HashedKey key = operation.key;
@@ -141,11 +109,16 @@ bool Coordinator::Start(Id id, Operation& operation, const LocalCopy& local) {
     Fail(id, {ErrorCode::kUnavailable, operation.tracker.Explain(env_.layout(), "could answer")});
     return true;
   }
-  const Request& request = operation.pending->request;
-  if (std::holds_alternative<WriteRequest>(request)) return StartWrite(id, operation, local);
-  if (std::holds_alternative<MergeRequest>(request)) return StartMerge(id, operation, local);
+  bool has_started = false;
+  VisitIfOneOf<KeyRequest>(operation.pending->request, [&](const auto& request) {
+    has_started = Start(id, operation, local, request);
+  });
+  return has_started;
+}
 
-  if (auto refusal = CheckContextIsFor(operation.key, std::get<ReadRequest>(request).at_least)) {
+bool Coordinator::Start(Id id, Operation& operation, const LocalCopy& local,
+                        const ReadRequest& read) {
+  if (auto refusal = CheckContextIsFor(operation.key, read.at_least)) {
     Fail(id, *std::move(refusal));
     return true;
   }
@@ -155,8 +128,8 @@ bool Coordinator::Start(Id id, Operation& operation, const LocalCopy& local) {
   return true;
 }
 
-bool Coordinator::StartWrite(Id id, Operation& operation, const LocalCopy& local) {
-  const auto& write = std::get<WriteRequest>(operation.pending->request);
+bool Coordinator::Start(Id id, Operation& operation, const LocalCopy& local,
+                        const WriteRequest& write) {
   Committer& committer = store_.committer();
   if (auto refusal =
           committer.fault() ? committer.fault() : CheckContextIsFor(operation.key, write.context)) {
@@ -180,9 +153,7 @@ bool Coordinator::StartWrite(Id id, Operation& operation, const LocalCopy& local
     return false;
   }
 
-  const std::string base = env_.has_always_been_alone() && WritesAsSender(write, local.record)
-                               ? write.sender
-                               : BaseName(env_.options.id, *incarnation, operation.key);
+  const std::string base = ChooseBaseName(env_, *incarnation, operation.key, write, local.record);
   const Writer writer{base, env_.state.totals->floor, AfterTick(clocks_.hlc(), env_.now.wall),
                       env_.now.wall};
   const Record expired =
@@ -209,19 +180,20 @@ std::optional<PreRead> Coordinator::PlanPreRead(const Operation& operation,
   const bool needs_quorum = write.overwrite || write.if_unchanged;
   if (!needs_all && !needs_quorum) return std::nullopt;
 
-  PreRead pre_read{NewReadTracker(replicas, needs_quorum ? operation.needed : 0), needs_all};
+  PreRead pre_read{quorums_.ForRead(replicas, needs_quorum ? operation.needed : 0), needs_all};
   if (pre_read.tracker.undecided().Has(env_.self)) pre_read.tracker.Count(env_.self);
   if (pre_read.tracker.reached() && !needs_all) return std::nullopt;
   return pre_read;
 }
 
-bool Coordinator::StartMerge(Id id, Operation& operation, const LocalCopy& local) {
+bool Coordinator::Start(Id id, Operation& operation, const LocalCopy& local,
+                        const MergeRequest& merge) {
   const Committer& committer = store_.committer();
   if (!committer.fault() && !committer.has_room()) {
     paused_.emplace_back(operation.key.text);
     return false;
   }
-  const auto& merge = std::get<MergeRequest>(operation.pending->request);
+
   Result<RestoreOutcome> outcome = committer.fault()
                                        ? *committer.fault()
                                        : Restore(merge, local.record, env_.options.max_siblings);
@@ -276,21 +248,22 @@ void Coordinator::OnDurable(Id id, bool durable) {
   Operation* operation = operations_.Find(id);
   if (operation == nullptr) return;
   if (!durable) {
-    Fail(id, {operation->is_write() ? ErrorCode::kInternal : ErrorCode::kUnavailable,
+    Fail(id, {operation->is_write ? ErrorCode::kInternal : ErrorCode::kUnavailable,
               store_.committer().fault()->text});
     return;
   }
   if (operation->tracker.undecided().Has(env_.self)) operation->tracker.Count(env_.self);
   if (!env_.is_alone() &&
-      (operation->is_write() || !operation->tracker.reached() || FallsShort(*operation))) {
+      (operation->is_write || !operation->tracker.reached() || FallsShort(*operation))) {
     AskPeers(id, *operation);
   }
   FinishIfDecided(id, *operation);
 }
 
 void Coordinator::AskPeers(Id id, Operation& operation) {
+  Check(static_cast<bool>(operation.record), "peers are asked once the local copy is known");
   QuorumTracker& tracker = operation.tracker;
-  MarkThoseDown(tracker);
+  quorums_.MarkThoseDown(tracker);
   // A member that lags is left to anti-entropy, unless the quorum needs it.
   const MemberSet lagging = tracker.undecided() & links_.congested();
   if (!lagging.empty() && tracker.IsReachableWithout(lagging)) {
@@ -298,13 +271,13 @@ void Coordinator::AskPeers(Id id, Operation& operation) {
   }
 
   MemberSet asked = tracker.undecided();
-  // It may have come up while the write was being synced.
-  if (operation.is_write()) {
+  // A replica that was marked as down may have come up while the write was being synced.
+  if (operation.is_write) {
     asked = asked | ((env_.layout().WriteReplicasOf(operation.key.partition()) & links_.up()) -
                      links_.congested());
   }
   for (const Member member : asked) {
-    Call call = operation.is_write()
+    Call call = operation.is_write
                     ? Call(StoreRecord{operation.record})
                     : FetchRecord{std::string(operation.key.text), operation.record.digest()};
     links_.Send(member, std::move(call),
@@ -314,13 +287,15 @@ void Coordinator::AskPeers(Id id, Operation& operation) {
 
 void Coordinator::OnAnswer(Id id, Member member, Answer& answer) {
   const auto* fetched = std::get_if<Fetched>(&answer);
-  if (fetched != nullptr && fetched->record) Repair(member, *fetched->record);
+  if (fetched != nullptr && fetched->record) {
+    RepairAfterRead(env_, store_, links_, member, *fetched->record);
+  }
 
   Operation* operation = operations_.Find(id);
   if (operation == nullptr) return;
-  if (operation->is_write() && std::holds_alternative<Stored>(answer)) {
+  if (operation->is_write && std::holds_alternative<Stored>(answer)) {
     operation->tracker.Count(member);
-  } else if (!operation->is_write() && fetched != nullptr && fetched->caught_up) {
+  } else if (!operation->is_write && fetched != nullptr && fetched->caught_up) {
     if (fetched->record) operation->record = Merge(operation->record, *fetched->record);
     operation->tracker.Count(member);
   } else if (const auto* failure = std::get_if<Failure>(&answer)) {
@@ -329,30 +304,6 @@ void Coordinator::OnAnswer(Id id, Member member, Answer& answer) {
     operation->tracker.MarkFailed(member, "has yet to catch up");
   }
   FinishIfDecided(id, *operation);
-}
-
-// `source` holds something else than this node did. Whoever lacks anything gets what this node
-// holds after merging it: never an older state, which could outlive a purge.
-void Coordinator::Repair(Member source, const Record& theirs) {
-  store_.Load(HashedKey(theirs.key()), [this, source, theirs](const Result<LocalCopy>& local) {
-    const HashedKey key(theirs.key());
-    const MemberSet write_replicas = env_.layout().WriteReplicasOf(key.partition());
-    if (!local || store_.committer().fault() || !write_replicas.Has(env_.self) ||
-        !write_replicas.Has(source))
-      return;
-    const LocalCopy merged = store_.MergeIn(key, *local, theirs);
-    MemberSet stale;
-    if (merged.record.digest() != local->record.digest()) stale = write_replicas;
-    stale.Add(source);
-    if (merged.record.digest() == theirs.digest()) stale.Remove(source);
-    ++env_.counters.read_repairs;
-    store_.committer().WhenDurable(merged.commit, [this, stale, merged](bool durable) {
-      if (!durable) return;
-      for (const Member member : (stale & links_.up()) - links_.congested()) {
-        links_.Send(member, StoreRecord{merged.record}, [](Member, Answer&) {});
-      }
-    });
-  });
 }
 
 bool Coordinator::FallsShort(const Operation& operation) const {
@@ -382,14 +333,14 @@ void Coordinator::FinishIfDecided(Id id, Operation& operation) {
     pending.listener->OnReply(pending);
   } else if (!operation.tracker.reachable()) {
     // A write is on this node's disk by now, so it must not be reported as not written.
-    Fail(id, {operation.is_write() ? ErrorCode::kTimedOut : ErrorCode::kUnavailable,
+    Fail(id, {operation.is_write ? ErrorCode::kTimedOut : ErrorCode::kUnavailable,
               operation.tracker.Explain(env_.layout(), "had not answered yet")});
   }
 }
 
 void Coordinator::Fail(Id id, Error error) {
   Operation& operation = *operations_.Find(id);
-  if (operation.is_write() && operation.record) {
+  if (operation.is_write && operation.record) {
     error.text += "; the write may still take effect";
   }
   PendingRequest& pending = *operation.pending;
@@ -402,10 +353,9 @@ void Coordinator::Fail(Id id, Error error) {
 void Coordinator::OnLayoutChanged(MemberSet stayed) {
   for (const Id id : operations_.Select([](const Operation&) { return true; })) {
     Operation& operation = *operations_.Find(id);
-    operation.needed =
-        CountAmong(KeyOptionsOf(operation.pending->request)->quorum, env_.layout().copies());
+    operation.needed = CountAmong(operation.options().quorum, env_.layout().copies());
     operation.has_pre_read = false;
-    if (!operation.is_write() || !operation.record) continue;
+    if (!operation.is_write || !operation.record) continue;
     const MemberSet stored = operation.tracker.answered() & stayed;
     operation.tracker = NewTracker(operation);
     for (const Member member : stored) operation.tracker.Count(member);
@@ -413,7 +363,8 @@ void Coordinator::OnLayoutChanged(MemberSet stayed) {
   }
 }
 
-// With what the key holds now: the write itself may have been deleted and purged since.
+// Sends what the key holds now. The write itself may have been deleted and purged meanwhile, and
+// sending it again would bring it back.
 void Coordinator::ReplicateAgain(Id id, const HashedKey& key) {
   if (!env_.IsWriteReplicaOf(key)) {
     Fail(id, {ErrorCode::kTimedOut, "the key has moved to other nodes"});

@@ -7,11 +7,11 @@
 #include <vector>
 
 #include "core/base/slab.h"
-#include "core/identity/catch_up.h"
 #include "core/identity/incarnations.h"
 #include "core/peers/expiry_clock.h"
 #include "core/peers/links.h"
 #include "core/replication/pre_read.h"
+#include "core/replication/quorums.h"
 #include "core/requests/quorum_tracker.h"
 #include "core/state/node_clocks.h"
 #include "core/store/store.h"
@@ -29,15 +29,11 @@ class Coordinator {
   using Reroute = std::function<void(PendingRequest&, const HashedKey&)>;
 
   Coordinator(const Environment& env, Store& store, NodeClocks& clocks, Incarnations& incarnations,
-              const CatchUp& catch_up, Links& links, const ExpiryClock& expiry, Reroute reroute);
+              const Quorums& quorums, Links& links, const ExpiryClock& expiry, Reroute reroute);
 
   // Requires a request that has KeyOptions, for `key`.
   void Submit(PendingRequest& pending, const HashedKey& key);
 
-  // The replicas that are known to count toward `r` now.
-  MemberSet VotersAmong(MemberSet replicas) const;
-  // For a read: all other replicas are marked as failed.
-  QuorumTracker NewReadTracker(MemberSet replicas, size_t needed) const;
   bool idle() const { return operations_.empty(); }
 
   // `stayed` are the other members that have kept their places.
@@ -47,12 +43,13 @@ class Coordinator {
 
  private:
   struct Operation {
-    bool is_write() const { return !std::holds_alternative<ReadRequest>(pending->request); }
+    KeyOptions options() const { return *KeyOptionsOf(pending->request); }
 
     PendingRequest* pending = nullptr;
     HashedKey key;  // Borrows from the request.
     SteadyTime deadline;
     size_t needed = 0;
+    bool is_write = false;
     bool has_pre_read = false;
     QuorumTracker tracker;
     Record record;  // What a write replicates; what a read has found so far.
@@ -63,8 +60,10 @@ class Coordinator {
   void OnLoaded(Id id, const Result<LocalCopy>& local);
   // False if it has to wait, in which case Resume is called later.
   bool Start(Id id, Operation& operation, const LocalCopy& local);
-  bool StartWrite(Id id, Operation& operation, const LocalCopy& local);
-  bool StartMerge(Id id, Operation& operation, const LocalCopy& local);
+  // One for each KeyRequest, with the same result.
+  bool Start(Id id, Operation& operation, const LocalCopy& local, const ReadRequest& read);
+  bool Start(Id id, Operation& operation, const LocalCopy& local, const WriteRequest& write);
+  bool Start(Id id, Operation& operation, const LocalCopy& local, const MergeRequest& merge);
   // What the write must learn from other replicas first, if anything.
   std::optional<PreRead> PlanPreRead(const Operation& operation, const LocalCopy& local) const;
   // Makes `after` durable here, and then on the other replicas.
@@ -77,12 +76,12 @@ class Coordinator {
 
   // Gathering votes.
   QuorumTracker NewTracker(const Operation& operation) const;
-  void MarkThoseDown(QuorumTracker& tracker) const;
+
   void ReplicateAgain(Id id, const HashedKey& key);
   void OnDurable(Id id, bool durable);
   void AskPeers(Id id, Operation& operation);
   void OnAnswer(Id id, Member member, Answer& answer);
-  void Repair(Member source, const Record& theirs);
+
   // Whether a read has yet to find what its `at_least` asks for.
   bool FallsShort(const Operation& operation) const;
   Record Show(Record record, const ReadRequest& read) const;
@@ -93,7 +92,7 @@ class Coordinator {
   Store& store_;
   NodeClocks& clocks_;
   Incarnations& incarnations_;
-  const CatchUp& catch_up_;
+  const Quorums& quorums_;
   Links& links_;
   const ExpiryClock& expiry_;
   Reroute reroute_;

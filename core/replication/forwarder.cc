@@ -3,7 +3,7 @@
 #include <memory>
 #include <utility>
 
-#include "core/base/overloaded.h"
+#include "core/base/check.h"
 
 namespace kindred {
 namespace {
@@ -11,14 +11,45 @@ namespace {
 // The replica's own timeout says more, so it gets the time to arrive.
 constexpr Duration kAnswerAllowance{100};
 
+void VisitKeyRequest(const Request& request, auto visit) {
+  Check(VisitIfOneOf<KeyRequest>(request, visit), "only key requests are forwarded");
+}
+
 Call ToCall(const Request& request) {
-  if (const auto* read = std::get_if<ReadRequest>(&request)) {
-    return std::make_shared<const ReadRequest>(*read);
-  }
-  if (const auto* write = std::get_if<WriteRequest>(&request)) {
-    return std::make_shared<const WriteRequest>(*write);
-  }
-  return std::make_shared<const MergeRequest>(std::get<MergeRequest>(request));
+  Call call;
+  VisitKeyRequest(request,
+                  [&call]<typename T>(const T& held) { call = std::make_shared<const T>(held); });
+  return call;
+}
+
+// Nothing if the answer is no reply to that request, as when the link has ended.
+std::optional<Reply> ToReply(const Request& request, Answer& answer) {
+  if (auto* error = std::get_if<Error>(&answer)) return std::move(*error);
+  std::optional<Reply> reply;
+  VisitKeyRequest(request, [&]<typename T>(const T& /*held*/) {
+    auto* outcome = std::get_if<AnswerTo<T>>(&answer);
+    if (outcome == nullptr) return;
+    if constexpr (OneOf<OutcomeOf<T>, Answer>) {
+      reply = std::move(*outcome);
+    } else {
+      reply = **outcome;
+    }
+  });
+  return reply;
+}
+
+Answer ToAnswer(const Request& request, Reply& reply) {
+  if (auto* error = std::get_if<Error>(&reply)) return std::move(*error);
+  Answer answer;
+  VisitKeyRequest(request, [&]<typename T>(const T& /*held*/) {
+    auto& outcome = std::get<OutcomeOf<T>>(reply);
+    if constexpr (OneOf<OutcomeOf<T>, Answer>) {
+      answer = std::move(outcome);
+    } else {
+      answer = std::make_shared<const OutcomeOf<T>>(std::move(outcome));
+    }
+  });
+  return answer;
 }
 
 }  // namespace
@@ -84,17 +115,10 @@ void Forwarder::Send(Id id) {
 void Forwarder::OnAnswer(Id id, Member from, Answer& answer) {
   const Forward* forward = forwards_.Find(id);
   if (forward == nullptr) return;
-  const bool is_read = std::holds_alternative<ReadRequest>(forward->pending->request);
-  const auto* merged = std::get_if<Merged>(&answer);
-  if (auto* error = std::get_if<Error>(&answer)) {
-    Finish(id, std::move(*error));
-  } else if (is_read && std::holds_alternative<Record>(answer)) {
-    Finish(id, std::get<Record>(std::move(answer)));
-  } else if (!is_read && std::holds_alternative<Boxed<Written>>(answer)) {
-    Finish(id, *std::get<Boxed<Written>>(answer));
-  } else if (!is_read && merged != nullptr && merged->outcome <= MergeOutcome::kSuperseded) {
-    Finish(id, *merged);
-  } else if (is_read && !links_.up().Has(from)) {
+  const Request& request = forward->pending->request;
+  if (std::optional<Reply> reply = ToReply(request, answer)) {
+    Finish(id, *std::move(reply));
+  } else if (!KeyOptionsOf(request)->is_write && !links_.up().Has(from)) {
     Send(id);
   } else {
     Finish(id, Error{ErrorCode::kTimedOut, "the replica " +
@@ -144,14 +168,7 @@ void Forwarder::OnForwarded(Caller caller, Request request) {
 
 void Forwarder::OnReply(PendingRequest& pending) {
   auto& forwarded = static_cast<Forwarded&>(pending);
-  const auto to_answer = Overloaded{[](Record& record) -> Answer { return std::move(record); },
-                                    [](Written& written) -> Answer {
-                                      return std::make_shared<const Written>(std::move(written));
-                                    },
-                                    [](Merged& merged) -> Answer { return merged; },
-                                    [](Error& error) -> Answer { return std::move(error); },
-                                    [](auto&) -> Answer { return Failure{"unexpected reply"}; }};
-  links_.Respond(forwarded.caller, std::visit(to_answer, forwarded.reply));
+  links_.Respond(forwarded.caller, ToAnswer(forwarded.request, forwarded.reply));
   forwarded_.erase(forwarded.place);
 }
 

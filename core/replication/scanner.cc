@@ -61,8 +61,7 @@ std::vector<QuorumTracker> Scanner::NewTrackers(size_t needed) const {
   }
   std::vector<QuorumTracker> trackers;
   trackers.reserve(sets.size());
-  for (const MemberSet replicas : sets)
-    trackers.push_back(coordinator_.NewReadTracker(replicas, needed));
+  for (const MemberSet replicas : sets) trackers.push_back(quorums_.ForRead(replicas, needed));
   return trackers;
 }
 

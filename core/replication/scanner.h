@@ -4,7 +4,10 @@
 #include <string>
 #include <vector>
 
-#include "core/replication/coordinator.h"
+#include "core/base/slab.h"
+#include "core/peers/expiry_clock.h"
+#include "core/replication/quorums.h"
+#include "core/store/store.h"
 
 namespace kindred {
 
@@ -17,12 +20,12 @@ namespace kindred {
 class Scanner {
  public:
   Scanner(const Environment& env, Store& store, const CatchUp& catch_up, Links& links,
-          const Coordinator& coordinator, const ExpiryClock& expiry)
+          const Quorums& quorums, const ExpiryClock& expiry)
       : env_(env),
         store_(store),
         catch_up_(catch_up),
         links_(links),
-        coordinator_(coordinator),
+        quorums_(quorums),
         expiry_(expiry) {}
 
   // Requires a ScanRequest.
@@ -73,7 +76,7 @@ class Scanner {
   Store& store_;
   const CatchUp& catch_up_;
   Links& links_;
-  const Coordinator& coordinator_;
+  const Quorums& quorums_;
   const ExpiryClock& expiry_;
 
   Slab<Scan> scans_;

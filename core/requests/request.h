@@ -9,24 +9,14 @@
 
 #include "core/base/now.h"
 #include "core/base/result.h"
-#include "core/versions/record.h"
+#include "core/base/variants.h"
+#include "core/requests/key_request.h"
 
-// What clients ask of a node, and what it replies. Key requests and their replies also travel
-// between peers, field by field in the order given here.
+// What clients ask of a node, and what it replies.
 namespace kindred {
 
 // A node's vector, in the order in which it learned the names.
 using NodeVector = std::vector<VectorEntry>;
-
-// How many replicas to wait for.
-struct Quorum {
-  enum class Kind : uint8_t { kMajority, kAll, kCount };
-
-  Kind kind = Kind::kMajority;
-  uint32_t count = 0;
-};
-
-inline constexpr Duration kDefaultTimeout{5000};
 
 struct PingRequest {};
 struct StatusRequest {};
@@ -47,44 +37,6 @@ struct HlcTickRequest {};
 struct HlcGetRequest {};
 struct HlcReceiveRequest {
   Stamp remote;
-};
-
-// How a reader sees a key.
-enum class View : uint8_t {
-  kValues,  // Expired values as tombstones, and the attempts at one write as one value.
-  kNewest,  // The same, with all values but the newest as tombstones.
-  kStored,
-};
-
-struct ReadRequest {
-  std::string key;
-  Quorum quorum;
-  Duration timeout = kDefaultTimeout;
-  bool local = false;
-  View view = View::kValues;
-  VersionVector at_least;
-};
-
-struct WriteRequest {
-  std::string key;
-  Quorum quorum;
-  Duration timeout = kDefaultTimeout;
-  bool is_delete = false;
-  bool overwrite = false;
-  bool if_unchanged = false;
-  std::string value;  // JSON text.
-  VersionVector context;
-  std::string sender;    // An envelope's `src`, which a lone node writes under.
-  std::string write_id;  // Empty for none.
-  Duration ttl{0};       // 0 for none.
-};
-
-// Brings back a finished version, as from a backup.
-struct MergeRequest {
-  Record record;  // Of that one version.
-  Quorum quorum;
-  Duration timeout = kDefaultTimeout;
-  bool past_limits = false;
 };
 
 // The first `limit` keys that start with `prefix` and sort after `after`.
@@ -121,48 +73,25 @@ struct ChangeRequest {
   bool wait = false;                  // For the end of the change, not only its beginning.
 };
 
-using Request = std::variant<PingRequest, StatusRequest, InitRequest, VectorTickRequest,
-                             VectorGetRequest, VectorReceiveRequest, CompareRequest, HlcTickRequest,
-                             HlcGetRequest, HlcReceiveRequest, ReadRequest, WriteRequest,
-                             MergeRequest, ScanRequest, WatchRequest, ChangeRequest>;
+using ClockRequest =
+    std::variant<InitRequest, VectorTickRequest, VectorGetRequest, VectorReceiveRequest,
+                 HlcTickRequest, HlcGetRequest, HlcReceiveRequest>;
 
-// What the requests that a replica of their key carries out have in common.
-struct KeyOptions {
-  std::string_view key;
-  Quorum quorum;
-  Duration timeout;
-  bool local = false;
-};
+using Request = AnyOf<std::variant<PingRequest, StatusRequest, CompareRequest, ScanRequest,
+                                   WatchRequest, ChangeRequest>,
+                      ClockRequest, KeyRequest>;
 
+// Nothing for a request that is no KeyRequest.
 inline std::optional<KeyOptions> KeyOptionsOf(const Request& request) {
-  if (const auto* read = std::get_if<ReadRequest>(&request)) {
-    return KeyOptions{read->key, read->quorum, read->timeout, read->local};
-  }
-  if (const auto* write = std::get_if<WriteRequest>(&request)) {
-    return KeyOptions{write->key, write->quorum, write->timeout};
-  }
-  if (const auto* merge = std::get_if<MergeRequest>(&request)) {
-    return KeyOptions{merge->record.key(), merge->quorum, merge->timeout};
-  }
-  return std::nullopt;
+  std::optional<KeyOptions> options;
+  VisitIfOneOf<KeyRequest>(request, [&options](const auto& held) { options = held.options(); });
+  return options;
 }
 
 struct Done {};
 
 struct Initialised {
   std::string node_id;
-};
-
-struct Written {
-  VersionVector vector;
-  uint64_t siblings = 0;
-};
-
-enum class MergeOutcome : uint8_t { kAdded, kPresent, kSuperseded };
-
-struct Merged {
-  MergeOutcome outcome = MergeOutcome::kAdded;
-  uint64_t siblings = 0;
 };
 
 // The start of a range of keys, in order.
@@ -213,8 +142,9 @@ struct Status {
   std::vector<MemberStatus> members;
 };
 
-using Reply = std::variant<Done, Error, Initialised, NodeVector, Relation, Stamp, Record, Written,
-                           Status, Merged, Page, Exported, Watched>;
+using Reply = AnyOf<std::variant<Done, Error, Initialised, NodeVector, Relation, Stamp, Status,
+                                 Page, Exported, Watched>,
+                    EachAs<OutcomeOf, KeyRequest>>;
 
 // A request and the place for its reply. Whoever submits one keeps it alive and leaves it alone
 // until its listener is called, which happens exactly once.

@@ -13,9 +13,6 @@
 namespace kindred {
 namespace {
 
-// Past this many names a key's vector stops growing with the number of its clients.
-constexpr size_t kMaxNamesForSenders = 64;
-constexpr size_t kMaxLaneSuffixSize = 8;
 // A backup may hold a key that the sides of a split each filled to its limits.
 constexpr size_t kRestoreAllowance = 8;
 
@@ -153,16 +150,6 @@ bool NeedsPreRead(const VersionVector& context, const Record& local) {
     return Lowered(context, local) != context;
   }
   return context.size() > kMaxForeignNames && CheckNewNames(context, local);
-}
-
-bool WritesAsSender(const WriteRequest& write, const Record& local) {
-  if (write.sender.empty() || NameSize(write.sender) + kMaxLaneSuffixSize > kMaxNameSize ||
-      ParseIssuedName(write.sender)) {
-    return false;
-  }
-  VersionVector names = ContextOf(local.versions());
-  names.Join(write.context);
-  return names.size() < kMaxNamesForSenders;
 }
 
 Result<WriteOutcome> Write(const WriteRequest& write, const Record& local, const Writer& writer,

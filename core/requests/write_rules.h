@@ -19,9 +19,6 @@ std::optional<Error> CheckContextIsFor(const HashedKey& key, const VersionVector
 // not seen it yet, so that the other replicas should be asked first.
 bool NeedsPreRead(const VersionVector& context, const Record& local);
 
-// Whether a lone node writes this under the sender's name instead of its own.
-bool WritesAsSender(const WriteRequest& write, const Record& local);
-
 struct WriteOutcome {
   Record record;  // None if the write is a retry, and the key holds it already.
   Written reply;

@@ -67,7 +67,7 @@ class BufferBudget {
   std::mutex mutex_;
   std::list<Share*> waiting_;  // For their clients, the longest first.
   size_t waiting_bytes_ = 0;
-  std::atomic<size_t> soon_free_ = 0;  // LocalCopy for the node, or by the evicted.
+  std::atomic<size_t> soon_free_ = 0;  // Held for the node, or by the evicted.
   std::atomic<size_t> watch_bytes_ = 0;
 };
 

@@ -3,6 +3,7 @@
 #include <bitset>
 
 #include "core/base/limits.h"
+#include "core/replication/write_naming.h"
 #include "core/requests/write_rules.h"
 #include "core/versions/names.h"
 #include "core/versions/siblings.h"

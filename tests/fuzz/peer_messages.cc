@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "core/base/overloaded.h"
+#include "core/base/variants.h"
 #include "protocol/client/reply_writer.h"
 #include "protocol/formats/peer_format.h"
 #include "tests/fuzz/fuzzers.h"

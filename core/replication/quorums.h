@@ -1,0 +1,36 @@
+#pragma once
+
+#include "core/identity/catch_up.h"
+#include "core/peers/links.h"
+#include "core/requests/quorum_tracker.h"
+
+namespace kindred {
+
+// Knows which replicas can count toward a quorum now, and starts each request's count.
+class Quorums {
+ public:
+  Quorums(const Environment& env, const CatchUp& catch_up, const Links& links)
+      : env_(env), catch_up_(catch_up), links_(links) {}
+
+  // Those of a partition's replicas that are known to count toward `r`, and toward `w`.
+  MemberSet ReadersAmong(MemberSet replicas) const;
+  MemberSet WritersAmong(MemberSet replicas) const;
+
+  bool IsCaughtUpFor(MemberSet replicas) const { return (catch_up_.behind() & replicas).empty(); }
+
+  // In these, the replicas that cannot count are marked as failed already.
+  QuorumTracker ForRead(MemberSet replicas, size_t needed) const;
+  QuorumTracker ForWrite(Partition partition, Quorum quorum) const;
+  void MarkThoseDown(QuorumTracker& tracker) const;
+
+ private:
+  MemberSet BehindOf(Member member) const {
+    return member == env_.self ? catch_up_.behind() : links_.BehindOf(member);
+  }
+
+  const Environment& env_;
+  const CatchUp& catch_up_;
+  const Links& links_;
+};
+
+}  // namespace kindred

@@ -1,0 +1,102 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+#include <variant>
+
+#include "core/base/now.h"
+#include "core/versions/record.h"
+
+// The requests that one replica of their key carries out. They are routed, forwarded and counted
+// alike, so a new one needs only its struct, with the three members that these have, and a place in
+// KeyRequest. The compiler then asks for the rest; docs/internals/architecture.md lists it.
+namespace kindred {
+
+// How many replicas to wait for.
+struct Quorum {
+  enum class Kind : uint8_t { kMajority, kAll, kCount };
+
+  Kind kind = Kind::kMajority;
+  uint32_t count = 0;
+};
+
+inline constexpr Duration kDefaultTimeout{5000};
+
+// What all key requests have in common.
+struct KeyOptions {
+  std::string_view key;
+  Quorum quorum;
+  Duration timeout;
+  bool is_write = false;
+  bool local = false;  // It is for this node's own copy, whether or not the node is a replica.
+};
+
+// How a reader sees a key.
+enum class View : uint8_t {
+  kValues,  // Expired values as tombstones, and the attempts at one write as one value.
+  kNewest,  // The same, with all values but the newest as tombstones.
+  kStored,
+};
+
+struct ReadRequest {
+  using Outcome = Record;
+  KeyOptions options() const { return {key, quorum, timeout, /*is_write=*/false, local}; }
+  size_t payload_size() const { return key.size(); }
+
+  std::string key;
+  Quorum quorum;
+  Duration timeout = kDefaultTimeout;
+  bool local = false;
+  View view = View::kValues;
+  VersionVector at_least;
+};
+
+struct Written {
+  VersionVector vector;
+  uint64_t siblings = 0;
+};
+
+struct WriteRequest {
+  using Outcome = Written;
+  KeyOptions options() const { return {key, quorum, timeout, /*is_write=*/true}; }
+  size_t payload_size() const { return key.size() + value.size(); }
+
+  std::string key;
+  Quorum quorum;
+  Duration timeout = kDefaultTimeout;
+  bool is_delete = false;
+  bool overwrite = false;
+  bool if_unchanged = false;
+  std::string value;  // JSON text.
+  VersionVector context;
+  std::string sender;    // An envelope's `src`, which a lone node writes under.
+  std::string write_id;  // Empty for none.
+  Duration ttl{0};       // 0 for none.
+};
+
+enum class MergeOutcome : uint8_t { kAdded, kPresent, kSuperseded };
+
+struct Merged {
+  MergeOutcome outcome = MergeOutcome::kAdded;
+  uint64_t siblings = 0;
+};
+
+// Brings back a finished version, as from a backup.
+struct MergeRequest {
+  using Outcome = Merged;
+  KeyOptions options() const { return {record.key(), quorum, timeout, /*is_write=*/true}; }
+  size_t payload_size() const { return record.bytes().size(); }
+
+  Record record;  // Of that one version.
+  Quorum quorum;
+  Duration timeout = kDefaultTimeout;
+  bool past_limits = false;
+};
+
+using KeyRequest = std::variant<ReadRequest, WriteRequest, MergeRequest>;
+
+template <typename T>
+using OutcomeOf = typename T::Outcome;
+
+}  // namespace kindred

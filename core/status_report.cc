@@ -1,0 +1,59 @@
+#include "core/status_report.h"
+
+#include <algorithm>
+
+namespace kindred {
+
+bool StatusReport::IsReady() const {
+  const auto can_read = [this](MemberSet replicas) {
+    return quorums.ReadersAmong(replicas).size() >= MajorityOf(replicas.size());
+  };
+  const auto can_write = [this](MemberSet replicas) {
+    return quorums.WritersAmong(replicas).size() >= MajorityOf(replicas.size());
+  };
+  return !store.committer().fault() && std::ranges::all_of(env.layout().placement, can_read) &&
+         std::ranges::all_of(env.layout().joint_placement, can_write);
+}
+
+Status StatusReport::GetStatus() const {
+  const Layout& layout = env.layout();
+  Status status{.node_id = env.options.id,
+                .ready = IsReady(),
+                .settled = layout.number != 0 && layout.phase == Phase::kStable,
+                .keys = env.state.totals->keys,
+                .tombstones = env.state.totals->tombstones,
+                .replicas = layout.copies(),
+                .layout = layout.number,
+                .change = membership.GetChange()};
+  for (const Member member : catch_up.behind()) {
+    status.waiting_for.push_back(layout.members[member]);
+  }
+  const MemberStatus own{
+      .id = env.options.id,
+      .address = env.options.address,
+      .up = true,
+      .catching_up = !catch_up.behind().empty(),
+      .has_unowned_keys = env.state.disk_history->unowned_keys != UnownedKeys::kNone,
+      .clock_offset = Duration(0)};
+  for (const Member member : layout.everyone()) {
+    MemberStatus& entry =
+        status.members.emplace_back(member == env.self ? own : links.StatusOf(member));
+    entry.joining = layout.joining.Has(member) || layout.number == 0;
+    entry.leaving = (layout.leaving | layout.removed).Has(member);
+    status.settled = status.settled && !entry.catching_up && !entry.has_unowned_keys;
+  }
+  return status;
+}
+
+Gauges StatusReport::GetGauges() const {
+  Gauges gauges{.cache = store.cache_gauges(),
+                .partitions_to_repair = anti_entropy.CountDiffering(),
+                .partitions_to_drop = cleanup.CountUnownedPartitions()};
+  for (const Member member : links.up()) {
+    gauges.peers.push_back({env.layout().members[member], links.UnansweredBy(member),
+                            anti_entropy.SincePulled(member)});
+  }
+  return gauges;
+}
+
+}  // namespace kindred
