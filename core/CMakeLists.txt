@@ -20,6 +20,7 @@ add_library(kindred_core STATIC
   node.cc
   peers/connections.cc
   peers/expiry_clock.cc
+  peers/fan_out.cc
   peers/links.cc
   peers/peer_message.cc
   repair/anti_entropy.cc
@@ -42,6 +43,7 @@ add_library(kindred_core STATIC
   status_report.cc
   store/committer.cc
   store/disk.cc
+  store/index_sweep.cc
   store/local_scan.cc
   store/record_cache.cc
   store/store.cc

@@ -4,6 +4,8 @@
 #include <deque>
 #include <vector>
 
+#include "core/base/check.h"
+
 namespace kindred {
 
 // Holds short-lived objects under small ids, without allocating for each. An id may outlive its
@@ -37,6 +39,7 @@ class Slab {
   // Requires an object.
   void Remove(Id id) {
     Slot& slot = slots_[id.index];
+    Check(slot.in_use && slot.generation == id.generation, "an object is removed once");
     slot.object = T();
     slot.in_use = false;
     ++slot.generation;

@@ -132,6 +132,7 @@ Layout Advanced(const Layout& layout) {
   } else {
     Conclude(next, layout.leaving | layout.removed);
   }
+  Check(next.IsSound(), "each phase of a change is a sound layout");
   return next;
 }
 

@@ -1,12 +1,13 @@
 #include "core/membership/cleanup.h"
 
-#include <memory>
 #include <utility>
 
 #include "core/store/index.h"
 
 namespace kindred {
 namespace {
+
+using enum IndexSweep::Outcome;
 
 constexpr size_t kUnownedKeysPerPage = 128;
 
@@ -31,83 +32,81 @@ void Cleanup::OnPartitionsLost() {
 void Cleanup::Tick() {
   if (active_ || *unowned_keys_ == UnownedKeys::kNone || store_.committer().fault()) return;
   active_ = true;
-  partition_ = 0;
-  after_.clear();
   // The index shows only commits that have finished.
   store_.committer().WhenDurable(store_.committer().Sync(),
-                                 [this](bool /*durable*/) { ListPage(); });
+                                 [this](bool /*durable*/) { SweepFrom(0); });
 }
 
-void Cleanup::ListPage() {
-  for (; partition_ < kPartitions && !HoldsUnownedKeys(partition_); ++partition_) after_.clear();
-  if (partition_ == kPartitions || store_.committer().fault()) {
-    EndSweep();
+void Cleanup::SweepFrom(Partition partition) {
+  while (partition < kPartitions && !HoldsUnownedKeys(partition)) ++partition;
+  if (partition == kPartitions || store_.committer().fault()) {
+    EndPass();
     return;
   }
-  IndexQuery query{.after = std::exchange(after_, {}), .limit = kUnownedKeysPerPage};
+  IndexSweep::Plan plan{
+      .page_size = kUnownedKeysPerPage,
+      .one_page_per_commit = true,
+      .visit = std::bind_front(&Cleanup::Visit, this),
+      .ended = [this, partition](bool /*left_some*/) { SweepFrom(partition + 1); }};
   for (size_t i = 0; i < kBucketsPerPartition; ++i) {
-    const auto bucket = static_cast<Bucket>(partition_ * kBucketsPerPartition + i);
-    if (store_.tree().leaf(bucket) != 0) query.prefixes.push_back(index::BucketPrefix(bucket));
+    const auto bucket = static_cast<Bucket>(partition * kBucketsPerPartition + i);
+    if (store_.tree().leaf(bucket) != 0) plan.prefixes.push_back(index::BucketPrefix(bucket));
   }
-  pending_ = 1;
-  store_.List(std::move(query), [this](const Result<std::vector<std::string>>& names) {
-    if (names && names->size() == kUnownedKeysPerPage) after_ = names->back();
-    if (after_.empty()) ++partition_;
-    for (size_t i = 0; names && i < names->size(); ++i) {
-      ++pending_;
-      store_.Load(HashedKey(index::KeyOfInBucket((*names)[i])),
-                  [this](const Result<LocalCopy>& local) {
-                    if (local) CleanUp(HashedKey(local->record.key()), local->record);
-                    Settle();
-                  });
+  sweep_.Begin(std::move(plan));
+}
+
+// Whatever is not dropped stays in the hash tree, where the next pass finds it.
+void Cleanup::Visit(const std::string& name, IndexSweep::Finished finished) {
+  const auto clean_up = [this, finished = std::move(finished)](const Result<LocalCopy>& local) {
+    const HashedKey key(local ? local->record.key() : "");
+    if (!local || local->record.presence() == Presence::kAbsent || !IsUnowned(key.partition())) {
+      finished(kPassedOver);
+    } else if (*unowned_keys_ == UnownedKeys::kUnconfirmed) {
+      HandOver(local->record, finished);
+    } else {
+      ++env_.counters.unowned_keys_dropped;
+      store_.Put(key, local->record, Record::Absent(key.text));
+      finished(kDone);
     }
-    Settle();
-  });
+  };
+  store_.Load(HashedKey(index::KeyOfInBucket(name)), clean_up);
 }
 
-void Cleanup::CleanUp(const HashedKey& key, const Record& record) {
-  if (record.presence() == Presence::kAbsent || !IsUnowned(key.partition())) return;
-  if (*unowned_keys_ == UnownedKeys::kUnconfirmed) {
-    HandOver(key, record);
-  } else {
-    ++env_.counters.unowned_keys_dropped;
-    store_.Put(key, record, Record::Absent(key.text));
+void Cleanup::HandOver(const Record& record, IndexSweep::Finished finished) {
+  const Layout& layout = env_.layout();
+  const MemberSet owners =
+      layout.WriteReplicasOf(HashedKey(record.key()).partition()) - layout.removed;
+  if (owners.empty() || !(owners - links_.up()).empty()) {
+    finished(kPassedOver);
+    return;
   }
+  FanOut(links_, owners, StoreRecord{record},
+         [this, record, number = layout.number,
+          finished = std::move(finished)](const Answers& answers) {
+           if (answers.AreAll<Stored>()) {
+             DropIfUnchanged(record, number, finished);
+           } else {
+             finished(kPassedOver);
+           }
+         });
 }
 
-void Cleanup::HandOver(const HashedKey& key, const Record& record) {
-  const MemberSet owners = env_.layout().WriteReplicasOf(key.partition()) - env_.layout().removed;
-  if (owners.empty() || !(owners - links_.up()).empty()) return;
-  const auto unconfirmed = std::make_shared<MemberSet>(owners);
-  const auto drop = [this, record, layout = env_.layout().number](const Result<LocalCopy>& local) {
-    if (local && local->record.digest() == record.digest() && env_.layout().number == layout) {
+void Cleanup::DropIfUnchanged(const Record& record, uint64_t layout,
+                              IndexSweep::Finished finished) {
+  const auto drop = [this, record, layout,
+                     finished = std::move(finished)](const Result<LocalCopy>& local) {
+    const bool is_unchanged =
+        local && local->record.digest() == record.digest() && env_.layout().number == layout;
+    if (is_unchanged) {
       ++env_.counters.unowned_keys_handed_over;
       store_.Put(HashedKey(record.key()), record, Record::Absent(record.key()));
     }
-    Settle();
+    finished(is_unchanged ? kDone : kPassedOver);
   };
-  for (const Member owner : owners) {
-    ++pending_;
-    links_.Send(owner, StoreRecord{record},
-                [this, record, unconfirmed, drop](Member from, Answer& answer) {
-                  if (std::holds_alternative<Stored>(answer)) unconfirmed->Remove(from);
-                  if (unconfirmed->empty()) {
-                    store_.Load(HashedKey(record.key()), drop);
-                  } else {
-                    Settle();
-                  }
-                });
-  }
+  store_.Load(HashedKey(record.key()), drop);
 }
 
-// One page to a commit leaves the rest of the commit, and of the disk, to clients.
-void Cleanup::Settle() {
-  if (--pending_ > 0) return;
-  store_.committer().WhenDurable(store_.committer().Sync(),
-                                 [this](bool /*durable*/) { ListPage(); });
-}
-
-void Cleanup::EndSweep() {
+void Cleanup::EndPass() {
   active_ = false;
   if (HoldsAnyUnownedKeys()) return;
   // What a wiped node holds of a moving partition may yet turn out to be unowned.

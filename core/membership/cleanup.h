@@ -1,10 +1,9 @@
 #pragma once
 
 #include <string>
-#include <vector>
 
-#include "core/peers/links.h"
-#include "core/store/store.h"
+#include "core/peers/fan_out.h"
+#include "core/store/index_sweep.h"
 
 namespace kindred {
 
@@ -17,7 +16,7 @@ namespace kindred {
 class Cleanup {
  public:
   Cleanup(const Environment& env, Writable<UnownedKeys> unowned_keys, Store& store, Links& links)
-      : env_(env), unowned_keys_(unowned_keys), store_(store), links_(links) {}
+      : env_(env), unowned_keys_(unowned_keys), store_(store), links_(links), sweep_(env, store) {}
 
   // The node has given up partitions, and their new replicas have pulled from it.
   void OnPartitionsLost();
@@ -34,21 +33,21 @@ class Cleanup {
     return !env_.layout().WriteReplicasOf(partition).Has(env_.self);
   }
   bool HoldsUnownedKeys(Partition partition) const;
-  void ListPage();
-  void CleanUp(const HashedKey& key, const Record& record);
-  void HandOver(const HashedKey& key, const Record& record);
-  void Settle();
-  void EndSweep();
+
+  // The steps of one pass over the partitions, in their order.
+  void SweepFrom(Partition partition);
+  void Visit(const std::string& name, IndexSweep::Finished finished);
+  void HandOver(const Record& record, IndexSweep::Finished finished);
+  void DropIfUnchanged(const Record& record, uint64_t layout, IndexSweep::Finished finished);
+  void EndPass();
 
   const Environment& env_;
   Writable<UnownedKeys> unowned_keys_;
   Store& store_;
   Links& links_;
 
+  IndexSweep sweep_;
   bool active_ = false;
-  Partition partition_ = 0;
-  std::string after_;
-  size_t pending_ = 0;
 };
 
 }  // namespace kindred

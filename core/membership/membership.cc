@@ -156,7 +156,8 @@ ControlMessage Membership::OnJoinRequest(const JoinRequest& request) {
                    true};
   }
 
-  // It may have been wiped, and would then found a second cluster with the joiner.
+  // This node may be a wiped founder with an outdated layout, and would then form a second cluster
+  // with the joiner.
   if (layout.number == 1 && !env_.is_alone() && env_.state.disk_history->unmet == env_.peers()) {
     return Refusal{env_.options.id +
                    " has not met another member yet; join through one that has, or give a founder "
@@ -203,8 +204,8 @@ void Membership::OnCall(Member from, Caller caller, const Proposal& proposal) {
 
 // Advancing
 
-// UnownedKeys must be gone before a partition comes back: their keys may have been purged
-// meanwhile.
+// Unowned keys must be gone before their partition can come back to this node. Their new replicas
+// may have deleted and purged them meanwhile, and they would be live again.
 bool Membership::IsReady() const {
   return anti_entropy_.has_pulled_from_all() &&
          env_.state.disk_history->unowned_keys != UnownedKeys::kConfirmed &&

@@ -247,6 +247,7 @@ void Links::OnAnswer(Member from, NumberedAnswer& answer) {
   }
   const PendingCall pending = std::move(found->second);
   session.calls.erase(found);
+  Check(session.unanswered_weight >= pending.weight, "an unanswered call was weighed");
   session.unanswered_weight -= pending.weight;
   if (session.unanswered_weight <= kCongestedWeight) congested_.Remove(from);
   pending.answered(from, answer.answer);

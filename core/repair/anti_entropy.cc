@@ -4,6 +4,7 @@
 #include <memory>
 #include <utility>
 
+#include "core/base/check.h"
 #include "core/store/index.h"
 
 namespace kindred {
@@ -87,11 +88,12 @@ void AntiEntropy::Ask(Member member, Call call, auto handle) {
   ++pulls_[member].pending;
   links_.Send(member, std::move(call), [this, handle](Member from, Answer& answer) {
     auto* expected = std::get_if<Expected>(&answer);
-    Settle(from, expected != nullptr && handle(*expected));
+    OnPartDone(from, expected != nullptr && handle(*expected));
   });
 }
 
 void AntiEntropy::Begin(Member member) {
+  Check(!pulls_[member].active, "one pull from a member runs at a time");
   pulls_[member] = {.active = true, .era = CurrentEra()};
   Ask<Digests>(member, CompareRoots{env_.layout().number}, [this, member](const Digests& roots) {
     const std::vector<Partition>& shared = PartitionsPulled(env_.self, member);
@@ -107,8 +109,9 @@ void AntiEntropy::Begin(Member member) {
   });
 }
 
-void AntiEntropy::Settle(Member member, bool succeeded) {
+void AntiEntropy::OnPartDone(Member member, bool succeeded) {
   Pull& pull = pulls_[member];
+  Check(pull.active && pull.pending > 0, "each part of a step ends once");
   pull.failed |= !succeeded;
   if (--pull.pending == 0) Step(member);
 }
@@ -151,6 +154,7 @@ void AntiEntropy::ResumeBlocked() {
 }
 
 void AntiEntropy::Finish(Member member) {
+  Check(!pulls_[member].failed && pulls_[member].era == CurrentEra(), "only a whole pull counts");
   pulls_[member].active = false;
   next_pull_[member] = env_.now.steady + kPullInterval;
   last_pulled_[member] = env_.now.steady;
@@ -199,7 +203,7 @@ void AntiEntropy::ListBuckets(Member member) {
         if (local && local->record.digest() != theirs.digest) {
           pulls_[member].wanted.push_back({theirs.key, local->record.digest(), theirs.size});
         }
-        Settle(member, static_cast<bool>(local));
+        OnPartDone(member, static_cast<bool>(local));
       });
     }
     return true;
@@ -222,13 +226,13 @@ void AntiEntropy::MergeIn(Member member, const Record& theirs) {
   ++pulls_[member].pending;
   store_.Load(HashedKey(theirs.key()), [this, member, theirs](const Result<LocalCopy>& local) {
     if (!local || store_.committer().fault() || pulls_[member].era != CurrentEra()) {
-      Settle(member, false);
+      OnPartDone(member, false);
       return;
     }
     ++env_.counters.pulled_records;
     const LocalCopy merged = store_.MergeIn(HashedKey(theirs.key()), *local, theirs);
     store_.committer().WhenDurable(merged.commit,
-                                   [this, member](bool durable) { Settle(member, durable); });
+                                   [this, member](bool durable) { OnPartDone(member, durable); });
   });
 }
 

@@ -74,7 +74,7 @@ class AntiEntropy {
   template <typename Expected>
   void Ask(Member member, Call call, auto handle);
   // One thing that the step waited for is over.
-  void Settle(Member member, bool succeeded);
+  void OnPartDone(Member member, bool succeeded);
   void Step(Member member);
   void CompareBuckets(Member member);
   void ListBuckets(Member member);

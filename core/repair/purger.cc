@@ -1,7 +1,6 @@
 #include "core/repair/purger.h"
 
 #include <algorithm>
-#include <memory>
 #include <utility>
 
 #include "core/store/index.h"
@@ -10,8 +9,11 @@ namespace kindred {
 namespace {
 
 constexpr size_t kKeysPerPage = 1024;
-constexpr Duration kMinSweepPause{500};
-constexpr Duration kMaxSweepPause{4000};
+constexpr const char* kHoldsSomethingElse = "it holds something else";
+
+IndexSweep::Outcome DoneIf(bool is_done) {
+  return is_done ? IndexSweep::Outcome::kDone : IndexSweep::Outcome::kPassedOver;
+}
 
 }  // namespace
 
@@ -22,8 +24,8 @@ Purger::Purger(const Environment& env, Store& store, const CatchUp& catch_up,
       catch_up_(catch_up),
       directory_(directory),
       links_(links),
-      confirming_{.prefix = index::kUnconfirmedPrefix, .left_some = true},
-      purging_{.prefix = index::kConfirmedPrefix} {}
+      confirming_(env, store),
+      purging_(env, store) {}
 
 bool Purger::MayPurge(Partition partition) const {
   const Layout& layout = env_.layout();
@@ -42,25 +44,55 @@ bool Purger::CanPurge(Partition partition) const {
 
 // Sweeping
 
+bool Purger::MayBegin(IndexSweep& sweep) const {
+  if (!sweep.has_rested() || store_.committer().fault()) return false;
+  for (Partition partition = 0; partition < kPartitions; ++partition) {
+    if (CanPurge(partition)) return true;
+  }
+  sweep.Rest();
+  return false;
+}
+
 void Purger::Tick() {
-  const auto may_begin = [this](Sweep& sweep) {
-    if (sweep.active || env_.now.steady < sweep.not_before || store_.committer().fault())
-      return false;
-    for (Partition partition = 0; partition < kPartitions; ++partition) {
-      if (CanPurge(partition)) return true;
-    }
-    sweep.not_before = env_.now.steady + kMinSweepPause;
-    return false;
-  };
-  if ((confirming_.left_some || store_.last_delete() > confirmed_through_) &&
-      may_begin(confirming_)) {
+  if ((has_unconfirmed_ || store_.last_delete() > confirmed_through_) && MayBegin(confirming_)) {
     confirmed_through_ = store_.committer().durable();
-    Begin(confirming_);
+    confirming_.Begin({.prefixes = {std::string(index::kUnconfirmedPrefix)},
+                       .page_size = kKeysPerPage,
+                       .visit = std::bind_front(&Purger::VisitUnconfirmed, this),
+                       .ended = [this](bool left_some) { has_unconfirmed_ = left_some; }});
   }
-  if ((purging_.left_some || (first_due_ && env_.now.wall >= *first_due_)) && may_begin(purging_)) {
+  if ((has_overdue_ || (first_due_ && env_.now.wall >= *first_due_)) && MayBegin(purging_)) {
     first_due_.reset();
-    Begin(purging_);
+    has_overdue_ = false;
+    purging_.Begin({.prefixes = {std::string(index::kConfirmedPrefix)},
+                    .page_size = kKeysPerPage,
+                    .visit = std::bind_front(&Purger::VisitConfirmed, this),
+                    .ended = [this](bool left_some) { has_overdue_ |= left_some; }});
   }
+}
+
+void Purger::VisitUnconfirmed(const std::string& name, IndexSweep::Finished finished) {
+  Begin({.key = std::string(index::KeyOfUnconfirmed(name)),
+         .finished = RemovingEntry(name, std::move(finished))},
+        &Purger::AskToConfirm);
+}
+
+void Purger::VisitConfirmed(const std::string& name, IndexSweep::Finished finished) {
+  const index::Confirmed entry = index::Confirmed::Parse(name);
+  if (entry.at + env_.options.tombstone_grace > env_.now.wall) {
+    ExpectGraceFrom(entry.at);
+    finished(Outcome::kStop);
+    return;
+  }
+  Begin({std::string(entry.key), entry.digest, RemovingEntry(name, std::move(finished))},
+        &Purger::AskToPurge);
+}
+
+IndexSweep::Finished Purger::RemovingEntry(const std::string& name, IndexSweep::Finished finished) {
+  return [this, name, finished = std::move(finished)](Outcome outcome) {
+    if (outcome == Outcome::kDone) store_.committer().Add(IndexChange{name, false});
+    finished(outcome);
+  };
 }
 
 void Purger::ExpectGraceFrom(WallTime confirmed_at) {
@@ -68,143 +100,94 @@ void Purger::ExpectGraceFrom(WallTime confirmed_at) {
   first_due_ = std::min(first_due_.value_or(due), due);
 }
 
-void Purger::Begin(Sweep& sweep) {
-  sweep = {.prefix = sweep.prefix, .active = true, .began = env_.now.steady};
-  ListPage(sweep);
-}
+// The rounds
 
-void Purger::ListPage(Sweep& sweep) {
-  sweep.pending = 1;
-  store_.List({{std::string(sweep.prefix)}, std::exchange(sweep.after, {}), kKeysPerPage},
-              [this, &sweep](const Result<std::vector<std::string>>& names) {
-                if (names) OnPage(sweep, *names);
-                Settle(sweep, static_cast<bool>(names));
-              });
-}
-
-void Purger::OnPage(Sweep& sweep, const std::vector<std::string>& names) {
-  for (const std::string& name : names) {
-    const Finished finished = [this, &sweep, name](bool dealt_with) {
-      if (dealt_with) store_.committer().Add(IndexChange{name, false});
-      Settle(sweep, dealt_with);
-    };
-    if (&sweep == &confirming_) {
-      ++sweep.pending;
-      Confirm(std::string(index::KeyOfUnconfirmed(name)), finished);
-      continue;
-    }
-    const index::Confirmed entry = index::Confirmed::Parse(name);
-    if (entry.at + env_.options.tombstone_grace > env_.now.wall) {
-      ExpectGraceFrom(entry.at);
-      return;
-    }
-    ++sweep.pending;
-    Purge(std::string(entry.key), entry.digest, finished);
+void Purger::Begin(Round round, Step first) {
+  if (CanPurge(round.hashed().partition())) {
+    LoadThen(std::make_shared<Round>(std::move(round)), first);
+  } else {
+    // A key that has moved away is left to its new replicas.
+    round.finished(DoneIf(!env_.IsWriteReplicaOf(round.hashed())));
   }
-  if (names.size() == kKeysPerPage) sweep.after = names.back();
 }
 
-void Purger::Settle(Sweep& sweep, bool dealt_with) {
-  sweep.left_some |= !dealt_with;
-  if (--sweep.pending > 0) return;
-  if (!sweep.after.empty()) {
-    ListPage(sweep);
+void Purger::AskToConfirm(const RoundPtr& round, const Result<LocalCopy>& local) {
+  const bool is_deleted = local && local->record.presence() == Presence::kDeleted;
+  // As with any write, tombstones leave this node only once they are durable here.
+  if (!is_deleted || !store_.committer().IsDurable(local->commit)) {
+    round->finished(DoneIf(local && !is_deleted));
     return;
   }
-  // While a member is down the same entries are passed over each time, so rest as long as that
-  // took.
-  sweep.active = false;
-  sweep.not_before =
-      env_.now.steady + std::clamp(env_.now.steady - sweep.began, kMinSweepPause, kMaxSweepPause);
+  round->digest = local->record.digest();
+  AskReplicasThen(round, ConfirmDelete{local->record}, &Purger::StartGrace);
 }
 
-// Asking
-
-void Purger::Poll(const std::string& key, const Call& call,
-                  const std::function<void(const Record*, const Agreements&)>& polled) {
-  struct Votes {
-    size_t pending = 0;
-    Agreements agreements;
-  };
-  const MemberSet replicas = env_.ReplicasOf(HashedKey(key));
-  if (!CanPurge(HashedKey(key).partition())) {
-    polled(nullptr, {});
+void Purger::StartGrace(const RoundPtr& round, const Result<LocalCopy>& local) {
+  if (!local || !HaveAllAgreed(*round) || local->record.digest() != round->digest) {
+    round->finished(Outcome::kPassedOver);
     return;
   }
-  const MemberSet others = replicas - MemberSet::Of(env_.self);
-  const auto votes = std::make_shared<Votes>(others.size());
-  const auto decide = [this, key, others, votes, losses = links_.losses(),
-                       layout = env_.layout().number, polled] {
-    store_.Load(HashedKey(key),
-                [this, others, votes, losses, layout, polled](const Result<LocalCopy>& local) {
-                  // A member whose link ended may have come back with an older disk.
-                  const bool agreed = votes->agreements.size() == others.size() &&
-                                      losses == links_.losses() && layout == env_.layout().number;
-                  polled(agreed && local && !store_.committer().fault() ? &local->record : nullptr,
-                         votes->agreements);
-                });
+  const WallTime at = env_.now.wall;
+  Committer& committer = store_.committer();
+  const CommitNumber commit =
+      committer.Add(IndexChange{index::Confirmed{at, round->digest, round->key}.Name(), true});
+  // A sweep sees the entry only once it is durable.
+  committer.WhenDurable(commit, [this, at](bool durable) {
+    ExpectGraceFrom(at);
+    has_overdue_ |= !durable;
+  });
+  round->finished(Outcome::kDone);
+}
+
+void Purger::AskToPurge(const RoundPtr& round, const Result<LocalCopy>& local) {
+  const bool has_changed = local && local->record.digest() != round->digest;
+  if (!local || has_changed || !being_purged_.insert(round->key).second) {
+    round->finished(DoneIf(has_changed));
+    return;
+  }
+  round->finished = [this, key = round->key, then = std::move(round->finished)](Outcome outcome) {
+    being_purged_.erase(key);
+    then(outcome);
   };
-  if (others.empty()) decide();
-  for (const Member member : others) {
-    links_.Send(member, call, [votes, decide](Member from, Answer& answer) {
-      if (const auto* agreed = std::get_if<Agreed>(&answer)) {
-        votes->agreements.emplace_back(from, agreed->as_of);
-      }
-      if (--votes->pending == 0) decide();
+  AskReplicasThen(round, ConfirmPurge{round->key, round->digest}, &Purger::PurgeIfAgreed);
+}
+
+void Purger::PurgeIfAgreed(const RoundPtr& round, const Result<LocalCopy>& local) {
+  const bool is_agreed = local && HaveAllAgreed(*round);
+  if (is_agreed && local->record.digest() == round->digest) {
+    // In the same commit as the purge, so that the node can tell a replica that is rolled back.
+    round->answers.ForEach<Agreed>([this](Member from, const Agreed& agreed) {
+      directory_.RememberPurge(from, agreed.as_of);
     });
+    store_.Purge(round->hashed(), local->record);
   }
+  round->finished(DoneIf(is_agreed));
 }
 
-void Purger::Confirm(const std::string& key, const Finished& finished) {
-  if (!CanPurge(HashedKey(key).partition())) {
-    finished(!env_.IsWriteReplicaOf(HashedKey(key)));
+void Purger::LoadThen(const RoundPtr& round, Step next) {
+  store_.Load(round->hashed(), std::bind_front(next, this, round));
+}
+
+void Purger::AskReplicasThen(const RoundPtr& round, const Call& call, Step next) {
+  if (!CanPurge(round->hashed().partition())) {
+    round->finished(Outcome::kPassedOver);
     return;
   }
-  store_.Load(HashedKey(key), [this, key, finished](const Result<LocalCopy>& local) {
-    if (!local || local->record.presence() != Presence::kDeleted ||
-        !store_.committer().IsDurable(local->commit)) {
-      finished(local && local->record.presence() != Presence::kDeleted);
-      return;
-    }
-    const uint64_t digest = local->record.digest();
-    Poll(key, ConfirmDelete{local->record},
-         [this, key, digest, finished](const Record* now, const Agreements& /*agreements*/) {
-           const bool confirmed = now != nullptr && now->digest() == digest;
-           if (confirmed) {
-             const WallTime at = env_.now.wall;
-             const CommitNumber commit = store_.committer().Add(
-                 IndexChange{index::Confirmed{at, digest, key}.Name(), true});
-             // Only then does a sweep see the entry.
-             store_.committer().WhenDurable(commit, [this, at](bool durable) {
-               ExpectGraceFrom(at);
-               purging_.left_some |= !durable;
-             });
-           }
-           finished(confirmed);
-         });
+  round->layout = env_.layout().number;
+  round->link_losses = links_.losses();
+  const MemberSet others = env_.ReplicasOf(round->hashed()) - MemberSet::Of(env_.self);
+  FanOut(links_, others, call, [this, round, next](Answers answers) {
+    round->answers = std::move(answers);
+    LoadThen(round, next);
   });
 }
 
-void Purger::Purge(const std::string& key, uint64_t digest, const Finished& finished) {
-  if (!CanPurge(HashedKey(key).partition())) {
-    finished(!env_.IsWriteReplicaOf(HashedKey(key)));
-    return;
-  }
-  store_.Load(HashedKey(key), [this, key, digest, finished](const Result<LocalCopy>& local) {
-    if (!local || local->record.digest() != digest || !being_purged_.insert(key).second) {
-      finished(local && local->record.digest() != digest);
-      return;
-    }
-    Poll(key, ConfirmPurge{key, digest},
-         [this, key, digest, finished](const Record* now, const Agreements& agreements) {
-           being_purged_.erase(key);
-           if (now != nullptr && now->digest() == digest) {
-             for (const auto& [member, as_of] : agreements) directory_.RememberPurge(member, as_of);
-             store_.Purge(HashedKey(key), *now);
-           }
-           finished(now != nullptr);
-         });
-  });
+// An answer holds only as long as its link does. A replica that agreed and then lost its link may
+// be back with an older directory, and with a value that the tombstones cover. Under another
+// layout, the key may have replicas that were not asked.
+bool Purger::HaveAllAgreed(const Round& round) const {
+  return round.answers.AreAll<Agreed>() && round.link_losses == links_.losses() &&
+         round.layout == env_.layout().number && !store_.committer().fault();
 }
 
 // Answering
@@ -212,47 +195,44 @@ void Purger::Purge(const std::string& key, uint64_t digest, const Finished& fini
 void Purger::OnCall(Caller caller, const ConfirmDelete& call) {
   store_.Load(HashedKey(call.record.key()), [this, caller, call](const Result<LocalCopy>& local) {
     if (!local || store_.committer().fault()) {
-      AnswerWhenSynced(caller, false);
+      links_.Respond(caller, Failure{"its disk is failing"});
       return;
     }
     const Record merged = store_.MergeIn(HashedKey(call.record.key()), *local, call.record).record;
-    // Absent after absorbing them, it has just purged these very tombstones.
-    AnswerWhenSynced(
-        caller, merged.digest() == call.record.digest() || merged.presence() == Presence::kAbsent);
+    // If the key is absent even now, this node has just purged these very tombstones.
+    if (merged.digest() == call.record.digest() || merged.presence() == Presence::kAbsent) {
+      Agree(caller, /*is_to_purge=*/false);
+    } else {
+      links_.Respond(caller, Failure{kHoldsSomethingElse});
+    }
   });
 }
 
 void Purger::OnCall(Caller caller, const ConfirmPurge& call) {
   store_.Load(HashedKey(call.key), [this, caller, call](const Result<LocalCopy>& local) {
-    const bool may_purge = MayPurge(HashedKey(call.key).partition());
     const bool is_same = local && local->record.digest() == call.digest;
     const bool is_gone = local && local->record.presence() == Presence::kAbsent;
-    const bool agrees = may_purge && (is_same || is_gone);
-    AnswerWhenSynced(caller, agrees);
-    if (agrees) RememberOwnAgreement();
-    // Going now too leaves little time in which anti-entropy could hand the tombstones back.
+    if (MayPurge(HashedKey(call.key).partition()) && (is_same || is_gone)) {
+      Agree(caller, /*is_to_purge=*/true);
+    } else {
+      links_.Respond(caller, Failure{kHoldsSomethingElse});
+    }
+    // This node purges now too, and does not wait for its own grace to end. Otherwise anti-entropy
+    // would hand the tombstones back to the caller.
     if (is_same && local->record.presence() == Presence::kDeleted) {
-      Purge(call.key, call.digest, [](bool /*dealt_with*/) {});
+      Begin({call.key, call.digest, [](Outcome /*outcome*/) {}}, &Purger::AskToPurge);
     }
   });
 }
 
-// The caller may be the only other replica. If it is wiped, it learns this again from here.
-void Purger::RememberOwnAgreement() {
+// The caller remembers as of which commit this node agreed, so that it can refuse an older copy of
+// this node's directory. This node remembers it too, and says so in every Hello: the caller may be
+// the only other replica, and if it is wiped, nobody else could teach it again.
+void Purger::Agree(Caller caller, bool is_to_purge) {
   const CommitNumber commit = store_.committer().Sync();
-  store_.committer().WhenDurable(commit, [this, commit](bool durable) {
-    if (durable) directory_.RememberPurge(env_.self, commit);
-  });
-}
-
-void Purger::AnswerWhenSynced(Caller caller, bool agrees) {
-  if (!agrees) {
-    links_.Respond(caller, Failure{"it holds something else"});
-    return;
-  }
-  const CommitNumber commit = store_.committer().Sync();
-  store_.committer().WhenDurable(commit, [this, caller, commit](bool durable) {
+  store_.committer().WhenDurable(commit, [this, caller, commit, is_to_purge](bool durable) {
     links_.Respond(caller, durable ? Answer(Agreed{commit}) : Failure{"its disk is failing"});
+    if (durable && is_to_purge) directory_.RememberPurge(env_.self, commit);
   });
 }
 

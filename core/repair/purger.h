@@ -1,15 +1,15 @@
 #pragma once
 
 #include <functional>
+#include <memory>
 #include <optional>
 #include <set>
 #include <string>
-#include <vector>
 
 #include "core/identity/catch_up.h"
 #include "core/identity/peer_directory.h"
-#include "core/peers/links.h"
-#include "core/store/store.h"
+#include "core/peers/fan_out.h"
+#include "core/store/index_sweep.h"
 
 namespace kindred {
 
@@ -21,7 +21,7 @@ namespace kindred {
 //    Links keep order, so once these answers are in, no older value is on its way here either.
 //
 // So a purge is safe however short the grace and however wrong the clocks. What the grace buys is
-// time in which an old snapshot of a node can still be put back.
+// time in which a node can still be rolled back to an old snapshot.
 class Purger {
  public:
   Purger(const Environment& env, Store& store, const CatchUp& catch_up, PeerDirectory& directory,
@@ -32,39 +32,48 @@ class Purger {
   void Tick();
 
  private:
-  // Gets whether the key's entry in the index is dealt with.
-  using Finished = std::function<void(bool)>;
-  using Agreements = std::vector<std::pair<Member, CommitNumber>>;
+  using Outcome = IndexSweep::Outcome;
 
-  // One walk through a part of the index, a page at a time.
-  struct Sweep {
-    std::string_view prefix;
-    bool active = false;
-    bool left_some = false;
-    std::string after;
-    size_t pending = 0;
-    SteadyTime began;
-    SteadyTime not_before;
+  // One of the two rounds, for one key.
+  struct Round {
+    HashedKey hashed() const { return HashedKey(key); }
+
+    std::string key;
+    uint64_t digest = 0;  // Of the tombstones.
+    IndexSweep::Finished finished;
+    // When the replicas were asked.
+    uint64_t layout = 0;
+    uint64_t link_losses = 0;
+    Answers answers;
   };
+  using RoundPtr = std::shared_ptr<Round>;
+  using Step = void (Purger::*)(const RoundPtr& round, const Result<LocalCopy>& local);
 
-  void ExpectGraceFrom(WallTime confirmed_at);
-  void Begin(Sweep& sweep);
-  void ListPage(Sweep& sweep);
-  void OnPage(Sweep& sweep, const std::vector<std::string>& names);
-  void Settle(Sweep& sweep, bool dealt_with);
-
-  void Confirm(const std::string& key, const Finished& finished);
-  void Purge(const std::string& key, uint64_t digest, const Finished& finished);
-  // Calls every other replica, then gives what the node holds now if they all agreed and no link
-  // ended meanwhile, and otherwise nothing.
-  void Poll(const std::string& key, const Call& call,
-            const std::function<void(const Record*, const Agreements&)>& polled);
   // Whether every copy of the partition's keys is on its replicas, and stays there.
   bool MayPurge(Partition partition) const;
   // The same, and every replica can be asked.
   bool CanPurge(Partition partition) const;
-  void RememberOwnAgreement();
-  void AnswerWhenSynced(Caller caller, bool agrees);
+
+  // Sweeping the index.
+  bool MayBegin(IndexSweep& sweep) const;
+  void VisitUnconfirmed(const std::string& name, IndexSweep::Finished finished);
+  void VisitConfirmed(const std::string& name, IndexSweep::Finished finished);
+  IndexSweep::Finished RemovingEntry(const std::string& name, IndexSweep::Finished finished);
+  void ExpectGraceFrom(WallTime confirmed_at);
+
+  // The steps of the two rounds, in their order. Each gets the key's copy as it is by then.
+  void Begin(Round round, Step first);
+  void AskToConfirm(const RoundPtr& round, const Result<LocalCopy>& local);
+  void StartGrace(const RoundPtr& round, const Result<LocalCopy>& local);
+  void AskToPurge(const RoundPtr& round, const Result<LocalCopy>& local);
+  void PurgeIfAgreed(const RoundPtr& round, const Result<LocalCopy>& local);
+
+  void LoadThen(const RoundPtr& round, Step next);
+  void AskReplicasThen(const RoundPtr& round, const Call& call, Step next);
+  bool HaveAllAgreed(const Round& round) const;
+
+  // Answering another replica's rounds.
+  void Agree(Caller caller, bool is_to_purge);
 
   const Environment& env_;
   Store& store_;
@@ -72,8 +81,10 @@ class Purger {
   PeerDirectory& directory_;
   Links& links_;
 
-  Sweep confirming_;
-  Sweep purging_;
+  IndexSweep confirming_;
+  IndexSweep purging_;
+  bool has_unconfirmed_ = true;  // As far as is known; true until the index has been looked at.
+  bool has_overdue_ = false;
   CommitNumber confirmed_through_ = 0;  // Deletes after this commit have not been swept.
   // When the first grace ends, as far as is known. The past until the index has been looked at.
   std::optional<WallTime> first_due_ = WallTime::min();

@@ -9,9 +9,9 @@
 namespace kindred {
 namespace {
 
+using enum IndexSweep::Outcome;
+
 constexpr size_t kDeadlinesPerPage = 1024;
-constexpr Duration kMinExpiryPause{500};
-constexpr Duration kMaxExpiryPause{4000};
 
 }  // namespace
 
@@ -19,86 +19,61 @@ void TtlSweeper::Tick() {
   if (const Store::NewDeadline added = store_.TakeNewDeadline(); added.at != kNever) {
     store_.committer().WhenDurable(added.commit, [this, at = added.at](bool) { Expect(at); });
   }
-  if (sweep_.pending == 0 && env_.now.steady >= not_before_ && expiry_.Read() > first_due_ &&
+  if (!is_asking_ && sweep_.has_rested() && expiry_.Read() > first_due_ &&
       !store_.committer().fault()) {
-    Begin();
+    AskForClocks();
   }
 }
 
-void TtlSweeper::Begin() {
+void TtlSweeper::AskForClocks() {
+  is_asking_ = true;
+  asked_in_layout_ = env_.layout().number;
   first_due_ = kNever;
-  sweep_ = {
-      .layout = env_.layout().number, .began = env_.now.steady, .pending = links_.up().size() + 1};
-  sweep_.clocks[env_.self] = expiry_.Read();
-  for (const Member member : links_.up()) {
-    links_.Send(member, ReadExpiryClock{}, [this](Member from, Answer& answer) {
-      if (const auto* time = std::get_if<WallTime>(&answer)) sweep_.clocks[from] = *time;
-      Settle();
-    });
-  }
-  Settle();
+  clocks_ = {};
+  clocks_[env_.self] = expiry_.Read();
+  FanOut(links_, links_.up(), ReadExpiryClock{}, std::bind_front(&TtlSweeper::BeginSweep, this));
 }
 
-void TtlSweeper::Settle() {
-  if (--sweep_.pending > 0) return;
-  if (sweep_.has_more) {
-    ListPage();
-    return;
-  }
-  // While a member is down the same entries are passed over each time, so rest as long as that
-  // took.
-  not_before_ = env_.now.steady +
-                std::clamp(env_.now.steady - sweep_.began, kMinExpiryPause, kMaxExpiryPause);
-}
-
-void TtlSweeper::ListPage() {
-  sweep_.pending = 1;
-  sweep_.has_more = false;
-  store_.List({{std::string(index::kExpiringPrefix)}, sweep_.after, kDeadlinesPerPage},
-              [this](const Result<std::vector<std::string>>& names) {
-                if (names && sweep_.layout == env_.layout().number) {
-                  OnPage(*names);
-                } else {
-                  Expect(WallTime());
-                }
-                Settle();
-              });
+void TtlSweeper::BeginSweep(const Answers& clocks) {
+  is_asking_ = false;
+  clocks.ForEach<WallTime>([this](Member from, WallTime time) { clocks_[from] = time; });
+  sweep_.Begin({.prefixes = {std::string(index::kExpiringPrefix)},
+                .page_size = kDeadlinesPerPage,
+                .visit = std::bind_front(&TtlSweeper::Visit, this),
+                .ended = [this](bool left_some) {
+                  if (left_some) Expect(WallTime());
+                }});
 }
 
 WallTime TtlSweeper::AgreedFor(const HashedKey& key) const {
-  WallTime agreed = sweep_.clocks[env_.self];
-  for (const Member member : env_.ReplicasOf(key)) agreed = std::min(agreed, sweep_.clocks[member]);
+  WallTime agreed = clocks_[env_.self];
+  for (const Member member : env_.ReplicasOf(key)) agreed = std::min(agreed, clocks_[member]);
   return agreed;
 }
 
-void TtlSweeper::OnPage(const std::vector<std::string>& names) {
-  for (const std::string& name : names) {
-    const index::Expiring entry = index::Expiring::Parse(name);
-    const HashedKey key(entry.key);
-    const WallTime agreed = AgreedFor(key);
-    if (entry.at > agreed) {
-      Expect(entry.at);
-      if (entry.at > sweep_.clocks[env_.self]) return;
-      continue;
-    }
-    ++sweep_.pending;
-    store_.Load(key, [this, name, agreed](const Result<LocalCopy>& local) {
-      if (local && !store_.committer().fault()) {
-        StoreExpiry(name, *local, agreed);
-      } else {
-        Expect(WallTime());
-      }
-      Settle();
-    });
+void TtlSweeper::Visit(const std::string& name, IndexSweep::Finished finished) {
+  const index::Expiring entry = index::Expiring::Parse(name);
+  const HashedKey key(entry.key);
+  const WallTime agreed = AgreedFor(key);
+  // Under another layout, a place may be that of a member whose clock was not read.
+  const bool is_outdated = asked_in_layout_ != env_.layout().number;
+  if (is_outdated || entry.at > agreed) {
+    Expect(entry.at);
+    finished(is_outdated || entry.at > clocks_[env_.self] ? kStop : kDone);
+    return;
   }
-  sweep_.has_more = names.size() == kDeadlinesPerPage;
-  if (sweep_.has_more) sweep_.after = names.back();
+  store_.Load(key,
+              [this, name, agreed, finished = std::move(finished)](const Result<LocalCopy>& local) {
+                const bool can_store = local && !store_.committer().fault();
+                if (can_store) StoreExpiry(name, local->record, agreed);
+                finished(can_store ? kDone : kPassedOver);
+              });
 }
 
-void TtlSweeper::StoreExpiry(const std::string& name, const LocalCopy& local, WallTime agreed) {
-  const HashedKey key(local.record.key());
-  const Record left = Expire(local.record, agreed);
-  if (left.digest() != local.record.digest()) store_.Put(key, local.record, left);
+void TtlSweeper::StoreExpiry(const std::string& name, const Record& record, WallTime agreed) {
+  const HashedKey key(record.key());
+  const Record left = Expire(record, agreed);
+  if (left.digest() != record.digest()) store_.Put(key, record, left);
   store_.committer().Add(IndexChange{name, false});
   if (left.first_deadline() != kNever) store_.IndexDeadline(key.text, left.first_deadline());
 }

@@ -2,10 +2,10 @@
 
 #include <array>
 #include <string>
-#include <vector>
 
 #include "core/peers/expiry_clock.h"
-#include "core/store/store.h"
+#include "core/peers/fan_out.h"
+#include "core/store/index_sweep.h"
 
 namespace kindred {
 
@@ -17,7 +17,7 @@ namespace kindred {
 class TtlSweeper {
  public:
   TtlSweeper(const Environment& env, Store& store, Links& links, const ExpiryClock& expiry)
-      : env_(env), store_(store), links_(links), expiry_(expiry) {}
+      : env_(env), store_(store), links_(links), expiry_(expiry), sweep_(env, store) {}
 
   void OnCall(Caller caller, const ReadExpiryClock& /*call*/) {
     links_.Respond(caller, expiry_.Read());
@@ -25,24 +25,14 @@ class TtlSweeper {
   void Tick();
 
  private:
-  // One walk through the deadlines that have passed, a page at a time.
-  struct Sweep {
-    uint64_t layout = 0;
-    SteadyTime began;
-    std::array<WallTime, kMaxMembers> clocks{};  // By member; 1970 for one that did not answer.
-    size_t pending = 0;
-    bool has_more = true;
-    std::string after;
-  };
+  // The steps of one sweep, in their order.
+  void AskForClocks();
+  void BeginSweep(const Answers& clocks);
+  void Visit(const std::string& name, IndexSweep::Finished finished);
+  void StoreExpiry(const std::string& name, const Record& record, WallTime agreed);
 
-  void Begin();
-  void ListPage();
-  void OnPage(const std::vector<std::string>& names);
-  void StoreExpiry(const std::string& name, const LocalCopy& local, WallTime agreed);
   // The time that this node and all the key's replicas have reached.
   WallTime AgreedFor(const HashedKey& key) const;
-  // One thing that the sweep waited for is over.
-  void Settle();
   void Expect(WallTime due) { first_due_ = std::min(first_due_, due); }
 
   const Environment& env_;
@@ -50,8 +40,10 @@ class TtlSweeper {
   Links& links_;
   const ExpiryClock& expiry_;
 
-  Sweep sweep_;
-  SteadyTime not_before_;
+  IndexSweep sweep_;
+  bool is_asking_ = false;
+  uint64_t asked_in_layout_ = 0;
+  std::array<WallTime, kMaxMembers> clocks_{};  // By member; 1970 for one that did not answer.
   // When the next value expires, as far as is known. The past until the index has been looked at.
   WallTime first_due_;
 };

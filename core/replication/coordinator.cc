@@ -24,6 +24,7 @@ Coordinator::Coordinator(const Environment& env, Store& store, NodeClocks& clock
       reroute_(std::move(reroute)) {}
 
 void Coordinator::Submit(PendingRequest& pending, const HashedKey& key) {
+  Check(env_.layout().number != 0, "a node serves keys only once it has joined");
   const KeyOptions options = *KeyOptionsOf(pending.request);
   const Result<size_t> needed = CountOf(options.quorum, env_.layout().copies());
   if (!needed) {
@@ -67,6 +68,7 @@ void Coordinator::OnLoaded(Id id, const Result<LocalCopy>& local) {
 void Coordinator::Resume(const std::string& key) {
   store_.Load(HashedKey(key), [this, key](const Result<LocalCopy>& loaded) {
     const auto queue = queues_.find(key);
+    Check(queue != queues_.end(), "only a key that waits is resumed");
     for (std::deque<Id>& waiting = queue->second; !waiting.empty(); waiting.pop_front()) {
       Operation* operation = operations_.Find(waiting.front());
       if (operation == nullptr) continue;
@@ -341,6 +343,8 @@ void Coordinator::FinishIfDecided(Id id, Operation& operation) {
 void Coordinator::Fail(Id id, Error error) {
   Operation& operation = *operations_.Find(id);
   if (operation.is_write && operation.record) {
+    Check(error.code == ErrorCode::kTimedOut || error.code == ErrorCode::kInternal,
+          "a write that was applied is never reported as not written");
     error.text += "; the write may still take effect";
   }
   PendingRequest& pending = *operation.pending;

@@ -107,6 +107,7 @@ void Forwarder::Send(Id id) {
   route.target = *forward.target;
   ++route.under_way;
   links_.Send(route.target, ToCall(request), [this, id, &route](Member from, Answer& answer) {
+    Check(route.under_way > 0, "each forwarded request is answered once");
     --route.under_way;
     OnAnswer(id, from, answer);
   });

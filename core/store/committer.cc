@@ -2,6 +2,8 @@
 
 #include <utility>
 
+#include "core/base/check.h"
+
 namespace kindred {
 namespace {
 
@@ -36,8 +38,9 @@ CommitNumber Committer::Add(RecordChange change) {
 CommitNumber Committer::Add(IndexChange change) {
   // Storage keeps these in memory until a write-back, outside the cache, so they weigh more.
   open_bytes_ += 6 * (sizeof(change) + change.name.size());
-  // The index may reach the database before its write-back. A name too many is harmless there; one
-  // too few would not be, if a crash took its commit back.
+  // Storage may write index changes to the database ahead of their write-back. If a crash then took
+  // the commit back, a name too many would be harmless, but a missing one would hide its key from
+  // repair. So a commit that removes a name is always synced.
   open_.sync |= !change.present;
   open_.index.push_back(std::move(change));
   open_needed_ = true;
@@ -54,6 +57,7 @@ CommitNumber Committer::Sync() {
 }
 
 void Committer::WhenDurable(CommitNumber commit, Waiter waiter) {
+  Check(commit <= open_.number, "nobody waits for a commit that has not begun");
   if (IsDurable(commit) || append_fault_) {
     waiter(IsDurable(commit));
   } else {
@@ -128,6 +132,7 @@ void Committer::OnAppended(std::optional<Error> error) {
     for (const Waiter& waiter : std::exchange(open_waiters_, {})) waiter(false);
     return;
   }
+  Check(appending_->number == durable_ + 1, "commits become durable in order");
   durable_ = appending_->number;
   appending_.reset();
   if (write_back_ && write_back_->through == durable_) Store();
@@ -137,6 +142,7 @@ void Committer::OnAppended(std::optional<Error> error) {
 }
 
 void Committer::Store() {
+  Check(IsDurable(write_back_->through), "the database never gets ahead of the journal");
   disk_.Store(write_back_, [this](std::optional<Error> error) { OnStored(std::move(error)); });
 }
 

@@ -60,6 +60,8 @@ void Store::Prefetch(std::span<const HashedKey> keys, bool for_writing) const {
 }
 
 CommitNumber Store::Put(const HashedKey& key, const Record& before, Record after) {
+  Check(before.key().size() == key.text.size() && after.key().size() == key.text.size(),
+        "a record stays under its own key");
   const Presence was = before.presence();
   const Presence is = after.presence();
   if ((was == Presence::kAbsent) != (is == Presence::kAbsent)) {
@@ -82,7 +84,8 @@ CommitNumber Store::Put(const HashedKey& key, const Record& before, Record after
   return commit;
 }
 
-// Putting a deadline off, which is the common change, costs nothing until the old one comes up.
+// A later deadline, which is the common change, leaves the old entry in the index. When that comes
+// up, the TtlSweeper finds nothing expired and enters the new one.
 void Store::MoveDeadline(std::string_view key, WallTime before, WallTime after) {
   if (after > before && after != kNever) return;
   if (before != kNever) committer_.Add(IndexChange{index::Expiring{before, key}.Name(), false});
@@ -95,6 +98,8 @@ void Store::IndexDeadline(std::string_view key, WallTime at) {
 }
 
 void Store::Count(Presence before, Presence after) {
+  Check(before != Presence::kLive || *live_keys_ > 0, "a live key was counted");
+  Check(before != Presence::kDeleted || *deleted_keys_ > 0, "a deleted key was counted");
   if (before == Presence::kLive) --live_keys_.Edit();
   if (before == Presence::kDeleted) --deleted_keys_.Edit();
   if (after == Presence::kLive) ++live_keys_.Edit();
@@ -103,8 +108,10 @@ void Store::Count(Presence before, Presence after) {
 
 LocalCopy Store::MergeIn(const HashedKey& key, const LocalCopy& local, const Record& theirs) {
   if (!env_.IsWriteReplicaOf(key)) return local;
-  // Once the key has versions again, the tombstones may cover them, and replicas must agree on
-  // that.
+  // Replicas purge a moment apart, so a slower one may offer the tombstones that this node has just
+  // purged. Taking them back would begin the whole purge anew, so an absent key ignores them. A key
+  // that has been written since must take them: they may cover a restored value, and the replicas
+  // would differ for ever if only some of them dropped it.
   if (local.record.presence() == Presence::kAbsent && WasJustPurged(theirs.digest())) return local;
   Record merged = Merge(local.record, theirs);
   if (merged.digest() == local.record.digest()) return local;
@@ -113,6 +120,7 @@ LocalCopy Store::MergeIn(const HashedKey& key, const LocalCopy& local, const Rec
 }
 
 void Store::Purge(const HashedKey& key, const Record& tombstones) {
+  Check(tombstones.presence() == Presence::kDeleted, "only a key without values is purged");
   // With the tombstones goes the memory of which counters were used. A key written anew starts
   // above the floor, so that no old tombstone or context covers it.
   uint64_t& floor = floor_.Edit();
@@ -162,6 +170,7 @@ void Store::OnLoaded(std::vector<std::string> keys, std::vector<Result<Record>> 
   for (size_t i = 0; i < records.size(); ++i) {
     const HashedKey key(keys[i]);
     const auto entry = loading_.find(key.text);
+    Check(entry != loading_.end(), "a key is loaded for someone");
     const Waiters waiters = std::move(entry->second);
     loading_.erase(entry);
     if (records[i]) cache_.Put(key, {std::move(*records[i])});

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <string>
 
+#include "core/base/check.h"
 #include "core/versions/names.h"
 
 namespace kindred {
@@ -36,6 +37,8 @@ uint32_t ChooseVector(const Writer& writer, VersionVector& context, PackedVersio
   uint64_t highest = writer.floor;
   for (const PackedVersion& version : versions) highest = std::max(highest, version.Get(lane));
   const size_t index = context.IncrementPast(lane, highest);
+
+  Check(context.entries()[index].counter > highest, "a write's counter is new to its lane");
 
   const auto is_replaced = [&](const PackedVersion& old) { return old.IsCoveredBy(context); };
   versions.erase(std::remove_if(versions.begin(), versions.end(), is_replaced), versions.end());

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <span>
 
+#include "core/base/check.h"
+
 namespace kindred {
 namespace {
 
@@ -53,6 +55,8 @@ Record Merge(const Record& a, const Record& b) {
     const PackedVersion theirs = b.first_version();
     if (theirs.Covers(ours) && !ours.Covers(theirs)) return b;
   }
+
+  Check(a.key() == b.key(), "only records of one key are merged");
 
   // Within a record no version dominates another, so one that both records hold neither dominates
   // nor is dominated: only those that one side lacks need comparing.

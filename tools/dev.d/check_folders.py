@@ -20,6 +20,7 @@ ORDER = """
     core/state
     core/store
     core/peers
+    core/identity
     core/replication
     core/repair
     core/membership
