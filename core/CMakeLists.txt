@@ -4,6 +4,7 @@ add_library(kindred_core STATIC
   clocks/version_vector.cc
   identity/catch_up.cc
   identity/cluster_identity.cc
+  identity/cluster_version.cc
   identity/disk_history.cc
   identity/handshake.cc
   identity/incarnations.cc

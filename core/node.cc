@@ -9,6 +9,7 @@ namespace {
 
 constexpr Duration kBusyTickInterval{20};
 constexpr Duration kIdleTickInterval{250};
+constexpr Duration kTimeToDrain{1000};
 
 }  // namespace
 
@@ -32,6 +33,8 @@ Node::Node(NodeOptions options, Host host, Recovered recovered, Now now, uint64_
       directory_(env_, env_.state.peer_histories.Whole(), store_.committer()),
       connections_(env_, host.network, store_.committer(), clocks_),
       links_(env_, connections_, clocks_, *this),
+      version_(env_, env_.state.disk_history.Field(&DiskHistory::cluster_version),
+               store_.committer(), links_),
       handshake_(env_, store_.committer(), connections_, links_, identity(), *this),
       expiry_(env_, links_),
       quorums_(env_, catch_up_, links_),
@@ -57,7 +60,8 @@ Node::Node(NodeOptions options, Host host, Recovered recovered, Now now, uint64_
                   cleanup_),
       joiner_(env_, cluster_, handshake_, installer_),
       clock_requests_(env_, store_.committer(), clocks_, installer_),
-      report_{env_, store_, links_, catch_up_, quorums_, anti_entropy_, cleanup_, membership_} {}
+      report_{env_,     store_,        links_,   catch_up_,  version_,
+              quorums_, anti_entropy_, cleanup_, membership_} {}
 
 Environment Node::MakeEnvironment(NodeOptions options, NodeState state, Now now) {
   Environment env{.options = std::move(options),
@@ -77,7 +81,11 @@ void Node::Halt(const std::string& text) {
 }
 
 void Node::Flush() {
-  if (!stopping_) membership_.Flush();
+  if (stopping_) {
+    CloseIfDrained();
+  } else {
+    membership_.Flush();
+  }
   store_.committer().Flush();  // Makes room for the writes that wait for it.
   coordinator_.Flush();
   watcher_.Flush();
@@ -94,6 +102,7 @@ void Node::Tick() {
   scanner_.Tick();
   watcher_.Tick();
   if (stopping_) return;
+  version_.RaiseIfAllAreReady();
   anti_entropy_.Tick();
   purger_.Tick();
   ttl_sweeper_.Tick();
@@ -110,7 +119,15 @@ Duration Node::TickInterval() const {
 }
 
 void Node::Stop() {
-  stopping_ = true;
+  if (std::exchange(stopping_, true)) return;
+  close_by_ = env_.now.steady + kTimeToDrain;
+  forwarder_.Drain();
+  CloseIfDrained();
+}
+
+void Node::CloseIfDrained() {
+  if (is_closed_ || (!forwarder_.is_drained() && env_.now.steady < close_by_)) return;
+  is_closed_ = true;
   links_.Stop();
   rollback_.OnCleanStop();
   store_.committer().RequestWriteBack();
@@ -132,7 +149,10 @@ void Node::SubmitOne(PendingRequest& pending, const HashedKey& key) {
   const auto route = Overloaded{
       [&](const OneOf<KeyRequest> auto& request) {
         if (RefuseUntilJoined(pending)) return;
-        if (env_.ReplicasOf(key).Has(env_.self) || request.options().local) {
+        const KeyOptions options = request.options();
+        if (options.needs > version_.in_force()) {
+          pending.Finish(*version_.Require(options.needs));
+        } else if (env_.ReplicasOf(key).Has(env_.self) || options.local) {
           coordinator_.Submit(pending, key);
         } else {
           forwarder_.Submit(pending, key);
@@ -183,6 +203,8 @@ void Node::OnBatch(ConnectionId id, PeerBatch batch) {
 }
 
 void Node::OnLinkUp(Member member) {
+  version_.RaiseIfAllAreReady();
+  forwarder_.OnLinkUp(member);
   expiry_.Update();
   anti_entropy_.OnLinkUp(member);
   watcher_.OnLinkUp(member);
@@ -202,6 +224,7 @@ void Node::OnCall(Member from, Caller caller, Call& call) {
       [&](const Boxed<KeyRange>& range) { scanner_.OnCall(caller, *range); },
       [&](const Subscribe& body) { watcher_.subscriptions().OnCall(from, caller, body); },
       [&](const Unsubscribe& body) { watcher_.subscriptions().OnCall(from, caller, body); },
+      [&](const StopForwarding& body) { forwarder_.OnCall(from, caller, body); },
       [&](const KeyChanged& body) { watcher_.OnCall(caller, body); },
       [&]<OneOf<KeyRequest> T>(const Boxed<T>& request) {
         forwarder_.OnForwarded(caller, *request);

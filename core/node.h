@@ -65,14 +65,16 @@ class Node : private Reporter,
   void Interrupt() { membership_.Interrupt(); }
   // The node has handed over its data, and the host should stop it.
   bool has_left() const { return env_.state.disk_history->has_left; }
-  // Ends the links and writes everything back. Requires that nothing is submitted after it.
+  // Finishes what members have forwarded to it, ends the links and writes everything back. Requires
+  // that nothing is submitted after it.
   void Stop();
   bool stopping() const { return stopping_; }
-  bool stopped() const { return stopping_ && store_.committer().idle(); }
+  bool stopped() const { return is_closed_ && store_.committer().idle(); }
   const std::optional<Error>& disk_fault() const { return store_.committer().fault(); }
 
   Status GetStatus() const { return report_.GetStatus(); }
   Gauges GetGauges() const { return report_.GetGauges(); }
+  const ClusterVersion& cluster_version() const { return version_; }
   const Layout& layout() const { return env_.layout(); }
   const Counters& counters() const { return env_.counters; }
 
@@ -80,9 +82,10 @@ class Node : private Reporter,
   void SubmitOne(PendingRequest& pending, const HashedKey& key);
   // Returns whether it has answered.
   bool RefuseUntilJoined(PendingRequest& pending) const;
+  void CloseIfDrained();
   Environment MakeEnvironment(NodeOptions options, NodeState state, Now now);
   Handshake::Identity identity() {
-    return {cluster_, directory_, rollback_, incarnations_, catch_up_};
+    return {cluster_, directory_, rollback_, incarnations_, catch_up_, version_};
   }
 
   // Reporter
@@ -127,6 +130,7 @@ class Node : private Reporter,
   PeerDirectory directory_;
   Connections connections_;
   Links links_;
+  ClusterVersion version_;
   Handshake handshake_;
   ExpiryClock expiry_;
   Quorums quorums_;
@@ -148,6 +152,8 @@ class Node : private Reporter,
 
   std::vector<HashedKey> keys_;  // Of the batch being submitted.
   bool stopping_ = false;
+  SteadyTime close_by_;  // While stopping.
+  bool is_closed_ = false;
 };
 
 }  // namespace kindred

@@ -24,6 +24,7 @@ Status StatusReport::GetStatus() const {
                 .tombstones = env.state.totals->tombstones,
                 .replicas = layout.copies(),
                 .layout = layout.number,
+                .cluster_version = version.in_force(),
                 .change = membership.GetChange()};
   for (const Member member : catch_up.behind()) {
     status.waiting_for.push_back(layout.members[member]);
@@ -32,6 +33,7 @@ Status StatusReport::GetStatus() const {
       .id = env.options.id,
       .address = env.options.address,
       .up = true,
+      .protocol_version = env.options.newest_protocol,
       .catching_up = !catch_up.behind().empty(),
       .has_unowned_keys = env.state.disk_history->unowned_keys != UnownedKeys::kNone,
       .clock_offset = Duration(0)};

@@ -17,6 +17,7 @@ struct StatusReport {
   const Store& store;
   const Links& links;
   const CatchUp& catch_up;
+  const ClusterVersion& version;
   const Quorums& quorums;
   const AntiEntropy& anti_entropy;
   const Cleanup& cleanup;

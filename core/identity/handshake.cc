@@ -67,7 +67,7 @@ void Handshake::OnGreeting(ConnectionId id, const ControlMessage* greeting) {
   } else if (dismissal != nullptr && dialled) {
     OnDismissal(id, *dismissal);
   } else if (request != nullptr && !dialled) {
-    connections_.SendLast(id, listener_.OnJoinRequest(*request));
+    OnJoinRequest(id, *request);
   } else {
     links_.End(id, "it did not greet");
   }
@@ -89,8 +89,14 @@ void Handshake::OnDismissal(ConnectionId id, const Dismissal& dismissal) {
   links_.End(id, "it does not know this node");
 }
 
+void Handshake::OnJoinRequest(ConnectionId id, const JoinRequest& request) {
+  const std::optional<Refusal> too_old =
+      identity_.version.Screen(request.id, connections_[id].offer);
+  connections_.SendLast(id, too_old ? *too_old : listener_.OnJoinRequest(request));
+}
+
 void Handshake::OnHello(ConnectionId id, const Hello& hello) {
-  std::optional<ControlMessage> objection = FindObjection(hello);
+  std::optional<ControlMessage> objection = FindObjection(hello, connections_[id].offer);
   // The sender's layout may have ended the connection, or the node.
   if (!connections_.IsOpen(id)) return;
   if (objection) {
@@ -110,8 +116,12 @@ void Handshake::OnHello(ConnectionId id, const Hello& hello) {
   Meet(member, id, hello);
 }
 
-std::optional<ControlMessage> Handshake::FindObjection(const Hello& hello) {
+std::optional<ControlMessage> Handshake::FindObjection(const Hello& hello, ProtocolVersion offer) {
   if (std::optional<Refusal> refusal = identity_.cluster.Screen(hello)) return refusal;
+  // A first node that was wiped has the version of a new lone node, which says nothing of its
+  // cluster.
+  const std::optional<Refusal> too_old = identity_.version.Screen(hello.from, offer);
+  if (too_old && !identity_.cluster.is_new()) return too_old;
   const Layout& layout = env_.layout();
   if (!listener_.AcceptsLayoutFrom(layout.Find(hello.from))) {
     return Refusal{env_.options.id + " is agreeing on a change of members"};
@@ -186,7 +196,8 @@ Heartbeat Handshake::MakeHeartbeat(Member to) const {
           .behind = identity_.catch_up.behind(),
           .remembered_run = meetings_[to].remembered_run,
           .change_progress = listener_.GetChangeProgress(),
-          .earlier_disks = env_.state.disk_history->earlier_disks};
+          .earlier_disks = env_.state.disk_history->earlier_disks,
+          .cluster_version = identity_.version.in_force()};
 }
 
 void Handshake::OnPosition(Member from, const CommitPosition& position) {
@@ -198,6 +209,7 @@ void Handshake::OnHeartbeat(Member from, const Heartbeat& heartbeat) {
   directory.RememberUnownedKeys(from, heartbeat.change_progress.unowned_keys);
   for (const uint64_t disk : heartbeat.earlier_disks) directory.RememberFormerDisk(from, disk);
   if (heartbeat.remembered_run == committer_.position().run) identity_.incarnations.OnVouched(from);
+  identity_.version.OnAnnounced(heartbeat.cluster_version);
   listener_.OnChangeProgress(from, heartbeat.change_progress);
   if (std::exchange(meetings_[from].has_heard_heartbeat, true)) return;
   VouchOnceStored(from);

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "core/identity/cluster_identity.h"
+#include "core/identity/cluster_version.h"
 #include "core/identity/peer_directory.h"
 #include "core/identity/rollback_detector.h"
 #include "core/peers/links.h"
@@ -49,6 +50,7 @@ class Handshake final : private Links::Greeter {
     RollbackDetector& rollback;
     Incarnations& incarnations;
     CatchUp& catch_up;
+    ClusterVersion& version;
   };
 
   Handshake(const Environment& env, Committer& committer, Connections& connections, Links& links,
@@ -86,9 +88,10 @@ class Handshake final : private Links::Greeter {
 
   void OnRefusal(ConnectionId id, const Refusal& refusal);
   void OnDismissal(ConnectionId id, const Dismissal& dismissal);
+  void OnJoinRequest(ConnectionId id, const JoinRequest& request);
   void OnHello(ConnectionId id, const Hello& hello);
   // Brings the layout up to the sender's, and gives what to say if that leaves no place for a link.
-  std::optional<ControlMessage> FindObjection(const Hello& hello);
+  std::optional<ControlMessage> FindObjection(const Hello& hello, ProtocolVersion offer);
   void TurnAway(ConnectionId id, ControlMessage objection);
   bool ShouldReplace(Member member, ConnectionId id, const Hello& hello) const;
   void Meet(Member member, ConnectionId id, const Hello& hello);

@@ -95,7 +95,10 @@ MemberSet LayoutInstaller::Replace(const ClusterView& cluster) {
   identity_.incarnations.OnLayoutChanged(stayed);
   identity_.catch_up.OnLayoutChanged(stayed);
   identity_.rollback.OnLayoutChanged(stayed, was_new ? env_.peers() - stayed : MemberSet());
-  if (was_new) identity_.cluster.Adopt(cluster);
+  if (was_new) {
+    identity_.cluster.Adopt(cluster);
+    identity_.version.OnClusterAdopted();
+  }
   // In a layout that it skipped, the node may have been counted on for writes that it lacks.
   if (was_new || has_skipped) identity_.catch_up.FallBehind();
 

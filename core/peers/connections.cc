@@ -35,10 +35,14 @@ void Connections::Send(ConnectionId id, std::vector<PeerMessage> messages) {
   Check(!connection.is_done, "nothing follows a connection's last message");
   Check(connection.batches_sent == 0 || connection.batches_received > 0,
         "only the greeting is sent before the other end has greeted");
+  const ProtocolVersion newest = env_.options.newest_protocol;
+  const ProtocolVersion version =
+      connection.batches_sent == 0 ? newest : std::min(newest, connection.offer);
   PeerBatch batch{.sequence = connection.batches_sent++,
                   .hlc = clocks_.TickHlc(),
                   .position = committer_.position(),
-                  .messages = std::move(messages)};
+                  .messages = std::move(messages),
+                  .protocol_version = version};
   if (std::ranges::any_of(batch.messages, CarriesKeyData)) {
     clocks_.TickVector();
     batch.vector = clocks_.vector();
@@ -67,7 +71,9 @@ Connections::Arrival Connections::OnBatch(ConnectionId id, const PeerBatch& batc
   if (connection.is_done || batch.sequence < connection.batches_received) return Arrival::kIgnored;
   if (batch.sequence > connection.batches_received++) return Arrival::kAfterGap;
   connection.last_heard = env_.now.steady;
-  return batch.sequence == 0 ? Arrival::kFirst : Arrival::kNext;
+  if (batch.sequence > 0) return Arrival::kNext;
+  connection.offer = batch.protocol_version;
+  return Arrival::kFirst;
 }
 
 }  // namespace kindred

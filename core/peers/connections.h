@@ -12,13 +12,16 @@
 namespace kindred {
 
 // The open connections to other nodes. It numbers the batches of each, so that a repeated one is
-// ignored and a lost one is noticed, and stamps them with this node's clocks and position.
+// ignored and a lost one is noticed, and stamps them with this node's clocks and position. The
+// first batch each way offers its sender's newest protocol version, and later ones use the lower
+// offer.
 class Connections {
  public:
   struct Connection {
     std::optional<Member> member;  // Known at once if this node dialled, else from its Hello.
     bool dialled = false;
     bool is_done = false;  // It has had its last message, and the other end is to close it.
+    ProtocolVersion offer = kOldestProtocol;  // The newest that the other end speaks.
     SteadyTime last_heard;
     uint64_t batches_sent = 0;
     uint64_t batches_received = 0;

@@ -31,12 +31,21 @@ Links::Links(const Environment& env, Connections& connections, NodeClocks& clock
       listener_(listener),
       links_(kMaxMembers) {}
 
+MemberSet Links::Speaking(ProtocolVersion version) const {
+  MemberSet speaking;
+  for (const Member member : up_) {
+    if (std::min(OfferOf(member), env_.options.newest_protocol) >= version) speaking.Add(member);
+  }
+  return speaking;
+}
+
 MemberStatus Links::StatusOf(Member member) const {
   const Link& link = links_[member];
   const bool up = up_.Has(member);
   return {.id = env_.layout().members[member],
           .address = (*env_.state.peer_histories)[member].address,
           .up = up,
+          .protocol_version = up ? OfferOf(member) : 0,
           .catching_up = !link.behind.empty(),
           .has_unowned_keys = link.change_progress.unowned_keys != UnownedKeys::kNone,
           .clock_offset = up ? link.clock_offset : std::nullopt,

@@ -71,6 +71,10 @@ class Links {
   const ChangeProgress& ChangeProgressOf(Member member) const {
     return links_[member].change_progress;
   }
+  // The newest protocol version that the member speaks. Requires it to be up.
+  ProtocolVersion OfferOf(Member member) const { return connections_[ConnectionOf(member)].offer; }
+  // The members that are up, and whose links speak that version.
+  MemberSet Speaking(ProtocolVersion version) const;
   // To follow the member's id in a sentence.
   std::string ExplainDown(Member member) const {
     return "is down (" + links_[member].why_down + ")";

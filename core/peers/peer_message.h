@@ -53,6 +53,8 @@ struct Unsubscribe {  // Answered by Done.
 struct KeyChanged {  // Answered by Done.
   std::string key;
 };
+struct StopForwarding {  // I am stopping. Answered by Done, once all you forwarded has its reply.
+};
 // A Proposal is a call, answered by Agreed once it is stored.
 // A KeyRange is a call, answered by Scanned.
 // Each KeyRequest is a call, answered by its Outcome or an Error.
@@ -97,10 +99,11 @@ template <typename T>
 using AnswerTo =
     std::conditional_t<sizeof(OutcomeOf<T>) <= sizeof(Error), OutcomeOf<T>, Boxed<OutcomeOf<T>>>;
 
-using Call = AnyOf<std::variant<StoreRecord, FetchRecord, CompareRoots, CompareLeaves, ListKeys,
-                                ConfirmDelete, ConfirmPurge, Boxed<KeyRange>, ReadExpiryClock,
-                                Subscribe, Unsubscribe, KeyChanged, Boxed<Proposal>>,
-                   EachAs<Boxed, KeyRequest>>;
+using Call =
+    AnyOf<std::variant<StoreRecord, FetchRecord, CompareRoots, CompareLeaves, ListKeys,
+                       ConfirmDelete, ConfirmPurge, Boxed<KeyRange>, ReadExpiryClock, Subscribe,
+                       Unsubscribe, KeyChanged, StopForwarding, Boxed<Proposal>>,
+          EachAs<Boxed, KeyRequest>>;
 using Answer = AnyOf<std::variant<Failure, Stored, Fetched, Digests, KeyList, Agreed, Error,
                                   Boxed<Scanned>, WallTime, Done>,
                      EachAs<AnswerTo, KeyRequest>>;

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "core/base/check.h"
+#include "core/peers/fan_out.h"
 
 namespace kindred {
 namespace {
@@ -67,7 +68,8 @@ void Forwarder::Submit(PendingRequest& pending, const HashedKey& key) {
   const Id id = forwards_.Add({.pending = &pending,
                                .partition = key.partition(),
                                .deadline = env_.now.steady + options.timeout + kAnswerAllowance});
-  if (!held_.empty() || (env_.is_starting() && !ChooseTarget(key.partition()))) {
+  if (!held_.empty() || !draining_.empty() ||
+      (env_.is_starting() && !ChooseTarget(key.partition()))) {
     held_.push_back(id);
   } else {
     Send(id);
@@ -75,7 +77,7 @@ void Forwarder::Submit(PendingRequest& pending, const HashedKey& key) {
 }
 
 std::optional<Member> Forwarder::ChooseTarget(Partition partition) const {
-  const MemberSet candidates = env_.layout().placement[partition] & links_.up();
+  const MemberSet candidates = env_.layout().placement[partition] & (links_.up() - stopping_);
   const Route& route = routes_[partition];
   if (route.under_way > 0 && candidates.Has(route.target)) return route.target;
   if (candidates.empty()) return std::nullopt;
@@ -98,7 +100,10 @@ void Forwarder::Send(Id id) {
   if (!forward.target) {
     const MemberSet replicas = env_.layout().placement[forward.partition];
     QuorumTracker tracker(replicas, CountAmong(KeyOptionsOf(request)->quorum, replicas.size()));
-    for (const Member member : replicas) tracker.MarkFailed(member, links_.ExplainDown(member));
+    for (const Member member : replicas) {
+      tracker.MarkFailed(member,
+                         links_.up().Has(member) ? "is stopping" : links_.ExplainDown(member));
+    }
     Finish(id, Error{ErrorCode::kUnavailable, tracker.Explain(env_.layout(), "")});
     return;
   }
@@ -106,10 +111,13 @@ void Forwarder::Send(Id id) {
   Route& route = routes_[forward.partition];
   route.target = *forward.target;
   ++route.under_way;
+  ++under_way_at_[route.target];
   links_.Send(route.target, ToCall(request), [this, id, &route](Member from, Answer& answer) {
     Check(route.under_way > 0, "each forwarded request is answered once");
     --route.under_way;
+    --under_way_at_[from];
     OnAnswer(id, from, answer);
+    if (!draining_.empty()) ReleaseDrained();
   });
 }
 
@@ -145,12 +153,34 @@ void Forwarder::Tick() {
                      target ? "timed out: the replica " +
                                   env_.layout().Describe(MemberSet::Of(*target)) +
                                   " did not answer in time; a write may still take effect"
-                            : "timed out: no replica has been reached since this node started"});
+                            : "timed out: no replica could take the request"});
   }
-  if (env_.is_starting() && links_.up() != env_.peers()) return;
+
+  if (!draining_.empty() || (env_.is_starting() && links_.up() != env_.peers())) return;
   for (const Id id : std::exchange(held_, {})) {
     if (forwards_.Find(id) != nullptr) Send(id);
   }
+}
+
+void Forwarder::Drain() {
+  constexpr ProtocolVersion kHasStopForwarding = 2;
+  FanOut(links_, links_.Speaking(kHasStopForwarding), StopForwarding{},
+         [this](const Answers& /*answers*/) { is_drained_ = true; });
+}
+
+void Forwarder::OnCall(Member from, Caller caller, const StopForwarding& /*call*/) {
+  stopping_.Add(from);
+  draining_.emplace_back(from, caller);
+  ReleaseDrained();
+}
+
+// The requests that were held meanwhile go on with the next tick.
+void Forwarder::ReleaseDrained() {
+  std::erase_if(draining_, [this](const std::pair<Member, Caller>& waiting) {
+    if (under_way_at_[waiting.first] > 0) return false;
+    links_.Respond(waiting.second, Done{});
+    return true;
+  });
 }
 
 void Forwarder::OnForwarded(Caller caller, Request request) {

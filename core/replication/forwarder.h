@@ -1,6 +1,8 @@
 #pragma once
 
+#include <array>
 #include <list>
+#include <utility>
 #include <vector>
 
 #include "core/replication/coordinator.h"
@@ -19,6 +21,13 @@ class Forwarder : private PendingRequest::Listener {
   // Requires a request that has KeyOptions, for `key`.
   void Submit(PendingRequest& pending, const HashedKey& key);
   void OnForwarded(Caller caller, Request request);
+
+  // A write whose link ends has an unknown outcome. So a node that is about to stop first asks the
+  // members to forward elsewhere, and waits until they have the replies to what they have sent.
+  void Drain();
+  bool is_drained() const { return is_drained_; }
+  void OnCall(Member from, Caller caller, const StopForwarding& call);
+  void OnLinkUp(Member member) { stopping_.Remove(member); }
 
   bool is_serving_forwarded() const { return !forwarded_.empty(); }
   bool idle() const { return forwards_.empty(); }
@@ -45,6 +54,8 @@ class Forwarder : private PendingRequest::Listener {
   };
 
   void Send(Id id);
+
+  void ReleaseDrained();
   std::optional<Member> ChooseTarget(Partition partition) const;
   void OnAnswer(Id id, Member from, Answer& answer);
   void Finish(Id id, Reply reply);
@@ -56,7 +67,13 @@ class Forwarder : private PendingRequest::Listener {
 
   Slab<Forward> forwards_;
   std::vector<Route> routes_;
-  std::vector<Id> held_;  // Until the links come up after a start.
+  // Requests wait here, in order, until the links come up after a start, and while a stopping
+  // member has earlier ones that they must not overtake.
+  std::vector<Id> held_;
+  std::array<size_t, kMaxMembers> under_way_at_{};
+  MemberSet stopping_;
+  std::vector<std::pair<Member, Caller>> draining_;  // Their StopForwarding has no answer yet.
+  bool is_drained_ = false;
   std::list<Forwarded> forwarded_;
 };
 

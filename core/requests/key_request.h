@@ -6,6 +6,7 @@
 #include <variant>
 
 #include "core/base/now.h"
+#include "core/base/protocol_version.h"
 #include "core/versions/record.h"
 
 // The requests that one replica of their key carries out. They are routed, forwarded and counted
@@ -30,6 +31,7 @@ struct KeyOptions {
   Duration timeout;
   bool is_write = false;
   bool local = false;  // It is for this node's own copy, whether or not the node is a replica.
+  ProtocolVersion needs = kOldestProtocol;  // It is refused until the cluster has this version.
 };
 
 // How a reader sees a key.

@@ -113,6 +113,7 @@ struct MemberStatus {
   std::string id;
   std::string address;
   bool up = false;
+  ProtocolVersion protocol_version = 0;  // The newest that it speaks; 0 while it is down.
   bool joining = false;
   bool leaving = false;  // Or being removed.
   bool catching_up = false;
@@ -137,6 +138,7 @@ struct Status {
   uint64_t tombstones = 0;
   size_t replicas = 0;
   uint64_t layout = 0;
+  ProtocolVersion cluster_version = kOldestProtocol;
   std::optional<ChangeStatus> change;
   std::vector<std::string> waiting_for;
   std::vector<MemberStatus> members;

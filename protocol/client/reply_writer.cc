@@ -211,6 +211,7 @@ struct FieldWriter {
     json.Member("tombstones").Number(status.tombstones);
     json.Member("replicas").Number(status.replicas);
     json.Member("layout").Number(status.layout);
+    json.Member("cluster_version").Number(status.cluster_version);
     if (status.change) WriteChange(*status.change);
     json.Member("waiting_for").Open("[");
     for (const std::string& id : status.waiting_for) json.Element().Text(id);
@@ -237,6 +238,7 @@ struct FieldWriter {
     if (member.joining) state = "joining";
     if (member.leaving) state = "leaving";
     json.Member("state").Text(state);
+    if (member.up) json.Member("protocol_version").Number(member.protocol_version);
     json.Member("catching_up").Flag(member.catching_up);
     if (member.clock_offset) json.Member("clock_offset_ms").Number(member.clock_offset->count());
     json.Member("clock_ahead").Flag(member.clock_ahead);

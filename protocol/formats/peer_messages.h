@@ -113,6 +113,8 @@ template <> struct Format<Unsubscribe> : FieldList<
 template <> struct Format<KeyChanged> : FieldList<
     &KeyChanged::key> {};
 
+template <> struct Format<StopForwarding> : FieldList<> {};
+
 template <> struct Format<Call> : Tags<
     Tag<0, StoreRecord>,
     Tag<1, FetchRecord>,
@@ -129,7 +131,8 @@ template <> struct Format<Call> : Tags<
     Tag<12, Subscribe>,
     Tag<13, Unsubscribe>,
     Tag<14, KeyChanged>,
-    Tag<15, Boxed<Proposal>>> {};
+    Tag<15, Boxed<Proposal>>,
+    Tag<16, StopForwarding, /*since=*/2>> {};
 
 // Answers.
 

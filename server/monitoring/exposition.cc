@@ -219,6 +219,8 @@ void ExposeMembership(const NodeReport& report, MetricsPage& page) {
   page.Gauge("kindred_settled", "1 if the node knows of no join, leave or catch-up.")
       .Sample(status.settled);
   page.Gauge("kindred_layout", "The number of the present layout.").Sample(status.layout);
+  page.Gauge("kindred_cluster_version", "The newest peer protocol that every member speaks.")
+      .Sample(status.cluster_version);
   page.Gauge("kindred_handover_backlog_partitions",
              "Copies of partitions that a change of members has yet to make.")
       .Sample(status.change ? status.change->total - status.change->done : 0);

@@ -5,6 +5,7 @@
 #include <iostream>
 #include <vector>
 
+#include "core/base/protocol_version.h"
 #include "protocol/text/json_text.h"
 #include "tools/cli/input.h"
 #include "tools/cli/progress.h"
@@ -30,6 +31,10 @@ std::string NotesOn(std::string_view member, std::string_view own_id) {
   std::string notes;
   if (Field(member, "id") == own_id) AddItem("this node", notes);
   if (IsSet(member, "catching_up")) AddItem("catching up", notes);
+  if (protocol::DecodeJsonCount(Field(member, "protocol_version")).value_or(kNewestProtocol) <
+      kNewestProtocol) {
+    AddItem("runs an older release", notes);
+  }
   if (IsSet(member, "clock_ahead")) {
     const std::string offset = Shown(Field(member, "clock_offset_ms"));
     AddItem("its clock is " + (offset.empty() ? "too far" : offset + " ms") + " ahead", notes);

@@ -7,6 +7,7 @@ import pytest
 
 from harness.quorum_load import QuorumLoad, expecting_change
 from harness.upgrading import REPLICAS, UpgradingCluster
+from harness.waiting import wait_until
 from harness.wire import encode
 
 PROBES_PER_NODE = 60
@@ -23,6 +24,10 @@ def routes_of_writes(cluster, prefix):
     return routes
 
 
+def cluster_versions(cluster):
+    return {cluster.nodes[node_id].status()["cluster_version"] for node_id in cluster.upgraded}
+
+
 def check_members_work_together(cluster, stage):
     """What must hold whichever of them have been upgraded. `stage` makes its keys new."""
     for (watcher_id, watcher), (writer_id, writer) in itertools.permutations(
@@ -33,6 +38,8 @@ def check_members_work_together(cluster, stage):
             writer.write(key, key)
 
     old, new = set(cluster.nodes) - cluster.upgraded, cluster.upgraded
+    if old:
+        assert cluster_versions(cluster) == {1}
     if old and new and len(cluster.nodes) > REPLICAS:
         routes = routes_of_writes(cluster, stage)
         assert routes & set(itertools.product(old, new)), "no old node forwarded to a new one"
@@ -74,6 +81,8 @@ def test_a_loaded_cluster_is_upgraded_a_node_at_a_time(kindred, release, rng, si
 
     cluster.await_settled()
     load.check_nothing_is_lost(REPLICAS)
+    wait_until(lambda: cluster_versions(cluster) == {2}, "the cluster version is 2")
+    assert "upgrade Kindred" in cluster.newcomer("n9", release.binary).refusal()
 
 
 def test_a_node_of_todays_build_joins_a_loaded_cluster_of_the_release(kindred, release, rng):
