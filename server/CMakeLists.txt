@@ -1,5 +1,9 @@
-# Files: the journal and the RocksDB database.
+# Files: the journal and the RocksDB database, and their salvage.
 add_library(kindred_storage STATIC
+  salvage/damaged_journal.cc
+  salvage/damaged_tables.cc
+  salvage/salvage.cc
+  salvage/salvaged_directory.cc
   storage/data_directory.cc
   storage/database.cc
   storage/database_inspection.cc

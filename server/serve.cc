@@ -73,10 +73,12 @@ Result<OpenedStorage> OpenStorage(const Config& config) {
   Result<OpenedStorage> opened = OpenDurableStorage(config.data_dir, config.node_id);
   if (!opened) return opened;
   if (opened->recovered.state.disk_history->has_left) {
-    return Error{ErrorCode::kMalformed,
-                 config.node_id +
-                     " has left its cluster and is not a member any more. To add it "
-                     "anew, start it with an empty data directory and --join"};
+    return Error{
+        ErrorCode::kMalformed,
+        config.node_id +
+            " has left its cluster and is not a member any more. To add it "
+            "anew, start it with an empty data directory and --join. If it was removed, keep this "
+            "directory: `kindred salvage --alone` gets at writes that reached no other node"};
   }
   const Layout& layout = *opened->recovered.state.layout;
   if (config.peer_listen || layout.everyone().size() <= 1) return opened;
@@ -147,9 +149,13 @@ int Serve(const Config& config) {
 
   std::atomic<int> exit_status = 1;
   PeerNetwork network;
-  NodeHost host(node_strand, ToNodeOptions(config, AddressOf(peers ? *peers : *clients)),
-                std::move(*storage), network, config.http_listen ? &metrics : nullptr, RandomSeed(),
-                [&](bool cleanly) {
+  NodeOptions options = ToNodeOptions(config, AddressOf(peers ? *peers : *clients));
+  if (storage->is_salvaged) {
+    spdlog::info("the data directory was salvaged; taking a new incarnation and catching up");
+    options.new_incarnation = true;
+  }
+  NodeHost host(node_strand, std::move(options), std::move(*storage), network,
+                config.http_listen ? &metrics : nullptr, RandomSeed(), [&](bool cleanly) {
                   exit_status = cleanly ? 0 : 1;
                   context.stop();
                 });

@@ -35,6 +35,7 @@ struct Arguments {
   ScanOptions scan;
   WatchOptions watch;
   ops::FileOptions file;
+  server::SalvageOptions salvage;
   std::string node_id;
   std::vector<std::string> node_ids;
   bool confirmed = false;
@@ -239,6 +240,17 @@ void AddFileCommands(CLI::App& app, Arguments& args) {
   add_load("import", "Load JSON Lines of keys and values", kImportExamples, ops::RunImport);
 }
 
+void AddSalvageCommand(CLI::App& app, Arguments& args) {
+  server::SalvageOptions& options = args.salvage;
+  CLI::App& salvage = *app.add_subcommand("salvage", "Copy what is intact of a damaged directory");
+  salvage.footer(kSalvageExamples);
+  AddOperand(salvage, "DIR", options.from, "The data directory of a stopped node");
+  AddOperand(salvage, "NEW_DIR", options.to, "The data directory to make");
+  AddOptional(salvage, "--node-id", "ID", options.node_id, "The node's id, if IDENTITY is lost");
+  salvage.add_flag("--alone", options.alone, "Make a lone node of it, to back its keys up");
+  salvage.callback([&args] { args.exit_status = ops::RunSalvage(args.salvage); });
+}
+
 void AddClusterCommands(CLI::App& app, Arguments& args) {
   CLI::App& cluster = *app.add_subcommand("cluster", "Retire or remove a member");
   cluster.require_subcommand(1)->footer(kClusterExamples);
@@ -301,6 +313,7 @@ int Run(int argc, char** argv) {
   AddNodeCommands(app, args);
   AddClusterCommands(app, args);
   AddFileCommands(app, args);
+  AddSalvageCommand(app, args);
   bench::AddBenchCommand(app, args.exit_status);
   AddCompletionCommand(app);
   app.footer(kExamples);  // Last, or the commands would inherit it.

@@ -38,13 +38,6 @@ std::optional<Header> ReadHeader(std::string_view bytes) {
   return header;
 }
 
-bool HasEntryAfter(std::string_view file, size_t offset) {
-  while ((offset = file.find(kMagic, offset + 1)) != std::string_view::npos) {
-    if (ReadHeader(file.substr(offset))) return true;
-  }
-  return false;
-}
-
 // Whether some sector's share of the bytes from `begin` to `end` was never written.
 bool HasBlankSector(std::string_view file, size_t begin, size_t end) {
   while (begin < end) {
@@ -57,10 +50,9 @@ bool HasBlankSector(std::string_view file, size_t begin, size_t end) {
   return false;
 }
 
-// A crash cuts the last entry short, or leaves some of its sectors blank.
+// A crash cuts an entry short, or leaves some of its sectors blank.
 JournalEntry::Kind Diagnose(std::string_view file, size_t offset, size_t size) {
-  const bool is_torn = !HasEntryAfter(file, offset) &&
-                       (offset + size > file.size() || HasBlankSector(file, offset, offset + size));
+  const bool is_torn = offset + size > file.size() || HasBlankSector(file, offset, offset + size);
   return is_torn ? JournalEntry::Kind::kTorn : JournalEntry::Kind::kDamaged;
 }
 
@@ -102,9 +94,29 @@ JournalEntry ReadJournalEntry(std::string_view file, size_t offset) {
   Decode(in, entry.commit);
   in.Bytes(1);
   if (!in.finished()) return {.kind = JournalEntry::Kind::kDamaged};
-  // Format 1 does not say, so all that came before may have been acknowledged as synced.
-  if (entry.format == 1) entry.synced = entry.commit.number - 1;
   return entry;
+}
+
+size_t FindJournalEntry(std::string_view file, size_t offset) {
+  offset = file.find(kMagic, offset);
+  while (offset != std::string_view::npos && !ReadHeader(file.substr(offset))) {
+    offset = file.find(kMagic, offset + 1);
+  }
+  return offset;
+}
+
+// A later entry counts even if it is torn too, as long as it begins with its two numbers.
+bool WasSynced(std::string_view file, size_t offset, CommitNumber latest_possible) {
+  while ((offset = FindJournalEntry(file, offset + 1)) != std::string_view::npos) {
+    const Header header = ReadHeader(file.substr(offset)).value_or(Header());
+    // Format 1 does not say, so everything before its entries may have been synced.
+    if (header.format == 1 || header.format > kDirectoryFormat) return true;
+    ByteReader in(file.substr(offset + kHeaderSize, header.size));
+    const CommitNumber synced = in.Number();
+    const CommitNumber number = in.Number();
+    if (number > 0 && synced >= std::min(latest_possible, number - 1)) return true;
+  }
+  return false;
 }
 
 std::string EncodeCheckpoint(const WriteBack& write_back, FormatVersion format) {

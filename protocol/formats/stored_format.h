@@ -25,8 +25,8 @@ void AppendJournalEntry(const Commit& commit, CommitNumber synced, std::string& 
 struct JournalEntry {
   enum class Kind : uint8_t {
     kWhole,
-    kTorn,     // What a crash in the middle of the last append leaves: never acknowledged.
-    kDamaged,  // Anything else. It may have been acknowledged.
+    kTorn,     // What a crash leaves of an entry that was not synced: see WasSynced.
+    kDamaged,  // What no crash leaves.
     kNewer,    // Intact, but in a format after kDirectoryFormat.
   };
 
@@ -40,6 +40,13 @@ struct JournalEntry {
 
 // Reads the entry at `offset` of a whole journal file.
 JournalEntry ReadJournalEntry(std::string_view file, size_t offset);
+
+// Where the first intact header from `offset` on is, or npos.
+size_t FindJournalEntry(std::string_view file, size_t offset);
+
+// Whether a later entry of the file shows that the bad one at `offset` had been synced, so that no
+// crash can have torn it. The bad one's commit number is at most `latest_possible`.
+bool WasSynced(std::string_view file, size_t offset, CommitNumber latest_possible);
 
 // Everything of a write-back but its records.
 //

@@ -26,6 +26,31 @@ namespace fs = std::filesystem;
 
 Error Refuse(std::string text) { return {ErrorCode::kInternal, std::move(text)}; }
 
+constexpr const char* kWithoutIdentity =
+    "; put that file back, or copy the data with `kindred salvage DIR NEW_DIR --node-id ID`";
+
+struct IdentityFile {
+  uint64_t format = 0;
+  std::string owner;  // Empty if the file is corrupt.
+};
+
+// Fails only for a newer format, whose other lines may mean anything.
+Result<IdentityFile> ParseIdentity(const std::string& text) {
+  std::istringstream lines(text);
+  std::string word;
+  IdentityFile identity;
+  if (!(lines >> word >> identity.format) || word != "format" || identity.format == 0) {
+    return IdentityFile();
+  }
+  if (identity.format > protocol::kDirectoryFormat) {
+    return NewerFormatError("its IDENTITY file says that it", identity.format);
+  }
+  if (!(lines >> word >> identity.owner) || word != "node") {
+    return IdentityFile();
+  }
+  return identity;
+}
+
 // Syncs each parent, or a crash could take the whole directory back.
 std::optional<Error> CreateDurably(rocksdb::Env& env, const fs::path& path) {
   std::error_code fault;
@@ -61,6 +86,19 @@ DataDirectory::DataDirectory(rocksdb::Env& env, fs::path path, std::string node_
 
 DataDirectory::~DataDirectory() { close(lock_); }
 
+Result<std::unique_ptr<DataDirectory>> DataDirectory::LockExisting(rocksdb::Env& env, fs::path path,
+                                                                   std::string node_id) {
+  const int lock = open(path.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+  if (lock < 0) return Refuse("it cannot be opened: " + std::generic_category().message(errno));
+  std::unique_ptr<DataDirectory> directory(
+      new DataDirectory(env, std::move(path), std::move(node_id), lock));
+  if (flock(lock, LOCK_EX | LOCK_NB) == 0) return directory;
+  if (errno != EWOULDBLOCK) {
+    return Refuse("it cannot be locked: " + std::generic_category().message(errno));
+  }
+  return Error{ErrorCode::kUnavailable, "it is in use by another process; stop that one"};
+}
+
 Result<std::unique_ptr<DataDirectory>> DataDirectory::Lock(rocksdb::Env& env, fs::path path,
                                                            std::string node_id) {
   std::error_code fault;
@@ -69,17 +107,40 @@ Result<std::unique_ptr<DataDirectory>> DataDirectory::Lock(rocksdb::Env& env, fs
     if (auto error = CreateDurably(env, path)) return *std::move(error);
     fs::permissions(path, fs::perms::owner_all, fault);
   }
-  const int lock = open(path.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-  if (lock < 0) return Refuse("it cannot be opened: " + std::generic_category().message(errno));
-  std::unique_ptr<DataDirectory> directory(
-      new DataDirectory(env, std::move(path), std::move(node_id), lock));
-  if (flock(lock, LOCK_EX | LOCK_NB) != 0) {
-    return Refuse(errno == EWOULDBLOCK
-                      ? "it is in use by another process; stop that one, or pass another --data-dir"
-                      : "it cannot be locked: " + std::generic_category().message(errno));
+  auto directory = LockExisting(env, std::move(path), std::move(node_id));
+  if (!directory && directory.error().code == ErrorCode::kUnavailable) {
+    return Refuse(directory.error().text + ", or pass another --data-dir");
   }
-  if (auto error = directory->CheckIdentity()) return *std::move(error);
+  if (!directory) return directory;
+  if (auto error = (*directory)->CheckIdentity()) return *std::move(error);
+  (*directory)->is_salvaged_ = !env.FileExists((*directory)->salvaged_path()).IsNotFound();
   return directory;
+}
+
+Result<std::unique_ptr<DataDirectory>> DataDirectory::LockForSalvage(
+    rocksdb::Env& env, fs::path path, const std::optional<std::string>& node_id) {
+  auto locked = LockExisting(env, std::move(path), node_id.value_or(""));
+  if (!locked) return locked;
+  DataDirectory& directory = **locked;
+  const Result<bool> holds_data = directory.HoldsData();
+  if (!holds_data) return holds_data.error();
+  if (!*holds_data) return Refuse("it has no table and no journal entry; is it a data directory?");
+
+  std::string text;
+  const rocksdb::Status status = rocksdb::ReadFileToString(&env, directory.identity_path(), &text);
+  if (!status.ok() && !IsBadSector(status) &&
+      !env.FileExists(directory.identity_path()).IsNotFound()) {
+    return ToError(status);
+  }
+  const Result<IdentityFile> identity = ParseIdentity(text);
+  if (!identity) return identity.error();
+  if (identity->owner.empty() && !node_id) {
+    return Refuse("its IDENTITY file is missing or corrupt; pass the node's --node-id");
+  }
+  if (!node_id) directory.node_id_ = identity->owner;
+  if (identity->owner.empty() || identity->owner == directory.node_id_) return locked;
+  return Refuse("its IDENTITY file says that it belongs to node " +
+                protocol::JsonString(identity->owner) + "; leave --node-id out");
 }
 
 // What an interrupted set-up leaves behind does not count.
@@ -98,26 +159,25 @@ Result<bool> DataDirectory::HoldsData() const {
 std::optional<Error> DataDirectory::CheckIdentity() {
   std::error_code fault;
   if (!fs::exists(identity_path(), fault) && !fault) {
+    if (fs::exists(salvaged_path(), fault)) {
+      return Refuse(
+          "it has no IDENTITY file, and looks like the unfinished work of `kindred salvage`; "
+          "salvage the damaged directory again, into a new one");
+    }
     is_new_ = true;
     const Result<bool> holds_data = HoldsData();
     if (!holds_data) return holds_data.error();
     if (!*holds_data) return std::nullopt;
-    return Refuse("it holds data but no IDENTITY file; restore that, or pass another --data-dir");
+    return Refuse(std::string("it holds data but no IDENTITY file") + kWithoutIdentity);
   }
   std::string text;
   if (auto error = ErrorIn(rocksdb::ReadFileToString(&env_, identity_path(), &text))) return error;
 
-  std::istringstream lines(text);
-  std::string word;
-  uint64_t format = 0;
-  std::string owner;
-  if (lines >> word >> format && word == "format" && format > protocol::kDirectoryFormat) {
-    return NewerFormatError("its IDENTITY file says that it", format);
-  }
-  if (word != "format" || format == 0 || !(lines >> word >> owner) || word != "node") {
-    return Refuse("its IDENTITY file is corrupt; it should hold \"format N\" and \"node ID\"");
-  }
-  format_ = format;
+  const Result<IdentityFile> identity = ParseIdentity(text);
+  if (!identity) return identity.error();
+  const std::string& owner = identity->owner;
+  if (owner.empty()) return Refuse(std::string("its IDENTITY file is corrupt") + kWithoutIdentity);
+  format_ = identity->format;
   if (owner == node_id_) return std::nullopt;
   return Refuse("its IDENTITY file says that it belongs to node " + protocol::JsonString(owner) +
                 ", not to " + protocol::JsonString(node_id_) +
@@ -126,8 +186,8 @@ std::optional<Error> DataDirectory::CheckIdentity() {
 
 // A folder that others use too, such as /tmp or a home, must keep its mode.
 bool DataDirectory::IsShared() const {
-  const std::set<fs::path> ours{identity_path(), journal_path(), database_path(), scratch_path(),
-                                path_ / "lost+found"};
+  const std::set<fs::path> ours{identity_path(), journal_path(),  database_path(),
+                                scratch_path(),  salvaged_path(), path_ / "lost+found"};
   const auto is_foreign = [&ours](const fs::path& file) { return !ours.contains(file); };
   std::error_code fault;
   const bool is_sticky =
@@ -145,7 +205,7 @@ void DataDirectory::MakePrivate() const {
     if (failure) fault = failure;
   };
   if (!IsShared()) set_mode(path_, fs::perms::owner_all);
-  std::vector<fs::path> files{identity_path(), scratch_path()};
+  std::vector<fs::path> files{identity_path(), scratch_path(), salvaged_path()};
   for (const std::string& folder : {journal_path(), database_path()}) {
     set_mode(folder, fs::perms::owner_all);
     std::ranges::move(FilesIn(folder, fault), std::back_inserter(files));
@@ -173,6 +233,18 @@ std::optional<Error> DataDirectory::Claim() {
   if (status.ok()) status = SyncDirectory(env_, path_);
   if (status.ok()) format_ = protocol::kDirectoryFormat;
   return ErrorIn(status);
+}
+
+std::optional<Error> DataDirectory::MarkSalvaged() {
+  rocksdb::Status status = WriteStringToFile(&env_, "", salvaged_path(), /*should_sync=*/true);
+  if (status.ok()) status = SyncDirectory(env_, path_);
+  return ErrorIn(status);
+}
+
+// A mark that stays or comes back only makes the node catch up once more.
+void DataDirectory::ClearSalvaged() {
+  is_salvaged_ = false;
+  env_.DeleteFile(salvaged_path()).PermitUncheckedError();
 }
 
 std::optional<Error> DataDirectory::Migrate() {

@@ -19,10 +19,14 @@ class DataDirectory {
   // Creates the directory if it is missing, and changes nothing in it.
   static Result<std::unique_ptr<DataDirectory>> Lock(rocksdb::Env& env, std::filesystem::path path,
                                                      std::string node_id);
+  // For reading a damaged one, which is never created. `node_id` stands in for a lost IDENTITY.
+  static Result<std::unique_ptr<DataDirectory>> LockForSalvage(
+      rocksdb::Env& env, std::filesystem::path path, const std::optional<std::string>& node_id);
   DataDirectory(const DataDirectory&) = delete;
   DataDirectory& operator=(const DataDirectory&) = delete;
   ~DataDirectory();
 
+  const std::string& node_id() const { return node_id_; }
   bool is_new() const { return is_new_; }
   // Closes it and what it holds to all but the owner, and warns if it cannot. The process's umask
   // does the same for later files.
@@ -33,6 +37,12 @@ class DataDirectory {
   // written in today's format, or an earlier release would take that for damage. Thread-safe.
   std::optional<Error> Migrate();
 
+  // A salvaged directory may lack writes that the node acknowledged. It is marked until the node
+  // has durably taken that into account.
+  bool is_salvaged() const { return is_salvaged_; }
+  std::optional<Error> MarkSalvaged();
+  void ClearSalvaged();
+
   std::string journal_path() const { return path_ / "journal"; }
   std::string database_path() const { return path_ / "db"; }
   std::string scratch_path() const { return path_ / "scratch"; }
@@ -40,7 +50,12 @@ class DataDirectory {
  private:
   DataDirectory(rocksdb::Env& env, std::filesystem::path path, std::string node_id, int lock);
 
+  static Result<std::unique_ptr<DataDirectory>> LockExisting(rocksdb::Env& env,
+                                                             std::filesystem::path path,
+                                                             std::string node_id);
+
   std::string identity_path() const { return path_ / "IDENTITY"; }
+  std::string salvaged_path() const { return path_ / "SALVAGED"; }
   std::optional<Error> CheckIdentity();
   Result<bool> HoldsData() const;
   bool IsShared() const;
@@ -50,6 +65,7 @@ class DataDirectory {
   std::string node_id_;
   int lock_;
   bool is_new_ = false;
+  bool is_salvaged_ = false;
   std::atomic<uint64_t> format_ = 0;  // What the IDENTITY file durably says.
   std::mutex migrating_;
 };

@@ -17,8 +17,6 @@
 namespace kindred::server {
 namespace {
 
-constexpr char kIndexPrefix = 'i';
-constexpr char kRecordPrefix = 'k';
 // When a filter errs, a load reads on to the next key. The spacer fills a block, so that the next
 // key after a table's last record is not the checkpoint, which is half a megabyte.
 constexpr std::string_view kSpacerKey = "l";

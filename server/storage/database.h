@@ -15,6 +15,8 @@
 
 namespace kindred::server {
 
+inline constexpr char kIndexPrefix = 'i';
+inline constexpr char kRecordPrefix = 'k';
 inline constexpr std::string_view kCheckpointKey = "m";
 
 // The RocksDB database of a data directory:

@@ -2,7 +2,9 @@
 
 #include <rocksdb/db.h>
 #include <rocksdb/sst_file_reader.h>
+#include <rocksdb/version.h>
 
+#include <array>
 #include <memory>
 #include <set>
 #include <utility>
@@ -21,10 +23,7 @@ Result<Recovered> ReadCheckpoint(rocksdb::DB& db) {
   const rocksdb::Status status = db.Get({}, kCheckpointKey, &checkpoint);
   if (status.IsNotFound()) return Recovered();
   if (!status.ok()) return ToError(status);
-  if (const auto format = protocol::FormatOfCheckpoint(checkpoint);
-      format > protocol::kDirectoryFormat) {
-    return NewerFormatError("the checkpoint in " + db.GetName(), format);
-  }
+  if (auto error = NewerCheckpointIn(checkpoint, db.GetName())) return *std::move(error);
   std::optional<Recovered> recovered = protocol::DecodeCheckpoint(checkpoint);
   if (!recovered) return DamageError("the checkpoint in " + db.GetName() + " is corrupt");
   const StoreTotals& progress = *recovered->state.totals;
@@ -45,13 +44,6 @@ Result<CommitNumber> LastCommitIn(const std::string& table_path, const rocksdb::
   }
   if (status.IsIOError()) return ToError(status);
   return checkpoint ? checkpoint->last_commit : 0;
-}
-
-Result<std::vector<std::string>> TablesIn(rocksdb::Env& env, const std::string& path) {
-  std::vector<std::string> names;
-  if (auto error = ErrorIn(env.GetChildren(path, &names))) return *std::move(error);
-  std::erase_if(names, [](const std::string& name) { return !name.ends_with(".sst"); });
-  return names;
 }
 
 std::optional<Error> FindUnlistedTable(rocksdb::DB& db, Inspection& inspection) {
@@ -87,12 +79,82 @@ Error ExplainCorruption(rocksdb::Env& env, const std::string& path, const rocksd
   return DamageError(text);
 }
 
+Error NewerRocksDbError(const std::string& what) {
+  return {
+      ErrorCode::kInternal,
+      what + ", which is newer than RocksDB " + rocksdb::GetRocksVersionAsString(false) +
+          " of this build reads. Nothing is damaged: use the build of Kindred that wrote it, or "
+          "a later one"};
+}
+
+// From format 6 on, a table's footer has a mark after its first byte. A table of format 5 whose
+// number was damaged lacks the mark.
+std::optional<uint32_t> MarkedTableFormat(rocksdb::Env& env, const std::string& path) {
+  constexpr size_t kFooterSize = 53;
+  constexpr size_t kFormatOffset = 41;
+  constexpr std::string_view kMark{"\x3e\x00\x7a\x00", 4};
+  uint64_t size = 0;
+  std::unique_ptr<rocksdb::RandomAccessFile> file;
+  std::array<char, kFooterSize> buffer{};
+  rocksdb::Slice footer;
+  if (!env.GetFileSize(path, &size).ok() || size < kFooterSize ||
+      !env.NewRandomAccessFile(path, &file, {}).ok() ||
+      !file->Read(size - kFooterSize, kFooterSize, &footer, buffer.data()).ok() ||
+      footer.size() != kFooterSize || !footer.ToStringView().substr(1).starts_with(kMark)) {
+    return std::nullopt;
+  }
+  uint32_t format = 0;  // Little-endian.
+  for (size_t i = sizeof(format); i-- > 0;) {
+    format = format << 8 | static_cast<unsigned char>(footer[kFormatOffset + i]);
+  }
+  return format;
+}
+
 }  // namespace
 
+Result<std::vector<std::string>> TablesIn(rocksdb::Env& env, const std::string& path) {
+  std::vector<std::string> names;
+  if (auto error = ErrorIn(env.GetChildren(path, &names))) return *std::move(error);
+  std::erase_if(names, [](const std::string& name) { return !name.ends_with(".sst"); });
+  return names;
+}
+
+// Every table is looked at, since RocksDB opens most of them only when a read needs them.
+std::optional<Error> FindNewerTable(rocksdb::Env& env, const std::string& path) {
+  const Result<std::vector<std::string>> names = TablesIn(env, path);
+  for (const std::string& name : names ? *names : std::vector<std::string>()) {
+    const std::string table = path + "/" + name;
+    const uint32_t format = MarkedTableFormat(env, table).value_or(kTableFormat);
+    if (format <= kTableFormat) continue;
+    const std::string outcome = rocksdb::SstFileReader(DatabaseOptions(env)).Open(table).ToString();
+    if (outcome.find("unsupported format_version") == std::string::npos) continue;
+    return NewerRocksDbError(table + " has table format " + std::to_string(format));
+  }
+  return std::nullopt;
+}
+
+// RocksDB calls these corruption too, but it finds them only in a record whose checksum is right.
+std::optional<Error> NewerManifestIn(const rocksdb::Status& status, const std::string& path) {
+  const std::string text = status.ToString();
+  for (const char* sign : {"unknown tag", "custom field not supported", "unknown record type"}) {
+    if (text.find(sign) == std::string::npos) continue;
+    return NewerRocksDbError("the manifest in " + path + " has a kind of record (" + sign + ")");
+  }
+  return std::nullopt;
+}
+
+std::optional<Error> NewerCheckpointIn(std::string_view bytes, const std::string& path) {
+  const protocol::FormatVersion format = protocol::FormatOfCheckpoint(bytes);
+  if (format <= protocol::kDirectoryFormat) return std::nullopt;
+  return NewerFormatError("the checkpoint in " + path, format);
+}
+
 Result<Inspection> InspectDatabase(rocksdb::Env& env, const std::string& path) {
+  if (auto error = FindNewerTable(env, path)) return *std::move(error);
   rocksdb::DB* opened = nullptr;
   rocksdb::Status status = rocksdb::DB::OpenForReadOnly(DatabaseOptions(env), path, &opened);
   const std::unique_ptr<rocksdb::DB> db(opened);
+  if (auto error = NewerManifestIn(status, path)) return *std::move(error);
   if (status.IsPathNotFound()) return DamageError(status.ToString());
   if (status.IsCorruption()) return ExplainCorruption(env, path, status);
   std::string current;

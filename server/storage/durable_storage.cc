@@ -44,6 +44,8 @@ class DurableStorage final : public Storage {
   std::optional<Error> Append(const Commit& commit) override {
     if (auto error = directory_->Migrate()) return error;
     if (auto error = journal_.Append(commit)) return error;
+    // A node's first synced commit has its new incarnation, and says that it is behind.
+    if (directory_->is_salvaged() && commit.sync) directory_->ClearSalvaged();
     recent_.Add(commit);
     const std::scoped_lock lock(mutex_);
     index_changes_.insert(index_changes_.end(), commit.index.begin(), commit.index.end());
@@ -136,10 +138,11 @@ Result<OpenedStorage> OpenDurableStorage(const std::filesystem::path& path,
   if (env == nullptr) env = rocksdb::Env::Default();
   auto directory = DataDirectory::Lock(*env, path, node_id);
   if (!directory) return refuse(directory.error());
+  const bool is_salvaged = (*directory)->is_salvaged();
   auto storage = std::make_unique<DurableStorage>(*env, std::move(*directory), journal_file_size);
   Result<Recovered> recovered = storage->Open();
   if (!recovered) return refuse(recovered.error());
-  return OpenedStorage{std::move(storage), std::move(*recovered)};
+  return OpenedStorage{std::move(storage), std::move(*recovered), is_salvaged};
 }
 
 }  // namespace kindred::server

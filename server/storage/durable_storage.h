@@ -16,6 +16,7 @@ namespace kindred::server {
 struct OpenedStorage {
   std::unique_ptr<Storage> storage;
   Recovered recovered;
+  bool is_salvaged = false;  // The node must then start as it does with --new-incarnation.
 };
 
 // Opens a data directory, or sets up a new one. If it refuses, it has changed nothing there.

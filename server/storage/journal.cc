@@ -36,68 +36,106 @@ rocksdb::Status ReadWhole(rocksdb::Env& env, const std::string& path, std::strin
   return status;
 }
 
-}  // namespace
-
-std::string Journal::PathOf(uint64_t number) const {
-  return fmt::format("{}/{:08}{}", path_, number, kExtension);
+// Nothing if the file has only its preallocation from `offset` on.
+std::optional<std::string> DescribeTail(const std::string& path, std::string_view content,
+                                        size_t offset) {
+  if (content.find_first_not_of('\0', offset) == std::string_view::npos) return std::nullopt;
+  std::string text = fmt::format("{} bytes from byte {} of {}",
+                                 content.find_last_not_of('\0') + 1 - offset, offset, path);
+  size_t commits = 0;
+  size_t records = 0;
+  while ((offset = protocol::FindJournalEntry(content, offset + 1)) != std::string_view::npos) {
+    const JournalEntry entry = protocol::ReadJournalEntry(content, offset);
+    if (entry.kind != JournalEntry::Kind::kWhole) continue;
+    ++commits;
+    records += entry.commit.records.size();
+  }
+  if (commits == 0) return text;
+  return text + fmt::format(" (whole commits after the torn one: {}; changes of keys in those: {})",
+                            commits, records);
 }
 
-std::optional<Error> Journal::FindFiles() {
+}  // namespace
+
+std::string JournalFilePath(const std::string& folder, uint64_t number) {
+  return fmt::format("{}/{:08}{}", folder, number, kExtension);
+}
+
+Result<std::vector<uint64_t>> JournalFilesIn(rocksdb::Env& env, const std::string& folder) {
   std::vector<std::string> names;
-  if (auto error = ErrorIn(env_.GetChildren(path_, &names))) return error;
+  if (auto error = ErrorIn(env.GetChildren(folder, &names))) return *std::move(error);
+  std::vector<uint64_t> numbers;
   for (const std::string_view name : names) {
     uint64_t number = 0;
     const auto [end, fault] = std::from_chars(name.begin(), name.end(), number);
     if (fault == std::errc() && std::string_view(end, name.end()) == kExtension) {
-      files_.push_back({number});
-      last_number_ = std::max(last_number_, number);
+      numbers.push_back(number);
     }
   }
-  std::ranges::sort(files_, {}, &File::number);
-  return std::nullopt;
+  std::ranges::sort(numbers);
+  return numbers;
 }
 
 // An append that failed, or that a crash tore, is repeated under the same number in the next file.
-// So a bad entry is harmless exactly when the numbers go on without a gap, or when it is the torn
-// end of the whole journal.
+// So a bad entry is harmless when the numbers go on without a gap. It is also harmless when it is
+// torn, ends the journal and was never synced. The entries after it in its file were not synced
+// either, and are dropped with it: a disk writes unsynced pages in any order.
 std::optional<Error> Journal::Read(CommitNumber after, const std::function<void(Commit)>& replay) {
-  if (auto error = FindFiles()) return error;
-  CommitNumber last = after;
-  std::optional<std::string> damage;
+  const Result<std::vector<uint64_t>> numbers = JournalFilesIn(env_, path_);
+  if (!numbers) return numbers.error();
+  last_commit_ = after;
   std::string content;
-  for (File& file : files_) {
-    const std::string path = PathOf(file.number);
-    if (auto error = ErrorIn(ReadWhole(env_, path, content))) return error;
-    for (size_t offset = 0; offset < content.size();) {
-      JournalEntry entry = protocol::ReadJournalEntry(content, offset);
-      if (entry.kind == JournalEntry::Kind::kNewer) {
-        return NewerFormatError(fmt::format("the entry at byte {} of {}", offset, path),
-                                entry.format);
-      }
-      if (entry.kind == JournalEntry::Kind::kDamaged && !damage) {
-        damage = fmt::format("{} is damaged at byte {}", path, offset);
-      }
-      if (entry.kind != JournalEntry::Kind::kWhole) break;
-      offset += entry.size;
-      const CommitNumber number = entry.commit.number;
-      if (number > last + 1) {
-        return Corrupt(damage.value_or(
-            fmt::format("commits {} to {} are missing before {}", last + 1, number - 1, path)));
-      }
-      if (number == last + 1) {
-        replay(std::move(entry.commit));
-        last = number;
-      }
-      damage.reset();
-    }
-    file.last_commit = last;
+  for (const uint64_t number : *numbers) {
+    if (auto error = ErrorIn(ReadWhole(env_, PathOf(number), content))) return error;
+    if (auto error = ReadFile(PathOf(number), content, replay)) return error;
+    files_.push_back({number, last_commit_});
+    last_number_ = number;
   }
-  last_commit_ = last;
-  return damage ? std::optional(Corrupt(*damage)) : std::nullopt;
+  return damage_ ? std::optional(Corrupt(*damage_)) : std::nullopt;
+}
+
+std::optional<Error> Journal::ReadFile(const std::string& path, std::string_view content,
+                                       const std::function<void(Commit)>& replay) {
+  CommitNumber next = last_commit_ + 1;
+  for (size_t offset = 0; offset < content.size();) {
+    JournalEntry entry = protocol::ReadJournalEntry(content, offset);
+    if (entry.kind == JournalEntry::Kind::kNewer) {
+      return NewerFormatError(fmt::format("the entry at byte {} of {}", offset, path),
+                              entry.format);
+    }
+    if (entry.kind == JournalEntry::Kind::kTorn && !protocol::WasSynced(content, offset, next)) {
+      if (auto tail = DescribeTail(path, content, offset)) dropped_ = std::move(tail);
+      break;
+    }
+    if (entry.kind != JournalEntry::Kind::kWhole) {
+      if (!damage_) damage_ = fmt::format("{} is damaged at byte {}", path, offset);
+      break;
+    }
+    offset += entry.size;
+    const CommitNumber number = entry.commit.number;
+    if (number > last_commit_ + 1) {
+      return Corrupt(damage_.value_or(fmt::format("commits {} to {} are missing before {}",
+                                                  last_commit_ + 1, number - 1, path)));
+    }
+    if (number == last_commit_ + 1) {
+      replay(std::move(entry.commit));
+      last_commit_ = number;
+    }
+    next = number + 1;
+    damage_.reset();
+    dropped_.reset();
+  }
+  return std::nullopt;
 }
 
 std::optional<Error> Journal::Start() {
   const std::scoped_lock lock(mutex_);
+  if (dropped_) {
+    spdlog::warn(
+        "dropping the journal's torn end, after commit {}: {}. Nothing shows that it had been "
+        "synced",
+        last_commit_, *dropped_);
+  }
   // A killed process may have left commits that only the page cache has, and they will be shown.
   for (const File& file : files_) {
     std::unique_ptr<rocksdb::WritableFile> old;

@@ -8,10 +8,16 @@
 #include <mutex>
 #include <optional>
 #include <string>
+#include <string_view>
+#include <vector>
 
 #include "core/store/disk.h"
 
 namespace kindred::server {
+
+std::string JournalFilePath(const std::string& folder, uint64_t number);
+// The numbers of the journal's files, in order.
+Result<std::vector<uint64_t>> JournalFilesIn(rocksdb::Env& env, const std::string& folder);
 
 // The commits that the database may not have yet, in a row of files that are written in order.
 //
@@ -26,11 +32,11 @@ class Journal {
       : env_(env), path_(std::move(path)), file_size_(file_size) {}
 
   // Gives each commit after `after` to `replay`, in order. Changes nothing. Fails if a commit that
-  // may have been acknowledged is damaged or missing.
+  // had been synced is damaged or missing.
   std::optional<Error> Read(CommitNumber after, const std::function<void(Commit)>& replay);
   bool has_files() const { return !files_.empty(); }
 
-  // Prepares for appending, after Read.
+  // Prepares for appending, after Read. Logs the torn end that Read dropped, if any.
   std::optional<Error> Start();
   std::optional<Error> Append(const Commit& commit);
   // Makes every appended commit durable, whether or not it asked to be.
@@ -45,8 +51,9 @@ class Journal {
     CommitNumber last_commit = 0;
   };
 
-  std::string PathOf(uint64_t number) const;
-  std::optional<Error> FindFiles();
+  std::string PathOf(uint64_t number) const { return JournalFilePath(path_, number); }
+  std::optional<Error> ReadFile(const std::string& path, std::string_view content,
+                                const std::function<void(Commit)>& replay);
   void NoteSynced();
   rocksdb::Status StartFile();
   rocksdb::Status Write(std::string_view bytes);
@@ -54,6 +61,10 @@ class Journal {
   rocksdb::Env& env_;
   std::string path_;
   size_t file_size_;
+
+  // What Read has found since the last whole entry.
+  std::optional<std::string> damage_;
+  std::optional<std::string> dropped_;
 
   std::mutex mutex_;
   std::deque<File> files_;

@@ -2,20 +2,24 @@
 
 #include <rocksdb/status.h>
 
+#include <cerrno>
 #include <optional>
 #include <string>
+#include <system_error>
 
 #include "core/base/result.h"
 #include "protocol/formats/stored_format.h"
 
 namespace kindred::server {
 
-// `what` names the file that has lost data.
+// `what` names the file that has lost data. An empty directory, a copy or a backup is no remedy:
+// each lacks the writes that only this node has.
 inline Error DamageError(const std::string& what) {
-  return {ErrorCode::kInternal,
-          what +
-              ". In a cluster, move the data directory aside and start the node with an empty one: "
-              "it copies its data from the others. Otherwise put back a copy, or restore a backup"};
+  return {
+      ErrorCode::kInternal,
+      what +
+          ". Keep the data directory, which may have the only copy of some writes. With the node "
+          "stopped, `kindred salvage DIR NEW_DIR` copies all that is intact and says what is lost"};
 }
 
 // `what` is a part of the directory, and `format` the format that it says it has.
@@ -29,6 +33,11 @@ inline Error NewerFormatError(const std::string& what, uint64_t format) {
 inline Error ToError(const rocksdb::Status& status) {
   if (status.IsCorruption()) return DamageError(status.ToString());
   return {ErrorCode::kInternal, status.ToString()};
+}
+
+// Whether the disk itself failed to read, as opposed to a permission or a limit.
+inline bool IsBadSector(const rocksdb::Status& status) {
+  return status.IsIOError() && status.ToString().ends_with(std::generic_category().message(EIO));
 }
 
 inline std::optional<Error> ErrorIn(const rocksdb::Status& status) {

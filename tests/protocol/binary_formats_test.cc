@@ -376,14 +376,28 @@ TEST(JournalEntryTest, EveryFlippedBitIsDamage) {
   }
 }
 
-TEST(JournalEntryTest, BlankSectorIsTornOnlyInTheLastEntry) {
+TEST(JournalEntryTest, BlankSectorIsTorn) {
   const std::string entry = SomeEntry(2000);
   for (size_t sector = 0; sector < entry.size(); sector += 512) {
     std::string file = entry;
     std::fill_n(&file[sector], std::min<size_t>(512, file.size() - sector), '\0');
     EXPECT_EQ(ReadJournalEntry(file, 0).kind, Kind::kTorn);
-    EXPECT_EQ(ReadJournalEntry(file + entry, 0).kind, Kind::kDamaged);
   }
+}
+
+TEST(JournalEntryTest, BadEntryWasSyncedOnlyIfALaterOneSaysSo) {
+  const auto later = [](CommitNumber number, CommitNumber synced, FormatVersion format = 2) {
+    std::string entry;
+    AppendJournalEntry({.number = number}, synced, entry, format);
+    return entry;
+  };
+  const std::string bad(512, '\0');  // Commit 5.
+  EXPECT_FALSE(WasSynced(bad, 0, 5));
+  EXPECT_FALSE(WasSynced(bad + later(6, 4) + later(7, 4), 0, 5));
+  EXPECT_TRUE(WasSynced(bad + later(6, 4) + later(7, 4) + later(9, 5), 0, 5));
+  EXPECT_TRUE(WasSynced(bad + later(6, 5).substr(0, 24), 0, 5)) << "torn itself";
+  EXPECT_TRUE(WasSynced(bad + later(6, 5), 0, 100)) << "the checkpoint is ahead of the file";
+  EXPECT_TRUE(WasSynced(bad + later(6, 0, /*format=*/1), 0, 5));
 }
 
 }  // namespace

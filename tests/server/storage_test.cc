@@ -4,6 +4,7 @@
 
 #include "core/store/index.h"
 #include "protocol/formats/stored_format.h"
+#include "server/salvage/salvage.h"
 #include "server/storage/memory_storage.h"
 #include "tests/seeded_test.h"
 #include "tests/server/stored_node.h"
@@ -248,6 +249,20 @@ TEST(DataDirectoryTest, EveryFormatOpensWhole) {
   for (uint64_t format = 1; format <= protocol::kDirectoryFormat; ++format) {
     SCOPED_TRACE(format);
     ExpectFixtureOpensWhole(FixtureOf(format));
+  }
+}
+
+TEST(DataDirectoryTest, SalvageOfEveryFormatHasTheSameKeysTreeIndexAndClocks) {
+  for (uint64_t format = 1; format <= protocol::kDirectoryFormat; ++format) {
+    SCOPED_TRACE(format);
+    const TempFolder from(FixtureOf(format));
+    const TempFolder to;
+    const Result<SalvageReport> report =
+        Salvage({from.path() / "data", to.path() / "data"},
+                [](KeyLoss /*loss*/, std::string_view key) { ADD_FAILURE() << key; });
+    ASSERT_TRUE(report) << report.error().text;
+    EXPECT_THAT(report->losses, testing::IsEmpty());
+    ExpectFixtureOpensWhole(ReadImage(to.path()));
   }
 }
 

@@ -100,6 +100,13 @@ Running it twice adds nothing.
 Example:
   echo '{"key":"cart","value":["milk"]}' | kindred import -)";
 
+inline constexpr const char* kSalvageExamples =
+    R"(It says what is lost, and changes nothing in DIR. A node that starts on NEW_DIR takes
+a new incarnation, and catches up from its peers before it counts in reads.
+
+Example:
+  kindred salvage kindred-data kindred-data-salvaged)";
+
 inline constexpr const char* kClusterExamples =
     R"(To add a node, start it with `kindred serve --join`.)";
 

@@ -69,17 +69,6 @@ Result<std::string> ParsePath(Text text) {
   return std::string(text);
 }
 
-Result<std::string> ParseNodeId(Text text) {
-  const auto is_allowed = [](unsigned char c) {
-    return std::isalnum(c) != 0 || c == '.' || c == '_' || c == '-';
-  };
-  if (text.empty() || text.size() > kMaxNodeIdSize || !std::ranges::all_of(text, is_allowed)) {
-    return BadInput(JsonString(text) + " is not a node id: use 1 to " +
-                    std::to_string(kMaxNodeIdSize) + " of A-Z, a-z, 0-9, '.', '_' and '-'");
-  }
-  return std::string(text);
-}
-
 Result<std::optional<milliseconds>> ParseClockOffset(Text text) {
   if (text == "off") return std::optional<milliseconds>();
   const Result<milliseconds> offset = ParseDuration(text, milliseconds(0));
@@ -205,6 +194,17 @@ std::optional<Error> CheckTogether(const server::Config& config, const GivenSett
 }
 
 }  // namespace
+
+Result<std::string> ParseNodeId(std::string_view text) {
+  const auto is_allowed = [](unsigned char c) {
+    return std::isalnum(c) != 0 || c == '.' || c == '_' || c == '-';
+  };
+  if (text.empty() || text.size() > kMaxNodeIdSize || !std::ranges::all_of(text, is_allowed)) {
+    return BadInput(JsonString(text) + " is not a node id: use 1 to " +
+                    std::to_string(kMaxNodeIdSize) + " of A-Z, a-z, 0-9, '.', '_' and '-'");
+  }
+  return std::string(text);
+}
 
 std::span<const Setting> AllSettings() { return kSettings; }
 

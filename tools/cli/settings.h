@@ -50,4 +50,6 @@ Result<ServeOptions> ResolveSettings(std::vector<GivenSettings> sources);
 // The items of a comma-separated list, without the spaces around them.
 std::vector<std::string_view> SplitList(std::string_view text);
 
+Result<std::string> ParseNodeId(std::string_view text);
+
 }  // namespace kindred::cli

@@ -33,6 +33,7 @@ ORDER = """
 
     server/base
     server/storage
+    server/salvage
     server/net
     server/host
     server/sessions

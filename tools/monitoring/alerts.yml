@@ -32,7 +32,7 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: "{{ $labels.instance }} cannot read some of its data"
-          action: The log names the fault. If a file is corrupt, rebuild the node from its peers.
+          action: The log names the fault. If a file is corrupt, stop the node and run kindred salvage.
 
       - alert: KindredRequestsFailing
         # The codes that are not the client's doing.

@@ -1,4 +1,4 @@
-# The operator's commands: backup, restore, import and changes of membership.
+# The operator's commands: backup, restore, import, salvage and changes of membership.
 add_library(kindred_ops STATIC
   backup.cc
   backup_format.cc
@@ -10,5 +10,6 @@ add_library(kindred_ops STATIC
   load.cc
   membership.cc
   merger.cc
-  output_file.cc)
+  output_file.cc
+  salvage.cc)
 target_link_libraries(kindred_ops PUBLIC kindred_cli PRIVATE Threads::Threads)

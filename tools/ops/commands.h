@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "server/salvage/salvage.h"
 #include "tools/cli/client.h"
 
 // The operator's commands. Each returns the exit status.
@@ -18,6 +19,8 @@ struct FileOptions {
 int RunBackup(const cli::ClientOptions& options, const FileOptions& file);
 int RunRestore(const cli::ClientOptions& options, const FileOptions& file);
 int RunImport(const cli::ClientOptions& options, const FileOptions& file);
+
+int RunSalvage(const server::SalvageOptions& options);
 
 int RunLeave(const cli::ClientOptions& options, const std::string& id);
 int RunRemove(const cli::ClientOptions& options, std::vector<std::string> ids, bool confirmed);

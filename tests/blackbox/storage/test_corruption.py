@@ -6,10 +6,11 @@ import pytest
 
 from harness import KIB
 from harness.cluster import LoopbackCluster
+from harness.data_files import newest
 from harness.waiting import eventually, wait_until
 from harness.wire import assert_error, encode, values_of
 
-REMEDY = "move the data directory aside"
+REMEDY = "kindred salvage"
 KEYS = [f"k{number:03}" for number in range(200)]
 VICTIM = "k100"
 
@@ -25,10 +26,6 @@ def fill(node, **options):
 def assert_whole(node):
     copies = node.copies(KEYS)
     assert [key for key in KEYS if values_of(copies[key]) != [value_of(key)]] == []
-
-
-def newest(node, pattern):
-    return max(path for path in node.data_dir.glob(pattern) if path.stat().st_size > 0)
 
 
 def change_the_victim(path):
@@ -111,7 +108,7 @@ def test_a_corrupt_block_that_a_compaction_finds_stops_writes(kindred):
 
 
 def rebuild(cluster, node):
-    """As docs/operating/operations.md says."""
+    """As docs/operating/damage.md says of starting a member empty."""
     node.data_dir.rename(node.data_dir.with_suffix(".damaged"))
     node.start()
     cluster.await_settled()

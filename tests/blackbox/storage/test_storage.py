@@ -9,15 +9,12 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from harness import KIB, MIB
+from harness.data_files import snapshot
 from harness.waiting import eventually, wait_until
 from harness.wire import assert_error, encode, values_of
 
 WRITERS = 4
 MAX_WRITES_PER_WRITER = 100_000
-
-
-def snapshot(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 def assert_refused_untouched(node, words, *flags):
