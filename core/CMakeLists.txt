@@ -49,6 +49,7 @@ add_library(kindred_core STATIC
   store/record_cache.cc
   store/store.cc
   versions/lanes.cc
+  versions/marks.cc
   versions/names.cc
   versions/record.cc
   versions/siblings.cc

@@ -3,7 +3,7 @@ find_package(rapidcheck REQUIRED)
 
 # One program for each folder, made of all its sources.
 function(kindred_add_tests folder)
-  file(GLOB sources CONFIGURE_DEPENDS ${folder}/*.cc)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${folder}/*.cc)
   if(NOT sources)
     return()
   endif()

@@ -130,15 +130,16 @@ void NextOfWatch(Job& job, const std::shared_ptr<WatchState>& watch,
       done(std::move(read));
       return;
     }
-    // A value that expired between two rounds is no change to the node. A reply that merely lags
-    // has an older context, and a purged key has none.
+    // To a node of the first release, a value that expired between two rounds is no change. A reply
+    // that merely lags has an older context, and a purged key has none.
     const bool has_expired = read->siblings.size() < watch->value_count &&
                              (read->context.Covers(watch->seen) || read->context == VectorClock());
+    // A reply without news may still record that a deleted key has been purged.
+    watch->seen.Join(read->context);
     if (Field(*reply, "changed") != "true" && !has_expired) {
       NextOfWatch(job, watch, done);
       return;
     }
-    watch->seen.Join(read->context);
     watch->value_count = read->siblings.size();
     done(std::move(read));
   };

@@ -75,7 +75,7 @@ void TtlSweeper::StoreExpiry(const std::string& name, const Record& record, Wall
   const Record left = Expire(record, agreed);
   if (left.digest() != record.digest()) store_.Put(key, record, left);
   store_.committer().Add(IndexChange{name, false});
-  if (left.first_deadline() != kNever) store_.IndexDeadline(key.text, left.first_deadline());
+  if (const WallTime next = NextExpiry(left); next != kNever) store_.IndexDeadline(key.text, next);
 }
 
 }  // namespace kindred

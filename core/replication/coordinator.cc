@@ -7,6 +7,7 @@
 #include "core/replication/write_naming.h"
 #include "core/requests/view.h"
 #include "core/requests/write_rules.h"
+#include "core/versions/marks.h"
 #include "core/versions/siblings.h"
 
 namespace kindred {
@@ -310,10 +311,12 @@ void Coordinator::OnAnswer(Id id, Member member, Answer& answer) {
 
 bool Coordinator::FallsShort(const Operation& operation) const {
   const auto* read = std::get_if<ReadRequest>(&operation.pending->request);
+  if (read == nullptr || read->at_least.size() == 0) return false;
   // If every replica has answered, whatever is missing was purged.
-  return read != nullptr && read->at_least.size() > 0 &&
-         !(operation.tracker.replicas() - operation.tracker.answered()).empty() &&
-         !ContextOf(operation.record.versions()).Covers(read->at_least);
+  const MemberSet replicas =
+      read->local ? env_.ReplicasOf(operation.key) : operation.tracker.replicas();
+  return !(replicas - operation.tracker.answered()).empty() &&
+         !ContextOf(operation.record.versions()).Covers(WithoutMarks(read->at_least));
 }
 
 Record Coordinator::Show(Record record, const ReadRequest& read) const {
@@ -324,8 +327,11 @@ Record Coordinator::Show(Record record, const ReadRequest& read) const {
 void Coordinator::FinishIfDecided(Id id, Operation& operation) {
   if (operation.tracker.reached() && FallsShort(operation)) {
     if (!operation.tracker.undecided().empty()) return;
-    Fail(id, {ErrorCode::kUnavailable, R"(no replica that answered has all of "at_least": )" +
-                                           operation.tracker.Explain(env_.layout(), "")});
+    Fail(id, {ErrorCode::kUnavailable,
+              operation.options().local
+                  ? R"(this node's copy lacks part of "at_least"; read without "local")"
+                  : R"(no replica that answered has all of "at_least": )" +
+                        operation.tracker.Explain(env_.layout(), "")});
   } else if (operation.tracker.reached()) {
     PendingRequest& pending = *operation.pending;
     if (const auto* read = std::get_if<ReadRequest>(&pending.request)) {

@@ -1,6 +1,7 @@
 #include "core/replication/watcher.h"
 
 #include "core/requests/view.h"
+#include "core/versions/marks.h"
 #include "core/versions/siblings.h"
 
 namespace kindred {
@@ -91,14 +92,21 @@ void Watcher::BeginRead(Topic& topic) {
       watch->second.stage = Watch::Stage::kInLastRead;
     }
   }
+  std::get<ReadRequest>(topic.request).quorum.kind =
+      topic.reach == Reach::kAll ? Quorum::Kind::kAll : Quorum::Kind::kMajority;
   submit_read_(topic, HashedKey(topic.key()));
 }
 
 void Watcher::EndRead(Topic& topic) {
   const Reply reply = std::exchange(topic.reply, Done{});
   const auto* record = std::get_if<Record>(&reply);
+  const Reach reach = std::exchange(topic.reach, Reach::kQuorum);
   if (record != nullptr) {
-    OnRecord(topic, *record);
+    OnRecord(topic, *record, reach);
+  } else if (reach == Reach::kAll) {
+    topic.reach = Reach::kQuorumAfterAllFailed;
+    topic.asking.insert(topic.asking.end(), topic.answering.begin(), topic.answering.end());
+    topic.wants_read = true;
   } else {
     OnFailure(topic, std::get<Error>(reply));
   }
@@ -113,7 +121,7 @@ void Watcher::EndRead(Topic& topic) {
   if (topic.wants_read) to_read_.push_back(&topic);
 }
 
-void Watcher::OnRecord(Topic& topic, const Record& stored) {
+void Watcher::OnRecord(Topic& topic, const Record& stored, Reach reach) {
   const Record shown = Shown(stored, View::kValues, expiry_.Read());
   topic.stored_digest = stored.digest();
   SetFirstDeadline(topic, shown.first_deadline());
@@ -123,15 +131,54 @@ void Watcher::OnRecord(Topic& topic, const Record& stored) {
   }
 
   const VersionVector context = ContextOf(shown.versions());
-  const size_t values = TotalsOf(shown.packed_versions()).count;
   for (const Id id : std::exchange(topic.answering, {})) {
     const auto found = watches_.find(id);
     if (found == watches_.end()) continue;
-    Watch& watch = found->second;
-    const bool changed = values < watch.expiring_among ||
-                         !std::get<WatchRequest>(watch.pending->request).context.Covers(context);
-    watch.expiring_among = topic.first_deadline == kNever ? 0 : values;
-    if (changed || watch.stage == Watch::Stage::kInLastRead) Finish(id, Watched{shown, changed});
+    if (stored.presence() == Presence::kAbsent) {
+      OnAbsent(id, found->second, reach);
+    } else {
+      OnPresent(id, found->second, shown, context);
+    }
+  }
+}
+
+void Watcher::OnPresent(Id id, Watch& watch, const Record& shown, const VersionVector& context) {
+  const size_t values = TotalsOf(shown.packed_versions()).count;
+  // A replica of the last release leaves no mark in the tombstone of a value that has expired.
+  const bool changed = values < watch.expiring_among ||
+                       !std::get<WatchRequest>(watch.pending->request).context.Covers(context);
+  watch.expiring_among = watch.topic->first_deadline == kNever ? 0 : values;
+  watch.saw_only_tombstones =
+      shown.presence() == Presence::kDeleted &&
+      context.Covers(WithoutMarks(std::get<WatchRequest>(watch.pending->request).context));
+  if (changed || watch.stage == Watch::Stage::kInLastRead) Finish(id, Watched{shown, changed});
+}
+
+void Watcher::OnAbsent(Id id, Watch& watch, Reach reach) {
+  Topic& topic = *watch.topic;
+  const VersionVector& context = std::get<WatchRequest>(watch.pending->request).context;
+  const bool is_last = watch.stage == Watch::Stage::kInLastRead;
+  const bool changed = ExpectsAVersion(context) && !watch.saw_only_tombstones;
+  if (!changed || reach == Reach::kAll) {
+    if (!changed && !is_last) return;
+    Finish(id, Watched{Record::Absent(topic.key()), changed, MarkedAsPurged(context)});
+    return;
+  }
+
+  const MemberSet down =
+      env_.ReplicasOf(HashedKey(topic.key())) - links_.up() - MemberSet::Of(env_.self);
+  if (reach == Reach::kQuorum && down.empty()) {
+    topic.asking.push_back(id);
+    topic.reach = Reach::kAll;
+    topic.wants_read = true;
+  } else if (is_last) {
+    Finish(id, Error{ErrorCode::kUnavailable,
+                     "a quorum holds nothing of what the context covers, and without every "
+                     "replica this node cannot tell whether it was purged; to watch from the "
+                     "key's present state, read it and send that context"});
+  } else {
+    topic.asking.push_back(id);
+    ReadAgainSoon(topic);
   }
 }
 
@@ -145,6 +192,10 @@ void Watcher::OnFailure(Topic& topic, const Error& error) {
       topic.asking.push_back(id);
     }
   }
+  ReadAgainSoon(topic);
+}
+
+void Watcher::ReadAgainSoon(Topic& topic) {
   if (failed_.empty()) retry_at_ = env_.now.steady + kRereadPause;
   failed_.insert(topic.key());
 }

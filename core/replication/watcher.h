@@ -19,6 +19,10 @@ namespace kindred {
 // node subscribes to the key at each of its replicas, and reads again when one of them reports a
 // change or a value expires. In between, a watch costs nothing. A read that fails is tried again,
 // so only the last one, at the timeout, can fail a watch.
+//
+// A quorum that holds nothing of a key leaves a doubt about a context that covers a write: the key
+// may have been purged since, or the write may have yet to reach that quorum. A write is on its
+// coordinator's disk from the start, so a read of all the replicas tells which.
 class Watcher final : private PendingRequest::Listener {
  public:
   using SubmitRead = std::function<void(PendingRequest& read, const HashedKey& key)>;
@@ -44,6 +48,8 @@ class Watcher final : private PendingRequest::Listener {
  private:
   using Id = uint64_t;  // In the order of arrival.
 
+  enum class Reach : uint8_t { kQuorum, kAll, kQuorumAfterAllFailed };
+
   // A key that is watched. The base class is its read.
   struct Topic : PendingRequest {
     const std::string& key() const { return std::get<ReadRequest>(request).key; }
@@ -52,6 +58,7 @@ class Watcher final : private PendingRequest::Listener {
     std::vector<Id> asking;     // Those that began or ended since the last read began.
     std::vector<Id> answering;  // Those that the read under way is for.
     Id newest_at_read = 0;
+    Reach reach = Reach::kQuorum;  // Of the read under way, or else of the next.
     bool is_reading = false;
     bool wants_read = false;
     bool is_subscribed = false;
@@ -69,7 +76,8 @@ class Watcher final : private PendingRequest::Listener {
     Topic* topic = nullptr;
     SteadyTime deadline;
     Stage stage = Stage::kWaiting;
-    size_t expiring_among = 0;  // How many values it last saw, if one of them was to expire.
+    size_t expiring_among = 0;         // How many values it last saw, if one of them was to expire.
+    bool saw_only_tombstones = false;  // Then a purge is no news to it.
   };
 
   void End(Id id);
@@ -77,7 +85,10 @@ class Watcher final : private PendingRequest::Listener {
   void BeginRead(Topic& topic);
   void OnReply(PendingRequest& pending) override;
   void EndRead(Topic& topic);
-  void OnRecord(Topic& topic, const Record& stored);
+  void OnRecord(Topic& topic, const Record& stored, Reach reach);
+  void OnPresent(Id id, Watch& watch, const Record& shown, const VersionVector& context);
+  void OnAbsent(Id id, Watch& watch, Reach reach);
+  void ReadAgainSoon(Topic& topic);
   void OnFailure(Topic& topic, const Error& error);
   void SetFirstDeadline(Topic& topic, WallTime deadline);
   void SubscribeAt(MemberSet members, Topic& topic);

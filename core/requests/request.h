@@ -107,6 +107,7 @@ struct Exported {
 struct Watched {
   Record record;
   bool changed = false;
+  VersionVector context;  // In place of the record's own, if the key is absent.
 };
 
 struct MemberStatus {

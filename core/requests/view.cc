@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "core/versions/marks.h"
 #include "core/versions/siblings.h"
 
 namespace kindred {
@@ -28,15 +29,37 @@ bool RepeatsAWriteId(const Record& record) {
   return std::adjacent_find(ids.begin(), ids.end()) != ids.end();
 }
 
+bool AreAttempts(const Version& a, const Version& b) {
+  return !a.labels.write_id.empty() && a.labels.write_id == b.labels.write_id && a.value == b.value;
+}
+
+// The attempts at one write expire together. A tombstone has no write id, so after the first had
+// gone, a context that covers it could no longer be told to cover the others.
+WallTime DeadlineOf(const Version& version, const Versions& all) {
+  WallTime deadline = version.labels.expires_at;
+  for (const Version& other : all) {
+    if (other.labels.expires_at != kNever && AreAttempts(version, other)) {
+      deadline = std::max(deadline, other.labels.expires_at);
+    }
+  }
+  return deadline;
+}
+
+// With a mark, the tombstone of one would replace the other.
+bool SharesItsVector(const Version& version, const Versions& all) {
+  return std::ranges::any_of(all, [&version](const Version& other) {
+    return &other != &version && other.value &&
+           Compare(other.vector, version.vector) == Relation::kEqual;
+  });
+}
+
 // The attempts at one write become one value: as old as the first, and as lasting as any.
 Record FoldAttempts(const Record& record) {
   if (!RepeatsAWriteId(record)) return record;
   Versions folded;
   for (Version& version : record.versions()) {
-    const auto first = std::ranges::find_if(folded, [&version](const Version& other) {
-      return !version.labels.write_id.empty() && other.labels.write_id == version.labels.write_id &&
-             other.value == version.value;
-    });
+    const auto first = std::ranges::find_if(
+        folded, [&version](const Version& other) { return AreAttempts(version, other); });
     if (first == folded.end()) {
       folded.push_back(std::move(version));
     } else {
@@ -62,11 +85,24 @@ Record KeepNewest(const Record& record) {
 
 Record Expire(const Record& record, WallTime now) {
   if (record.first_deadline() > now) return record;
-  Versions versions = record.versions();
-  for (Version& version : versions) {
-    if (version.labels.expires_at <= now) Bury(version);
+  const Versions stored = record.versions();
+  Record left = record;
+  for (const Version& version : stored) {
+    if (version.labels.expires_at > now || DeadlineOf(version, stored) > now) continue;
+    Version tombstone = version;
+    Bury(tombstone);
+    if (!SharesItsVector(version, stored)) MarkAsExpired(tombstone);
+    left = Merge(left, Record::Pack(record.key(), {&tombstone, 1}));
   }
-  return SortAndPack(record.key(), versions);
+  return left;
+}
+
+WallTime NextExpiry(const Record& record) {
+  if (record.first_deadline() == kNever) return kNever;
+  const Versions versions = record.versions();
+  WallTime next = kNever;
+  for (const Version& version : versions) next = std::min(next, DeadlineOf(version, versions));
+  return next;
 }
 
 Record Shown(const Record& record, View view, WallTime now) {

@@ -11,6 +11,9 @@ namespace kindred {
 // to its value, so this, unlike the views, may be stored.
 Record Expire(const Record& record, WallTime now);
 
+// When Expire next makes a difference.
+WallTime NextExpiry(const Record& record);
+
 Record Shown(const Record& record, View view, WallTime now);
 
 // A quick test that most records pass: every view shows them as they are.

@@ -6,6 +6,7 @@
 
 #include "core/base/check.h"
 #include "core/store/index.h"
+#include "core/versions/marks.h"
 #include "core/versions/names.h"
 #include "core/versions/siblings.h"
 
@@ -124,7 +125,7 @@ void Store::Purge(const HashedKey& key, const Record& tombstones) {
   // With the tombstones goes the memory of which counters were used. A key written anew starts
   // above the floor, so that no old tombstone or context covers it.
   uint64_t& floor = floor_.Edit();
-  const VersionVector context = ContextOf(tombstones.versions());
+  const VersionVector context = WithoutMarks(ContextOf(tombstones.versions()));
   for (const VectorEntry& entry : context.entries()) {
     const std::optional<IssuedName> issued = ParseIssuedName(entry.name);
     // A lone node also writes under its clients' names.

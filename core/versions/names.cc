@@ -48,6 +48,10 @@ std::string LaneName(std::string_view base, size_t lane) {
   return lane == 1 ? std::string(base) : std::string(base) + '/' + std::to_string(lane);
 }
 
+bool IsRenewalName(std::string_view name) {
+  return name.ends_with("/0") && !name.starts_with(kTagMark) && ParseIssuedName(name);
+}
+
 bool IssuedName::IsFor(const HashedKey& key) const {
   return std::ranges::equal(key_check, Spell<kCheckSize>(key.hash));
 }

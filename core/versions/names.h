@@ -17,6 +17,10 @@ std::string BaseName(std::string_view node_id, uint64_t incarnation, const Hashe
 // Lanes count from 1, which is the base name itself.
 std::string LaneName(std::string_view base, size_t lane);
 
+// Lane 0 takes no write. It counts the retries that have put a value's deadline off.
+inline std::string RenewalName(std::string_view base) { return LaneName(base, 0); }
+bool IsRenewalName(std::string_view name);
+
 struct IssuedName {
   std::string_view node_id;
   std::string_view key_check;

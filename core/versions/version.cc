@@ -1,5 +1,6 @@
 #include "core/versions/version.h"
 
+#include <algorithm>
 #include <tuple>
 
 namespace kindred {
@@ -27,6 +28,11 @@ bool IsCovered(const PackedVersion& version, size_t size, auto next) {
 }
 
 }  // namespace
+
+void Version::SetLane(std::string_view name) {
+  const auto found = std::ranges::find(vector.entries(), name, &VectorEntry::name);
+  lane = static_cast<uint32_t>(found - vector.entries().begin());
+}
 
 bool Version::operator<(const Version& other) const {
   if (stamp != other.stamp) return stamp < other.stamp;

@@ -30,6 +30,8 @@ struct Version {
   Labels labels;                          // None in a tombstone.
 
   std::string_view lane_name() const { return vector.entries()[lane].name; }
+  // Requires that the vector has the name.
+  void SetLane(std::string_view name);
 
   bool operator==(const Version&) const = default;
   // Oldest first, with ties broken the same way on every node.

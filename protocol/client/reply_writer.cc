@@ -111,7 +111,7 @@ struct FieldWriter {
 
   void operator()(const Watched& watched) const {
     json.Member("key").Raw(origin.key);
-    WriteValues(watched.record, /*in_full=*/true);
+    WriteValues(watched.record, /*in_full=*/true, watched.context);
     json.Member("changed").Flag(watched.changed);
   }
 
@@ -172,7 +172,8 @@ struct FieldWriter {
     json.Close("}");
   }
 
-  void WriteValues(const Record& record, bool in_full) const {
+  void WriteValues(const Record& record, bool in_full,
+                   const VersionVector& context_if_absent = {}) const {
     size_t versions = 0;
     size_t values = 0;
     PackedVersion last;
@@ -187,7 +188,9 @@ struct FieldWriter {
     json.Close("]");
     json.Member("siblings").Number(values);
     if (!in_full) return;
-    if (versions == 1) {
+    if (versions == 0) {
+      json.Member("context").Vector(context_if_absent.entries());
+    } else if (versions == 1) {
       json.Member("context").Vector(last);
     } else {
       json.Member("context").Vector(ContextOf(record.versions()).entries());

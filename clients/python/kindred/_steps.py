@@ -86,12 +86,12 @@ class Watch:
     def advance(self, answer: tuple[Read, bool]) -> list[Read]:
         """Returns what to yield."""
         read, changed = answer
-        # A value that expires between two rounds leaves no trace in the vectors.
+        # On a node of the first release, an expiry between two rounds leaves no trace in vectors.
         is_news = changed or len(read.siblings) < self.value_count
         self.value_count = len(read.siblings)
-        if is_news:
-            seen = dict(self.seen or {})
-            for name, counter in read.context.items():
-                seen[name] = max(counter, seen.get(name, 0))
-            self.seen = seen
+        # A reply without news may still record that a deleted key has been purged.
+        seen = dict(self.seen or {})
+        for name, counter in read.context.items():
+            seen[name] = max(counter, seen.get(name, 0))
+        self.seen = seen
         return [read] if is_news else []
