@@ -37,6 +37,7 @@ add_library(kindred_core STATIC
   replication/subscriptions.cc
   replication/watcher.cc
   replication/write_naming.cc
+  requests/attempts.cc
   requests/quorum_tracker.cc
   requests/view.cc
   requests/write_rules.cc

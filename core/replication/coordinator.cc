@@ -8,6 +8,7 @@
 #include "core/requests/view.h"
 #include "core/requests/write_rules.h"
 #include "core/versions/marks.h"
+#include "core/versions/names.h"
 #include "core/versions/siblings.h"
 
 namespace kindred {
@@ -157,8 +158,9 @@ bool Coordinator::Start(Id id, Operation& operation, const LocalCopy& local,
   }
 
   const std::string base = ChooseBaseName(env_, *incarnation, operation.key, write, local.record);
+  const std::string own_base = BaseName(env_.options.id, *incarnation, operation.key);
   const Writer writer{base, env_.state.totals->floor, AfterTick(clocks_.hlc(), env_.now.wall),
-                      env_.now.wall};
+                      env_.now.wall, own_base};
   const Record expired =
       local.record.first_deadline() == kNever ? Record() : Expire(local.record, expiry_.Read());
   Result<WriteOutcome> outcome =

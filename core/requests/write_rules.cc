@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "core/base/limits.h"
+#include "core/requests/attempts.h"
 #include "core/requests/view.h"
 #include "core/versions/names.h"
 #include "core/versions/siblings.h"
@@ -97,33 +98,6 @@ std::optional<Error> CheckUnchanged(const VersionVector& context, const PackedVe
   return std::nullopt;
 }
 
-struct EarlierAttempts {
-  bool exist = false;
-  const PackedVersion* sufficient = nullptr;  // It does all that this attempt would.
-};
-
-// Those that this attempt can stand in for are added to `context`, so that retries never pile up.
-EarlierAttempts FindEarlierAttempts(std::string_view value, const Labels& labels,
-                                    const PackedVersions& versions, VersionVector& context) {
-  EarlierAttempts found;
-  for (const PackedVersion& version : versions) {
-    const Labels theirs = version.labels();
-    if (theirs.write_id != labels.write_id || version.IsCoveredBy(context) ||
-        version.value != value) {
-      continue;
-    }
-    found.exist = true;
-    VersionVector vector;
-    version.JoinInto(vector);
-    if (theirs.expires_at >= labels.expires_at && vector.Covers(context)) {
-      found.sufficient = &version;
-      break;
-    }
-    if (theirs.expires_at <= labels.expires_at) context.Join(vector);
-  }
-  return found;
-}
-
 // A client's name has no incarnation, so another store may have counted under it too. Only a lone
 // node writes under one, and its stamps follow causality: a version cannot replace a later one.
 bool WouldUndoLaterWrite(const PackedVersion& restored, const PackedVersions& versions) {
@@ -166,16 +140,18 @@ Result<WriteOutcome> Write(const WriteRequest& write, const Record& local, const
 
   PackedVersions versions = local.packed_versions();
   const Labels labels{write.ttl > Duration(0) ? writer.wall + write.ttl : kNever, write.write_id};
-  EarlierAttempts earlier;
-  if (!labels.write_id.empty())
-    earlier = FindEarlierAttempts(write.value, labels, versions, vector);
-  if (earlier.sufficient != nullptr) {
-    earlier.sufficient->JoinInto(vector);
+  CoverOtherAttempts(versions, vector);
+  Retry retry;
+  if (!labels.write_id.empty()) {
+    retry = FindEarlierAttempts(write.value, labels, local, writer, vector);
+  }
+  if (retry.is_done) {
+    outcome->record = std::move(retry.renewed);
     outcome->reply.siblings = CountValues(local);
     return outcome;
   }
   // A retry's first attempt has passed the check, and would now be what fails it.
-  if (write.if_unchanged && !earlier.exist) {
+  if (write.if_unchanged && !retry.has_earlier_attempt) {
     if (std::optional<Error> refusal = CheckUnchanged(vector, versions)) {
       outcome = *std::move(refusal);
       return outcome;

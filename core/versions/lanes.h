@@ -17,7 +17,8 @@ struct Writer {
   std::string_view base;  // The name of its first lane.
   uint64_t floor = 0;     // No purged key held a higher counter under its names.
   Stamp stamp;
-  WallTime wall;  // What a time to live counts from.
+  WallTime wall;                     // What a time to live counts from.
+  std::string_view own_base = base;  // The node's own name, where `base` is a sender's.
 };
 
 // Turns `context` into the vector of a new write, and leaves in `versions` those that survive it.
