@@ -38,6 +38,7 @@ add_library(kindred_core STATIC
   replication/watcher.cc
   replication/write_naming.cc
   requests/attempts.cc
+  requests/name_limits.cc
   requests/quorum_tracker.cc
   requests/view.cc
   requests/write_rules.cc
@@ -53,6 +54,7 @@ add_library(kindred_core STATIC
   versions/marks.cc
   versions/names.cc
   versions/record.cc
+  versions/sender_names.cc
   versions/siblings.cc
   versions/version.cc)
 # By default GCC stops inlining, even of one-line accessors, early in a unit this large.

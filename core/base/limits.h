@@ -17,7 +17,7 @@ inline constexpr size_t kMaxSiblingBytes = 16 * kMiB;
 // These three keep any context small enough to be sent back beside the largest value.
 inline constexpr size_t kMaxNameSize = 255;
 inline constexpr size_t kMaxForeignNames = 1024;
-inline constexpr size_t kMaxIssuedNames = 2048;
+inline constexpr size_t kMaxIssuedNameBytes = 512 * kKiB;  // As JSON, with their counters.
 
 // Counters that come from outside are trusted up to here, which leaves 2^52 increments before
 // JavaScript would round one.

@@ -36,6 +36,9 @@ RollbackDetector::RollbackDetector(const Environment& env, State state, Committe
   if (!std::exchange(state_.stopped_cleanly.Edit(), false) || env_.options.new_incarnation) {
     incarnations_.TakeNew();
   }
+  if (env_.began_empty && !env_.options.new_incarnation) {
+    state_.disk.Edit() = env_.state.disk_history->incarnation | 1;
+  }
   if (env_.options.new_incarnation) catch_up_.FallBehind();
   first_commit_ = committer_.Sync();
 }

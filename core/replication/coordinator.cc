@@ -4,6 +4,7 @@
 
 #include "core/base/check.h"
 #include "core/replication/read_repair.h"
+#include "core/replication/showing.h"
 #include "core/replication/write_naming.h"
 #include "core/requests/view.h"
 #include "core/requests/write_rules.h"
@@ -157,10 +158,17 @@ bool Coordinator::Start(Id id, Operation& operation, const LocalCopy& local,
     return false;
   }
 
-  const std::string base = ChooseBaseName(env_, *incarnation, operation.key, write, local.record);
+  const std::string sender_base = ChooseSenderBase(env_, write, local.record);
   const std::string own_base = BaseName(env_.options.id, *incarnation, operation.key);
-  const Writer writer{base, env_.state.totals->floor, AfterTick(clocks_.hlc(), env_.now.wall),
-                      env_.now.wall, own_base};
+  const std::string prefix = env_.has_always_been_alone() && HasBareNames(write.context)
+                                 ? SenderPrefix(env_.state.disk_history->disk)
+                                 : std::string();
+  const Writer writer{sender_base.empty() ? own_base : sender_base,
+                      env_.state.totals->floor,
+                      AfterTick(clocks_.hlc(), env_.now.wall),
+                      env_.now.wall,
+                      own_base,
+                      prefix};
   const Record expired =
       local.record.first_deadline() == kNever ? Record() : Expire(local.record, expiry_.Read());
   Result<WriteOutcome> outcome =
@@ -170,6 +178,9 @@ bool Coordinator::Start(Id id, Operation& operation, const LocalCopy& local,
     return true;
   }
   clocks_.TickHlc();
+  if (ShowsBareNames(env_, outcome->record ? outcome->record : local.record)) {
+    outcome->reply.vector = WithBareNames(outcome->reply.vector);
+  }
   operation.pending->reply = std::move(outcome->reply);
   Replicate(id, operation, local, std::move(outcome->record));
   return true;
@@ -317,13 +328,13 @@ bool Coordinator::FallsShort(const Operation& operation) const {
   // If every replica has answered, whatever is missing was purged.
   const MemberSet replicas =
       read->local ? env_.ReplicasOf(operation.key) : operation.tracker.replicas();
-  return !(replicas - operation.tracker.answered()).empty() &&
-         !ContextOf(operation.record.versions()).Covers(WithoutMarks(read->at_least));
+  if ((replicas - operation.tracker.answered()).empty()) return false;
+  const VersionVector wanted = ResolveBareNames(WithoutMarks(read->at_least), operation.record);
+  return !ContextOf(operation.record.versions()).Covers(wanted);
 }
 
 Record Coordinator::Show(Record record, const ReadRequest& read) const {
-  if (IsShownAsStored(record)) return record;
-  return Shown(record, read.view, expiry_.Read());
+  return ShowToClient(env_, expiry_, std::move(record), read.view);
 }
 
 void Coordinator::FinishIfDecided(Id id, Operation& operation) {

@@ -5,6 +5,7 @@
 #include <memory>
 #include <utility>
 
+#include "core/replication/showing.h"
 #include "core/requests/view.h"
 #include "core/store/local_scan.h"
 #include "core/versions/siblings.h"
@@ -181,7 +182,7 @@ void Scanner::CountVotes(Round& round, Member from, Scanned answer) const {
 
 Record Scanner::Select(const ScanRequest& request, const Record& record) const {
   if (request.kind == ScanRequest::Kind::kExport) return record;
-  Record shown = Shown(record, View::kValues, expiry_.Read());
+  Record shown = ShowToClient(env_, expiry_, record, View::kValues);
   const bool is_wanted = request.kind == ScanRequest::Kind::kConflicts
                              ? TotalsOf(shown.packed_versions()).count > 1
                              : shown.presence() == Presence::kLive;

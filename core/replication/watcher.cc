@@ -1,6 +1,6 @@
 #include "core/replication/watcher.h"
 
-#include "core/requests/view.h"
+#include "core/replication/showing.h"
 #include "core/versions/marks.h"
 #include "core/versions/siblings.h"
 
@@ -122,7 +122,7 @@ void Watcher::EndRead(Topic& topic) {
 }
 
 void Watcher::OnRecord(Topic& topic, const Record& stored, Reach reach) {
-  const Record shown = Shown(stored, View::kValues, expiry_.Read());
+  const Record shown = ShowToClient(env_, expiry_, stored, View::kValues);
   topic.stored_digest = stored.digest();
   SetFirstDeadline(topic, shown.first_deadline());
   if (std::exchange(topic.shown_digest, shown.digest()) != shown.digest()) {
@@ -137,20 +137,25 @@ void Watcher::OnRecord(Topic& topic, const Record& stored, Reach reach) {
     if (stored.presence() == Presence::kAbsent) {
       OnAbsent(id, found->second, reach);
     } else {
-      OnPresent(id, found->second, shown, context);
+      OnPresent(id, found->second, {stored, shown, context});
     }
   }
 }
 
-void Watcher::OnPresent(Id id, Watch& watch, const Record& shown, const VersionVector& context) {
+void Watcher::OnPresent(Id id, Watch& watch, const Reading& reading) {
+  const auto& [stored, shown, context] = reading;
+  VersionVector known = std::get<WatchRequest>(watch.pending->request).context;
+  if (!ShowsBareNames(env_, stored)) {
+    known = ResolveBareNames(known, stored);
+  } else if (!known.Covers(context)) {
+    known = WithBareNames(ResolveBareNames(known, stored));
+  }
   const size_t values = TotalsOf(shown.packed_versions()).count;
   // A replica of the last release leaves no mark in the tombstone of a value that has expired.
-  const bool changed = values < watch.expiring_among ||
-                       !std::get<WatchRequest>(watch.pending->request).context.Covers(context);
+  const bool changed = values < watch.expiring_among || !known.Covers(context);
   watch.expiring_among = watch.topic->first_deadline == kNever ? 0 : values;
   watch.saw_only_tombstones =
-      shown.presence() == Presence::kDeleted &&
-      context.Covers(WithoutMarks(std::get<WatchRequest>(watch.pending->request).context));
+      shown.presence() == Presence::kDeleted && context.Covers(WithoutMarks(known));
   if (changed || watch.stage == Watch::Stage::kInLastRead) Finish(id, Watched{shown, changed});
 }
 

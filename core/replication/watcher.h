@@ -80,13 +80,20 @@ class Watcher final : private PendingRequest::Listener {
     bool saw_only_tombstones = false;  // Then a purge is no news to it.
   };
 
+  // What a read found.
+  struct Reading {
+    const Record& stored;
+    const Record& shown;
+    const VersionVector& context;  // Of `shown`.
+  };
+
   void End(Id id);
   void WantRead(const std::string& key);
   void BeginRead(Topic& topic);
   void OnReply(PendingRequest& pending) override;
   void EndRead(Topic& topic);
   void OnRecord(Topic& topic, const Record& stored, Reach reach);
-  void OnPresent(Id id, Watch& watch, const Record& shown, const VersionVector& context);
+  void OnPresent(Id id, Watch& watch, const Reading& reading);
   void OnAbsent(Id id, Watch& watch, Reach reach);
   void ReadAgainSoon(Topic& topic);
   void OnFailure(Topic& topic, const Error& error);

@@ -1,14 +1,15 @@
 #include "core/requests/write_rules.h"
 
 #include <algorithm>
-#include <boost/unordered/unordered_flat_set.hpp>
 #include <string>
 #include <utility>
 
 #include "core/base/limits.h"
 #include "core/requests/attempts.h"
+#include "core/requests/name_limits.h"
 #include "core/requests/view.h"
 #include "core/versions/names.h"
+#include "core/versions/sender_names.h"
 #include "core/versions/siblings.h"
 
 namespace kindred {
@@ -28,44 +29,6 @@ VersionVector Lowered(const VersionVector& context, const Record& local) {
     lowered.Set(entry.name, std::min(entry.counter, limit));
   }
   return lowered;
-}
-
-// Without unpacking the record, which for a key with many siblings would cost more than the write.
-bool AddsNoName(const VersionVector& context, const Record& local) {
-  boost::unordered_flat_set<std::string_view, TextHash> unknown;
-  for (const VectorEntry& entry : context.entries()) unknown.insert(entry.name);
-  local.ForEachVersion([&](const PackedVersion& version) {
-    if (unknown.empty()) return;
-    version.ForEachEntry([&](std::string_view name, uint64_t /*counter*/) { unknown.erase(name); });
-  });
-  return unknown.empty();
-}
-
-std::optional<Error> CheckNewNames(const VersionVector& context, const Record& local) {
-  // A name takes two bytes at least, so a small record cannot be near the limit.
-  if (context.size() + local.bytes().size() / 2 <= kMaxForeignNames) return std::nullopt;
-  size_t at_most = context.size();
-  local.ForEachVersion([&](const PackedVersion& version) { at_most += version.entry_count(); });
-  if (at_most <= kMaxForeignNames || AddsNoName(context, local)) return std::nullopt;
-
-  const VersionVector known = ContextOf(local.versions());
-  VersionVector all = known;
-  all.Join(context);
-  for (const bool issued : {false, true}) {
-    const auto is_of_kind = [issued](const VectorEntry& entry) {
-      return ParseIssuedName(entry.name).has_value() == issued;
-    };
-    const auto before = static_cast<size_t>(std::ranges::count_if(known.entries(), is_of_kind));
-    const auto after = static_cast<size_t>(std::ranges::count_if(all.entries(), is_of_kind));
-    const size_t limit = issued ? kMaxIssuedNames : kMaxForeignNames;
-    if (after > before && after > limit) {
-      return Error{ErrorCode::kPastLimit,
-                   "the context would give the key " + std::to_string(after) + " names that " +
-                       (issued ? "nodes" : "no node") + " issued, and the limit is " +
-                       std::to_string(limit) + "; send the context of a read of this key"};
-    }
-  }
-  return std::nullopt;
 }
 
 std::optional<Error> CheckGrowth(ValueTotals before, ValueTotals after, size_t max_siblings,
@@ -98,13 +61,32 @@ std::optional<Error> CheckUnchanged(const VersionVector& context, const PackedVe
   return std::nullopt;
 }
 
-// A client's name has no incarnation, so another store may have counted under it too. Only a lone
-// node writes under one, and its stamps follow causality: a version cannot replace a later one.
-bool WouldUndoLaterWrite(const PackedVersion& restored, const PackedVersions& versions) {
-  return std::ranges::any_of(versions, [&restored](const PackedVersion& version) {
-    return version.stamp > restored.stamp && !ParseIssuedName(version.lane_name()) &&
-           restored.Covers(version) && !version.Covers(restored);
-  });
+// The last release stored senders' names bare, so two stores may have counted under one. Only a
+// lone node wrote under them, and its stamps follow causality: vectors that say otherwise are of
+// two.
+bool IsOfAnotherStore(const PackedVersion& restored, const PackedVersions& versions) {
+  return IsBareName(restored.lane_name()) &&
+         std::ranges::any_of(versions, [&restored](const PackedVersion& version) {
+           return IsBareName(version.lane_name()) &&
+                  ((version.stamp > restored.stamp && restored.Covers(version)) ||
+                   (version.stamp < restored.stamp && version.Covers(restored)));
+         });
+}
+
+// The context as the write goes by it.
+std::optional<Error> Interpret(const WriteRequest& write, const Record& local, const Writer& writer,
+                               VersionVector& context) {
+  if (write.overwrite) {
+    context = ContextOf(local.versions());
+    return std::nullopt;
+  }
+  if (HasBareNames(write.context)) {
+    context = ResolveBareNames(write.context, local, writer.sender_prefix);
+  } else {
+    context = write.context;
+  }
+  if (std::ranges::any_of(context.entries(), IsUntrusted)) context = Lowered(context, local);
+  return FitNames(context, local);
 }
 
 }  // namespace
@@ -120,22 +102,20 @@ std::optional<Error> CheckContextIsFor(const HashedKey& key, const VersionVector
 }
 
 bool NeedsPreRead(const VersionVector& context, const Record& local) {
+  if (HasUnknownBareName(context, local)) return true;
   if (std::ranges::any_of(context.entries(), IsUntrusted)) {
     return Lowered(context, local) != context;
   }
-  return context.size() > kMaxForeignNames && CheckNewNames(context, local);
+  return context.size() > kMaxForeignNames && !NamesFit(context, local);
 }
 
 Result<WriteOutcome> Write(const WriteRequest& write, const Record& local, const Writer& writer,
                            size_t max_siblings) {
   Result<WriteOutcome> outcome(std::in_place);
   VersionVector& vector = outcome->reply.vector;
-  if (write.overwrite) {
-    vector = ContextOf(local.versions());
-  } else if (std::ranges::any_of(write.context.entries(), IsUntrusted)) {
-    vector = Lowered(write.context, local);
-  } else {
-    vector = write.context;
+  if (std::optional<Error> refusal = Interpret(write, local, writer, vector)) {
+    outcome = *std::move(refusal);
+    return outcome;
   }
 
   PackedVersions versions = local.packed_versions();
@@ -166,9 +146,7 @@ Result<WriteOutcome> Write(const WriteRequest& write, const Record& local, const
     value = write.value;
     after = {after.count + 1, after.bytes + value->size()};
   }
-  std::optional<Error> refusal = CheckNewNames(write.context, local);
-  if (!refusal) refusal = CheckGrowth(before, after, max_siblings, kMaxSiblingBytes);
-  if (refusal) {
+  if (std::optional<Error> refusal = CheckGrowth(before, after, max_siblings, kMaxSiblingBytes)) {
     outcome = *std::move(refusal);
     return outcome;
   }
@@ -185,22 +163,24 @@ Result<WriteOutcome> Write(const WriteRequest& write, const Record& local, const
 // vector, and a purge raises the floor past it as past any other.
 Result<RestoreOutcome> Restore(const MergeRequest& merge, const Record& local,
                                size_t max_siblings) {
-  const Record& restored = merge.record;
+  const PackedVersions before = local.packed_versions();
+  const Record restored = IsOfAnotherStore(merge.record.first_version(), before)
+                              ? WithPrefix(merge.record, SenderPrefix(0))
+                              : merge.record;
   const VersionVector vector = ContextOf(restored.versions());
   if (CheckContextIsFor(HashedKey(restored.key()), vector)) {
     return Error{ErrorCode::kForeignContext, R"("vc" belongs to another key)"};
   }
   const PackedVersion version = restored.packed_versions().front();
-  const PackedVersions before = local.packed_versions();
   if (std::ranges::count(before, version.bytes, &PackedVersion::bytes) > 0) {
     return RestoreOutcome{local, {MergeOutcome::kPresent, CountValues(local)}};
   }
-  Record merged = WouldUndoLaterWrite(version, before) ? local : Merge(local, restored);
+  Record merged = Merge(local, restored);
   if (merged.digest() == local.digest()) {
     return RestoreOutcome{local, {MergeOutcome::kSuperseded, CountValues(local)}};
   }
 
-  std::optional<Error> refusal = CheckNewNames(vector, local);
+  std::optional<Error> refusal = merge.past_limits ? std::nullopt : CheckMadeUpNames(vector, local);
   if (!refusal && !merge.past_limits) {
     refusal = CheckGrowth(TotalsOf(before), TotalsOf(merged.packed_versions()), max_siblings,
                           kMaxSiblingBytes);

@@ -48,6 +48,9 @@ enum class UnownedKeys : uint8_t {
 
 // What a node knows of the past of its own data directory.
 struct DiskHistory {
+  // A new directory takes its id from its first incarnation.
+  bool is_first_incarnation() const { return disk == (incarnation | 1); }
+
   uint64_t disk = 0;
   uint64_t incarnation = 0;
   bool stopped_cleanly = false;

@@ -19,6 +19,7 @@ struct Writer {
   Stamp stamp;
   WallTime wall;                     // What a time to live counts from.
   std::string_view own_base = base;  // The node's own name, where `base` is a sender's.
+  std::string_view sender_prefix;    // For a context's bare names that the key lacks.
 };
 
 // Turns `context` into the vector of a new write, and leaves in `versions` those that survive it.

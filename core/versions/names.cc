@@ -44,6 +44,11 @@ std::string BaseName(std::string_view node_id, uint64_t incarnation, const Hashe
   return name;
 }
 
+std::string SpellIncarnation(uint64_t incarnation) {
+  const auto letters = Spell<kIncarnationSize>(incarnation);
+  return {letters.begin(), letters.end()};
+}
+
 std::string LaneName(std::string_view base, size_t lane) {
   return lane == 1 ? std::string(base) : std::string(base) + '/' + std::to_string(lane);
 }

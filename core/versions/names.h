@@ -14,6 +14,8 @@ namespace kindred {
 // Only the low 48 bits of `incarnation` count.
 std::string BaseName(std::string_view node_id, uint64_t incarnation, const HashedKey& key);
 
+std::string SpellIncarnation(uint64_t incarnation);
+
 // Lanes count from 1, which is the base name itself.
 std::string LaneName(std::string_view base, size_t lane);
 

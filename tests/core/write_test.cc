@@ -4,8 +4,10 @@
 
 #include "core/base/limits.h"
 #include "core/replication/write_naming.h"
+#include "core/requests/view.h"
 #include "core/requests/write_rules.h"
 #include "core/versions/names.h"
+#include "core/versions/sender_names.h"
 #include "core/versions/siblings.h"
 #include "tests/seeded_test.h"
 
@@ -110,17 +112,60 @@ TEST_F(WriteTest, RefusesOnlyAWriteThatAddsBytesPastTheLimit) {
   EXPECT_EQ(Try("3", last), std::nullopt);
 }
 
-TEST_F(WriteTest, RefusesNewNamesPastTheLimitButTakesItsOwnContextBack) {
-  for (const bool issued : {false, true}) {
-    const size_t limit = issued ? kMaxIssuedNames : kMaxForeignNames;
-    held_ = Record::Absent("key");
-    EXPECT_EQ(Try("a", WithNames(limit + 1, issued)), ErrorCode::kPastLimit);
-    EXPECT_TRUE(NeedsPreRead(WithNames(limit + 1, issued), held_));
-    const VersionVector handed_out = Put("a", WithNames(limit, issued));
-    EXPECT_FALSE(NeedsPreRead(handed_out, held_));
-    EXPECT_EQ(Try("b", handed_out), std::nullopt);
-    EXPECT_EQ(Try("c", WithNames(limit + 1, issued)), ErrorCode::kPastLimit);
+TEST_F(WriteTest, RefusesMadeUpNamesPastTheLimitButTakesItsOwnContextBack) {
+  EXPECT_EQ(Try("a", WithNames(kMaxForeignNames + 1)), ErrorCode::kPastLimit);
+  EXPECT_TRUE(NeedsPreRead(WithNames(kMaxForeignNames + 1), held_));
+  const VersionVector handed_out = Put("a", WithNames(kMaxForeignNames));
+  EXPECT_FALSE(NeedsPreRead(handed_out, held_));
+  EXPECT_EQ(Try("b", handed_out), std::nullopt);
+  EXPECT_EQ(Try("c", WithNames(kMaxForeignNames + 1)), ErrorCode::kPastLimit);
+}
+
+TEST_F(WriteTest, TakesAnyNumberOfIssuedNamesAndKeepsThoseThatFit) {
+  const VersionVector first = Put("a", WithNames(5000, /*issued=*/true));
+  EXPECT_EQ(first.size(), 5001);
+  VersionVector huge = WithNames(20'000, /*issued=*/true);
+  huge.Join(first);
+  EXPECT_TRUE(NeedsPreRead(huge, held_));
+  EXPECT_EQ(Put("b", huge).size(), 5001);
+  EXPECT_EQ(values(), Values{"b"});
+}
+
+TEST_F(WriteTest, RestoresAVersionWithAnyNames) {
+  VersionVector vector = WithNames(20'000, /*issued=*/true);
+  vector.Join(WithNames(2 * kMaxForeignNames));
+  const Version version{.vector = vector, .value = "1"};
+  EXPECT_TRUE(
+      Restore({.record = Record::Pack("key", {&version, 1}), .past_limits = true}, held_, 1));
+}
+
+TEST_F(WriteTest, KeepsARestoredValueWhoseStampShowsItToBeOfAnotherStore) {
+  const auto stored_bare = [](uint64_t counter, uint64_t time, std::string_view value) {
+    const Version version{.stamp = {time, 0}, .vector = {{"c1", counter}}, .value = value};
+    return Record::Pack("key", {&version, 1});
+  };
+  const Record ours = stored_bare(2, 20, "ours");
+  for (const Record& theirs :
+       {stored_bare(1, 30, "x"), stored_bare(2, 30, "x"), stored_bare(3, 10, "x")}) {
+    held_ = Restore({theirs}, ours, 100)->record;
+    EXPECT_EQ(Restore({theirs}, held_, 100)->reply.outcome, MergeOutcome::kPresent);
+    EXPECT_EQ(values().size(), 2);
+    Put("merged", ContextOf(held_.versions()));
+    EXPECT_EQ(values(), Values{"merged"});
   }
+  EXPECT_EQ(Restore({stored_bare(1, 10, "older")}, ours, 100)->reply.outcome,
+            MergeOutcome::kSuperseded);
+}
+
+TEST_F(WriteTest, TheExpiryOfOneValueSparesAnotherWithTheSameVector) {
+  const std::array<Version, 2> versions{
+      Version{.stamp = {1, 0},
+              .vector = {{"c1", 1}},
+              .value = "brief",
+              .labels = {WallTime(Duration(5))}},
+      Version{.stamp = {2, 0}, .vector = {{"c1", 1}}, .value = "lasting"}};
+  held_ = Expire(Record::Pack("key", versions), WallTime(Duration(5)));
+  EXPECT_EQ(values(), (Values{"-", "lasting"}));
 }
 
 TEST_F(WriteTest, BelievesAHugeCounterOnlyAsFarAsTheKeyHasGot) {
@@ -136,13 +181,14 @@ TEST_F(WriteTest, BelievesAHugeCounterOnlyAsFarAsTheKeyHasGot) {
 }
 
 TEST_F(WriteTest, UsesTheSendersNameUntilTheVectorHas64) {
-  EXPECT_TRUE(WritesAsSender({.context = WithNames(63), .sender = "c1"}, held_));
-  EXPECT_FALSE(WritesAsSender({.context = WithNames(64), .sender = "c1"}, held_));
-  EXPECT_FALSE(WritesAsSender({.sender = ""}, held_));
-  EXPECT_FALSE(WritesAsSender({.sender = std::string(kMaxNameSize, 'c')}, held_));
-  EXPECT_FALSE(WritesAsSender({.sender = BaseName("n1", 1, HashedKey("other"))}, held_));
-  Put("a", WithNames(63));
-  EXPECT_FALSE(WritesAsSender({.sender = "c1"}, held_));
+  EXPECT_TRUE(WritesAsSender({.context = WithNames(63), .sender = "c1"}, held_, SenderPrefix(1)));
+  EXPECT_FALSE(WritesAsSender({.context = WithNames(64), .sender = "c1"}, held_, SenderPrefix(1)));
+  EXPECT_FALSE(WritesAsSender({.sender = ""}, held_, SenderPrefix(1)));
+  EXPECT_FALSE(WritesAsSender({.sender = std::string(kMaxNameSize, 'c')}, held_, SenderPrefix(1)));
+  EXPECT_FALSE(
+      WritesAsSender({.sender = BaseName("n1", 1, HashedKey("other"))}, held_, SenderPrefix(1)));
+  Put("a", WithNames(63, /*issued=*/true));
+  EXPECT_FALSE(WritesAsSender({.sender = "c1"}, held_, SenderPrefix(1)));
 }
 
 TEST(NamesTest, IssuedNameTellsItsNodeAndKeyOnEveryLane) {

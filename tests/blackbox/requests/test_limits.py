@@ -133,10 +133,11 @@ def test_the_number_of_members_that_init_names(capped):
 
 def test_the_number_of_names_that_nodes_issued(node, capped):
     issued = issued_names(node, 80_000)
-    # The key has one of its own.
-    for context in [issued, dict(list(issued.items())[:2048])]:
-        assert_refused(capped, line("vc_write", **WRITE, context=context), 1001, "names", "2048")
-    capped.ok("vc_write", **WRITE, context=dict(list(issued.items())[:2047]))
+    # Names that would not fit are left out, since a node may have given them out.
+    assert len(capped.ok("vc_write", **WRITE, context=issued)["vc"]) < 3
+    assert (
+        len(capped.ok("vc_write", **WRITE, context=dict(list(issued.items())[:5000]))["vc"]) > 4999
+    )
     merged = capped.ok("vc_write", **WRITE, context=capped.ok("vc_read", key="k")["context"])
     assert merged["siblings"] == 1
 

@@ -169,8 +169,8 @@ def test_a_restore_does_not_undo_a_later_write_under_a_clients_name(node):
     body = {"type": "vc_write", "key": "k", "value": "later"}
     node.transcript(json.dumps({"src": "c1", "dest": "n1", "body": body}).encode())
     old = {"key": "k", "value": "old", "vc": {"c1": 5}, "lane": "c1", "hlc": {"pt": 1, "lc": 0}}
-    assert node.ok("vc_merge", **old)["outcome"] == "superseded"
-    assert node.values("k") == ["later"]
+    assert node.ok("vc_merge", **old)["outcome"] == "added"
+    assert node.values("k") == ["old", "later"]
 
 
 def test_merges_are_checked_and_bounded(kindred):
