@@ -36,7 +36,7 @@ Node::Node(NodeOptions options, Host host, Recovered recovered, Now now, uint64_
       version_(env_, env_.state.disk_history.Field(&DiskHistory::cluster_version),
                store_.committer(), links_),
       handshake_(env_, store_.committer(), connections_, links_, identity(), *this),
-      expiry_(env_, links_),
+      expiry_(env_, {env_.now, env_.system_wall, env_.has_compared_clocks}, links_),
       quorums_(env_, catch_up_, links_),
       coordinator_(env_, store_, clocks_, incarnations_, quorums_, links_, expiry_,
                    [this](PendingRequest& pending, const HashedKey& key) {

@@ -43,7 +43,7 @@ class Node : private Reporter,
   Node& operator=(const Node&) = delete;
   virtual ~Node() = default;
 
-  void SetTime(Now now) { env_.now = now; }
+  void SetTime(Now now) { expiry_.SetTime(now); }
   void Flush();
 
   // Takes effect in the order given, for each key.

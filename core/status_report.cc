@@ -36,7 +36,8 @@ Status StatusReport::GetStatus() const {
       .protocol_version = env.options.newest_protocol,
       .catching_up = !catch_up.behind().empty(),
       .has_unowned_keys = env.state.disk_history->unowned_keys != UnownedKeys::kNone,
-      .clock_offset = Duration(0)};
+      .clock_offset = Duration(0),
+      .clock_ahead = env.IsFarAhead(SkewOf({env.now.steady, env.system_wall}))};
   for (const Member member : layout.everyone()) {
     MemberStatus& entry =
         status.members.emplace_back(member == env.self ? own : links.StatusOf(member));

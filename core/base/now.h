@@ -14,4 +14,9 @@ struct Now {
   WallTime wall;
 };
 
+// How far the wall clock is from the steady one.
+inline Duration SkewOf(Now now) {
+  return now.wall.time_since_epoch() - now.steady.time_since_epoch();
+}
+
 }  // namespace kindred

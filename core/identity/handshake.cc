@@ -192,7 +192,7 @@ void Handshake::Meet(Member member, ConnectionId id, const Hello& hello) {
 // Heartbeats and layouts
 
 Heartbeat Handshake::MakeHeartbeat(Member to) const {
-  return {.wall = env_.now.wall,
+  return {.wall = env_.system_wall,
           .behind = identity_.catch_up.behind(),
           .remembered_run = meetings_[to].remembered_run,
           .change_progress = listener_.GetChangeProgress(),

@@ -39,7 +39,7 @@ void Connections::Send(ConnectionId id, std::vector<PeerMessage> messages) {
   const ProtocolVersion version =
       connection.batches_sent == 0 ? newest : std::min(newest, connection.offer);
   PeerBatch batch{.sequence = connection.batches_sent++,
-                  .hlc = clocks_.TickHlc(),
+                  .hlc = clocks_.TickPeerHlc(),
                   .position = committer_.position(),
                   .messages = std::move(messages),
                   .protocol_version = version};

@@ -48,7 +48,10 @@ MemberStatus Links::StatusOf(Member member) const {
           .protocol_version = up ? OfferOf(member) : 0,
           .catching_up = !link.behind.empty(),
           .has_unowned_keys = link.change_progress.unowned_keys != UnownedKeys::kNone,
-          .clock_offset = up ? link.clock_offset : std::nullopt,
+          .clock_offset =
+              up && link.clock
+                  ? std::optional(SkewOf(*link.clock) - SkewOf({env_.now.steady, env_.system_wall}))
+                  : std::nullopt,
           .clock_ahead = up && link.clock_ahead,
           .reason = up ? "" : link.why_down};
 }
@@ -229,18 +232,18 @@ void Links::OnHeartbeat(Member from, const Heartbeat& heartbeat) {
   Link& link = links_[from];
   link.behind = heartbeat.behind & env_.layout().active();
   link.change_progress = heartbeat.change_progress;
-  link.clock_offset = heartbeat.wall - env_.now.wall;
+  link.clock = Now{env_.now.steady, heartbeat.wall};
   greeter_->OnHeartbeat(from, heartbeat);
 }
 
 void Links::ReceiveClocks(Member from, const PeerBatch& batch) {
   if (batch.vector) clocks_.ReceiveVector(*batch.vector);
-  const bool is_ahead = clocks_.IsTooFarAhead(batch.hlc);
-  if (is_ahead) {
-    ++env_.counters.clocks_not_adopted;
-  } else {
-    clocks_.ReceiveHlc(batch.hlc);
-  }
+  const bool is_adopted = !clocks_.IsTooFarAhead(batch.hlc);
+  if (is_adopted) clocks_.ReceivePeerHlc(batch.hlc);
+  // A member that goes by the others' time has a sound HLC, however wrong its wall clock is.
+  const std::optional<Now>& clock = links_[from].clock;
+  const bool is_ahead = !is_adopted || (clock && env_.IsFarAhead(SkewOf(*clock)));
+  if (is_ahead) ++env_.counters.clocks_not_adopted;
   if (!std::exchange(links_[from].clock_ahead, is_ahead) && is_ahead) {
     env_.reporter.Warn("the clock of " + env_.layout().members[from] +
                        " is further ahead than --max-clock-offset; its time is not adopted");

@@ -71,6 +71,8 @@ class Links {
   const ChangeProgress& ChangeProgressOf(Member member) const {
     return links_[member].change_progress;
   }
+  // The member's wall clock in its last heartbeat, and when that arrived.
+  const std::optional<Now>& ClockOf(Member member) const { return links_[member].clock; }
   // The newest protocol version that the member speaks. Requires it to be up.
   ProtocolVersion OfferOf(Member member) const { return connections_[ConnectionOf(member)].offer; }
   // The members that are up, and whose links speak that version.
@@ -138,7 +140,7 @@ class Links {
     // From its last heartbeat.
     MemberSet behind;
     ChangeProgress change_progress;
-    std::optional<Duration> clock_offset;
+    std::optional<Now> clock;  // The member's wall clock, and this node's steady one.
     bool clock_ahead = false;
   };
 

@@ -142,7 +142,9 @@ bool Coordinator::Start(Id id, Operation& operation, const LocalCopy& local,
     return true;
   }
   const std::optional<uint64_t> incarnation = incarnations_.Choose();
-  if (!incarnation || !committer.has_room()) {
+  const bool waits_for_time = (!env_.has_compared_clocks && env_.is_starting()) ||
+                              (write.ttl > Duration(0) && expiry_.is_in_doubt());
+  if (!incarnation || !committer.has_room() || waits_for_time) {
     paused_.emplace_back(operation.key.text);
     return false;
   }
@@ -166,7 +168,7 @@ bool Coordinator::Start(Id id, Operation& operation, const LocalCopy& local,
   const Writer writer{sender_base.empty() ? own_base : sender_base,
                       env_.state.totals->floor,
                       AfterTick(clocks_.hlc(), env_.now.wall),
-                      env_.now.wall,
+                      expiry_.ReadLatest(),
                       own_base,
                       prefix};
   const Record expired =

@@ -99,7 +99,7 @@ class Coordinator {
 
   Slab<Operation> operations_;
   std::map<std::string, std::deque<Id>, std::less<>> queues_;
-  std::vector<std::string> paused_;  // Keys that wait for the disk, or for peers after a start.
+  std::vector<std::string> paused_;  // Keys that wait for the disk, or to hear from peers.
 };
 
 }  // namespace kindred

@@ -17,7 +17,7 @@ inline Record ShowToClient(const Environment& env, const ExpiryClock& expiry, Re
                            View view) {
   if (view == View::kStored) return stored;
   const bool is_bare = ShowsBareNames(env, stored);
-  if (!IsShownAsStored(stored)) stored = Shown(stored, view, expiry.Read());
+  if (!IsShownAsStored(stored)) stored = Shown(stored, view, expiry.Read(), env.now.wall);
   if (is_bare) return WithBareNames(stored);
   return stored;
 }

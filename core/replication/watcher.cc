@@ -156,7 +156,18 @@ void Watcher::OnPresent(Id id, Watch& watch, const Reading& reading) {
   watch.expiring_among = watch.topic->first_deadline == kNever ? 0 : values;
   watch.saw_only_tombstones =
       shown.presence() == Presence::kDeleted && context.Covers(WithoutMarks(known));
-  if (changed || watch.stage == Watch::Stage::kInLastRead) Finish(id, Watched{shown, changed});
+  const bool is_last = watch.stage == Watch::Stage::kInLastRead;
+  const bool hides_values = values < CountValues(Expire(stored, expiry_.Read()));
+  if (changed || (is_last && !hides_values)) {
+    Finish(id, Watched{shown, changed});
+  } else if (is_last) {
+    Finish(id, Error{ErrorCode::kUnavailable,
+                     "this node cannot tell whether a value has expired, since too few members "
+                     "bear its clock out"});
+  } else if (hides_values) {
+    watch.topic->asking.push_back(id);
+    ReadAgainSoon(*watch.topic);
+  }
 }
 
 void Watcher::OnAbsent(Id id, Watch& watch, Reach reach) {
@@ -264,7 +275,7 @@ bool Watcher::IsDueWithin(Duration time) const {
   const SteadyTime then = env_.now.steady + time;
   return (!timeouts_.empty() && timeouts_.begin()->first <= then) ||
          (!failed_.empty() && retry_at_ <= then) ||
-         (!expiries_.empty() && expiries_.begin()->first <= expiry_.Read() + time);
+         (!expiries_.empty() && expiries_.begin()->first <= env_.now.wall + time);
 }
 
 void Watcher::Tick() {
@@ -272,7 +283,7 @@ void Watcher::Tick() {
   while (!timeouts_.empty() && timeouts_.begin()->first <= env_.now.steady) {
     End(timeouts_.begin()->second);
   }
-  while (!expiries_.empty() && expiries_.begin()->first <= expiry_.Read()) {
+  while (!expiries_.empty() && expiries_.begin()->first <= env_.now.wall) {
     WantRead(expiries_.extract(expiries_.begin()).value().second);
   }
   if (env_.now.steady >= retry_at_) {

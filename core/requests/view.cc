@@ -70,6 +70,15 @@ Record FoldAttempts(const Record& record) {
   return SortAndPack(record.key(), folded);
 }
 
+Record Hide(const Record& record, WallTime now) {
+  if (record.first_deadline() > now) return record;
+  PackedVersions left;
+  record.ForEachVersion([&](const PackedVersion& version) {
+    if (version.labels().expires_at > now) left.push_back(version);
+  });
+  return Record::Repack(record.key(), {left.data(), left.size()});
+}
+
 Record KeepNewest(const Record& record) {
   Versions versions = record.versions();
   Version* newest = nullptr;
@@ -105,9 +114,9 @@ WallTime NextExpiry(const Record& record) {
   return next;
 }
 
-Record Shown(const Record& record, View view, WallTime now) {
+Record Shown(const Record& record, View view, WallTime now, WallTime maybe_now) {
   if (view == View::kStored || IsShownAsStored(record)) return record;
-  Record values = FoldAttempts(Expire(record, now));
+  Record values = Hide(FoldAttempts(Expire(record, now)), maybe_now);
   return view == View::kNewest ? KeepNewest(values) : values;
 }
 

@@ -4,7 +4,7 @@
 
 #include "core/requests/request.h"
 
-// What readers are shown of a record. Every view has the context of the whole record.
+// What readers are shown of a record. Every view has the context of all that it was made from.
 namespace kindred {
 
 // With a tombstone in place of each value that has expired by `now`. Merge prefers that tombstone
@@ -14,7 +14,8 @@ Record Expire(const Record& record, WallTime now);
 // When Expire next makes a difference.
 WallTime NextExpiry(const Record& record);
 
-Record Shown(const Record& record, View view, WallTime now);
+// A value that expires after `now` and by `maybe_now` is left out, and no context covers it.
+Record Shown(const Record& record, View view, WallTime now, WallTime maybe_now = {});
 
 // A quick test that most records pass: every view shows them as they are.
 inline bool IsShownAsStored(const Record& record) {

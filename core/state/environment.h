@@ -75,13 +75,26 @@ struct Environment {
   bool has_always_been_alone() const { return is_alone() && layout().number == 1; }
   // The other members have not had the time to answer yet.
   bool is_starting() const { return !is_alone() && now.steady < started_at + kTimeToReachPeers; }
+  // Whether a wall clock with that skew is further ahead of `now` than is allowed.
+  bool IsFarAhead(Duration skew) const {
+    return options.max_clock_offset && skew > SkewOf(now) + *options.max_clock_offset;
+  }
   MemberSet ReplicasOf(const HashedKey& key) const { return layout().placement[key.partition()]; }
   bool IsWriteReplicaOf(const HashedKey& key) const {
     return layout().WriteReplicasOf(key.partition()).Has(self);
   }
 
+  // For the one writer of these fields.
+  struct Time {
+    Now& now;
+    WallTime& system_wall;
+    bool& has_compared_clocks;
+  };
+
   NodeOptions options;
-  Now now;
+  Now now;  // Its wall clock is the members' time, where this node's own differs from that.
+  WallTime system_wall;              // This node's own.
+  bool has_compared_clocks = false;  // It has heard a peer's in this run, or needs none.
   SteadyTime started_at;
   bool began_empty = false;  // The data directory belonged to no cluster when this run began.
   NodeState state;

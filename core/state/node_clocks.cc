@@ -70,6 +70,12 @@ void NodeClocks::ReceiveHlc(Stamp remote) {
   hlc_.Edit() = AfterReceive(hlc(), remote, env_.now.wall);
 }
 
+Stamp NodeClocks::TickPeerHlc() { return hlc_.Edit() = AfterTick(hlc(), ComparedTime()); }
+
+void NodeClocks::ReceivePeerHlc(Stamp remote) {
+  hlc_.Edit() = AfterReceive(hlc(), remote, ComparedTime());
+}
+
 bool NodeClocks::IsTooFarAhead(Stamp remote) const {
   const std::optional<Duration>& limit = env_.options.max_clock_offset;
   return limit && remote.pt > std::max(hlc().pt, ToPhysicalTime(env_.now.wall + *limit));

@@ -26,12 +26,17 @@ class NodeClocks {
   Stamp hlc() const { return *hlc_; }
   Stamp TickHlc();
   void ReceiveHlc(Stamp remote);
+  // The same for the batches between peers. Those begin before the node can know that its wall
+  // clock is wrong, and an HLC that had followed it ahead could never come back.
+  Stamp TickPeerHlc();
+  void ReceivePeerHlc(Stamp remote);
   // Whether `remote` would pull the clock further past the wall clock than is allowed.
   bool IsTooFarAhead(Stamp remote) const;
   // Why a client may not have the node receive `remote`.
   std::optional<Error> CheckInput(Stamp remote) const;
 
  private:
+  WallTime ComparedTime() const { return env_.has_compared_clocks ? env_.now.wall : WallTime(); }
   uint64_t& CounterOf(const std::string& name);
 
   const Environment& env_;

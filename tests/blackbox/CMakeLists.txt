@@ -25,3 +25,5 @@ target_link_libraries(client_driver PRIVATE kindred_protocol)
 
 # What test_failing_disk.py preloads into a node.
 add_library(failing_disk MODULE storage/failing_disk.cc)
+# What test_wrong_clocks.py does.
+add_library(wrong_clock MODULE cluster/wrong_clock.cc)
