@@ -147,6 +147,11 @@ class History {
         machine.SetClockOffset(world_.OneIn(2) ? world_.Between(-400, 400)
                                                : world_.Between(-3'600'000, 3'600'000));
         furthest_offsets_[victim] = std::max(furthest_offsets_[victim], machine.clock_offset());
+        if (world_.OneIn(4)) {  // It starts with no clock to compare its own with.
+          cluster_.Split(MemberSet::Of(static_cast<Member>(victim)));
+          Crash(victim);
+          BootLater(victim);
+        }
         break;
       case 9:
         note("failing disks");
@@ -339,7 +344,7 @@ class History {
           if (std::get<Record>(reply).presence() == Presence::kAbsent) continue;
           throw Violation(cluster_[replica].id() + " holds " + key + ", and is no replica of it");
         }
-        const std::vector<Oracle::WriteId> values = Workload::WritesIn(std::get<Record>(reply));
+        const std::vector<Oracle::WriteId> values = workload_.WritesIn(std::get<Record>(reply));
         if (agreed.value_or(values) != values)
           throw Violation("the replicas of " + key + " differ");
         agreed = values;

@@ -22,46 +22,130 @@ Oracle::WriteId Oracle::OnWriteSent(const std::string& key, bool is_delete, size
   return writes_.size() - 1;
 }
 
-void Oracle::OnAcknowledged(WriteId id) { writes_[id].acknowledged = true; }
+void Oracle::OnAcknowledged(WriteId id) {
+  Write& write = writes_[id];
+  write.acknowledged = true;
+  if (++write.acknowledgements == 1 && write.attempts == 1) return;
+  // A retry is in time if it has reached every replica before anything could replace the value.
+  write.has_late_attempt = write.w < replicas_ || write.acknowledgements < write.attempts ||
+                           WasSeenByAWriter(id) || MayBeOverwritten(id) || MayExpire(id);
+}
+
+void Oracle::OnRetried(WriteId id) {
+  ++writes_[id].attempts;
+  writes_[id].has_late_attempt = true;
+}
 
 void Oracle::OnRefused(WriteId id) {
   if (writes_[id].shown) throw Violation(Name(id) + " was refused after a read had shown it");
   writes_[id].refused = true;
 }
 
-void Oracle::OnTtl(WriteId id, std::function<bool()> may_have_expired) {
+void Oracle::OnTtl(WriteId id, MayHaveExpired may_have_expired) {
   writes_[id].may_have_expired = std::move(may_have_expired);
+}
+
+void Oracle::OnSentAsSender(WriteId id, uint64_t directory) {
+  writes_[id].is_as_sender = true;
+  senders_directories_.insert(directory);
 }
 
 void Oracle::OnOverwritten(WriteId id, const Expectation& expectation) {
   Write& write = writes_[id];
   write.overwrites_below = writes_.size();
+  if (expectation.may_be_stale) return;
   for (const WriteId earlier : expectation.writes) {
     if (writes_[earlier].disks_lost == 0) write.seen.insert(earlier);
   }
 }
 
-void Oracle::OnFoundUnchanged(WriteId id, const Expectation& expectation) const {
+void Oracle::OnFoundUnchanged(WriteId id, const Expectation& expectation) {
   for (const WriteId earlier : expectation.writes) {
-    if (MayBeMissing(earlier)) continue;
-    throw Violation(Name(id) + " passed if_unchanged without having seen " + Name(earlier));
+    if (writes_[earlier].is_delete || WasSeenByAWriter(earlier)) continue;
+    Require(WhyMissing(earlier, expectation),
+            [&] { return Name(id) + " passed if_unchanged without having seen " + Name(earlier); });
   }
 }
 
 void Oracle::OnDiskLost(const std::function<bool(const std::string&)>& holds) {
-  for (Write& write : writes_) write.disks_lost += holds(write.key) ? 1 : 0;
+  for (Write& write : writes_) {
+    if (!holds(write.key)) continue;
+    ++write.disks_lost;
+    write.has_lost_a_disk = true;
+  }
 }
 
 Oracle::Expectation Oracle::OnReadSent(const std::string& key, size_t r) const {
   Expectation expectation{key};
   for (WriteId id = 0; id < writes_.size(); ++id) {
     const Write& write = writes_[id];
-    if (write.key == key && write.acknowledged && !write.is_astray && r + write.w > replicas_) {
-      expectation.writes.insert(id);
+    if (write.key == key && write.acknowledged && r + write.w > replicas_) {
+      (write.is_astray ? expectation.astray : expectation.writes).insert(id);
     }
   }
   return expectation;
 }
+
+// Excuses
+
+bool Oracle::AnyOtherWrite(WriteId id, const std::function<bool(const Write&)>& predicate) const {
+  return std::ranges::any_of(writes_, [&](const Write& other) {
+    return &other != &writes_[id] && !other.refused && predicate(other) &&
+           other.key == writes_[id].key;
+  });
+}
+
+bool Oracle::WasSeenByAWriter(WriteId id) const {
+  return AnyOtherWrite(id, [id](const Write& other) { return other.seen.contains(id); });
+}
+
+bool Oracle::MayBeOverwritten(WriteId id) const {
+  return AnyOtherWrite(id, [id](const Write& other) { return id < other.overwrites_below; });
+}
+
+bool Oracle::MayHaveBeenPurged(const std::string& key) const {
+  return std::ranges::any_of(writes_, [&key](const Write& write) {
+    return write.key == key && !write.refused && (write.is_delete || WhyExpired(write));
+  });
+}
+
+std::optional<Excuse> Oracle::WhyMissing(WriteId id, const Expectation& expectation) const {
+  const Write& write = writes_[id];
+  if (const std::optional<Excuse> expired = WhyExpired(write)) return expired;
+  if (MayBeOverwritten(id)) return Excuse::kOverwritten;
+  if (!write.IsOwed()) return Excuse::kDisksLost;
+  if (expectation.may_be_stale) return Excuse::kStaleNode;
+  if (write.may_have_expired && expectation.may_meet_wrong_clock) return Excuse::kHiddenByOwnClock;
+  if (write.is_as_sender && senders_directories_.size() > 1 &&
+      AnyOtherWrite(id, &Write::has_bare_context)) {
+    return Excuse::kBareName;
+  }
+  return std::nullopt;
+}
+
+std::optional<Excuse> Oracle::WhyBack(WriteId id, const Write& replacer) const {
+  const Write& write = writes_[id];
+  // A replica that has lost its disk may coordinate a write before it has every attempt again.
+  if (write.has_late_attempt || (write.attempts > 1 && write.has_lost_a_disk)) {
+    return Excuse::kLateRetry;
+  }
+  if (write.is_restored && MayHaveBeenPurged(write.key)) return Excuse::kRestored;
+  const bool has_bare_context =
+      replacer.has_bare_context || std::ranges::any_of(replacer.seen, [this](WriteId seen) {
+        return writes_[seen].has_bare_context;
+      });
+  if (has_bare_context && (write.has_lost_a_disk || senders_directories_.size() > 1)) {
+    return Excuse::kBareName;
+  }
+  return std::nullopt;
+}
+
+void Oracle::Require(std::optional<Excuse> excuse, const std::function<std::string()>& violation) {
+  if (!excuse) throw Violation(violation());
+  ++excused_[*excuse];
+}
+
+// Checks
 
 void Oracle::CheckShown(const std::string& key, const std::vector<WriteId>& values) {
   for (const WriteId id : values) {
@@ -70,43 +154,56 @@ void Oracle::CheckShown(const std::string& key, const std::vector<WriteId>& valu
     }
     if (writes_[id].refused) throw Violation(Name(id) + " was refused, yet it is there");
     if (std::ranges::count(values, id) > 1) throw Violation(Name(id) + " is there twice");
-    CheckReplaced(id, values, "as a sibling");
+    CheckReplaced(id, values, "as a sibling", /*may_be_stale=*/false);
     writes_[id].shown = true;
   }
 }
 
-bool Oracle::MayBeMissing(WriteId id) const {
+void Oracle::CheckReplaced(WriteId id, const std::vector<WriteId>& values, const char* when,
+                           bool may_be_stale) {
+  for (const WriteId value : values) {
+    if (!writes_[id].seen.contains(value)) continue;
+    Require(may_be_stale ? Excuse::kStaleNode : WhyBack(value, writes_[id]), [&] {
+      return Name(value) + " is there " + when + ", though " + Name(id) + " replaced it";
+    });
+  }
+}
+
+void Oracle::CheckReflected(WriteId id, const Expectation& expectation,
+                            const std::vector<WriteId>& values, const char* when) {
   const Write& write = writes_[id];
-  const auto may_have_replaced = [&write, id](const Write& other) {
-    const bool may_have_found =
-        &other != &write && other.key == write.key && id < other.overwrites_below;
-    return !other.refused && (may_have_found || other.seen.contains(id));
-  };
-  return !write.IsOwed() || write.is_delete ||
-         (write.may_have_expired && write.may_have_expired()) ||
-         std::ranges::any_of(writes_, may_have_replaced);
-}
-
-void Oracle::CheckReplaced(WriteId id, const std::vector<WriteId>& values, const char* when) const {
-  for (const WriteId replaced : writes_[id].seen) {
-    if (Holds(values, replaced) && !writes_[replaced].is_repeated) {
-      throw Violation(Name(replaced) + " is there " + when + ", though " + Name(id) +
-                      " replaced it");
-    }
+  if (!write.is_delete && !Holds(values, id) && !WasSeenByAWriter(id)) {
+    Require(WhyMissing(id, expectation),
+            [&] { return Name(id) + " is missing " + when + ", and no writer had seen it"; });
   }
-}
-
-void Oracle::CheckReflected(WriteId id, const std::vector<WriteId>& values,
-                            const char* when) const {
-  if (!Holds(values, id) && !MayBeMissing(id)) {
-    throw Violation(Name(id) + " is missing " + when + ", and no writer had seen it");
-  }
-  if (writes_[id].IsOwed()) CheckReplaced(id, values, when);
+  if (write.IsOwed()) CheckReplaced(id, values, when, expectation.may_be_stale);
 }
 
 void Oracle::OnRead(const Expectation& expectation, const std::vector<WriteId>& values) {
   CheckShown(expectation.key, values);
-  for (const WriteId id : expectation.writes) CheckReflected(id, values, "in a quorum read");
+  for (const WriteId id : expectation.writes) {
+    CheckReflected(id, expectation, values, "in a quorum read");
+  }
+  for (const WriteId id : expectation.astray) {
+    if (!Holds(values, id) && !WasSeenByAWriter(id)) ++excused_[Excuse::kAstray];
+  }
+}
+
+void Oracle::OnUnchanged(const Expectation& expectation, const Writes& known,
+                         const std::vector<WriteId>& values) {
+  for (const WriteId id : known) {
+    const Write& write = writes_[id];
+    if (write.is_delete || Holds(values, id) || !expectation.writes.contains(id)) continue;
+    const auto is_restored = [](const Write& other) { return other.is_restored; };
+    std::optional<Excuse> excuse;
+    if (expectation.may_be_stale) excuse = Excuse::kStaleNode;
+    if (write.has_lost_a_disk) excuse = Excuse::kDisksLost;
+    if (write.has_late_attempt) excuse = Excuse::kLateRetry;
+    if (MayHaveBeenPurged(write.key) && (write.is_restored || AnyOtherWrite(id, is_restored))) {
+      excuse = Excuse::kRestored;
+    }
+    Require(excuse, [id] { return "a watch saw no change, though " + Name(id) + " is gone"; });
+  }
 }
 
 void Oracle::OnConverged(const std::string& key, const std::vector<WriteId>& values) {
@@ -116,16 +213,14 @@ void Oracle::OnConverged(const std::string& key, const std::vector<WriteId>& val
     if (write.key != key) continue;
     write.is_astray = false;
     write.overwrites_below = std::min(write.overwrites_below, writes_.size());
-    if (!write.may_have_expired) {
-      CheckReflected(id, values, "after convergence");
-    } else if (write.IsOwed()) {
-      CheckReplaced(id, values, "after convergence");
-    }
+    if (write.acknowledged || write.shown) CheckReflected(id, {key}, values, "after convergence");
     // What is there now is on every replica, whatever its writer was told.
     if (write.IsOwed() || Holds(values, id)) {
       write.acknowledged = true;
       write.w = replicas_;
       write.disks_lost = 0;
+    } else {
+      write.acknowledged = write.shown = false;
     }
   }
 }

@@ -2,10 +2,14 @@
 
 #include <cstdint>
 #include <functional>
+#include <map>
+#include <optional>
 #include <set>
 #include <stdexcept>
 #include <string>
 #include <vector>
+
+#include "tests/sim/excuses.h"
 
 namespace kindred::sim {
 
@@ -19,11 +23,16 @@ class Oracle {
  public:
   using WriteId = size_t;
   using Writes = std::set<WriteId>;
+  // Why a write with a TTL may be gone by now, if it may.
+  using MayHaveExpired = std::function<std::optional<Excuse>()>;
 
   // What a read that begins now is bound to reflect.
   struct Expectation {
     std::string key;
     Writes writes;
+    Writes astray;                      // It would be bound to reflect these too, but for kAstray.
+    bool may_be_stale = false;          // kStaleNode.
+    bool may_meet_wrong_clock = false;  // kHiddenByOwnClock.
   };
 
   // Each key has `replicas` copies.
@@ -35,26 +44,39 @@ class Oracle {
   // With an error that promises that nothing was written.
   void OnRefused(WriteId id);
 
-  // It is retried or restored, and so may come back after it was replaced.
-  void OnRepeated(WriteId id) { writes_[id].is_repeated = true; }
+  // Follows the reply to the attempt before.
+  void OnRetried(WriteId id);
+  void OnRestored(WriteId id) { writes_[id].is_restored = true; }
   // A wiped founder takes it under the first layout, so it may be on no replica until a healing.
   void OnSentAstray(WriteId id) { writes_[id].is_astray = true; }
-  // `may_have_expired` says whether any node's clock can have passed its deadline.
-  void OnTtl(WriteId id, std::function<bool()> may_have_expired);
+  void OnTtl(WriteId id, MayHaveExpired may_have_expired);
   // It replaces whatever a read finds, at some moment before it is acknowledged.
   void OnOverwriteSent(WriteId id) { writes_[id].overwrites_below = kUnbounded; }
   // These follow OnAcknowledged, with the expectation of a read sent together with the write.
   void OnOverwritten(WriteId id, const Expectation& expectation);
-  void OnFoundUnchanged(WriteId id, const Expectation& expectation) const;
+  void OnFoundUnchanged(WriteId id, const Expectation& expectation);
+
+  // A new directory of a lone node may count a write under its sender's name.
+  void OnSentAsSender(WriteId id, uint64_t directory);
+  // The write's context holds such a name.
+  void OnBareContextSent(WriteId id) { writes_[id].has_bare_context = true; }
 
   Expectation OnReadSent(const std::string& key, size_t r) const;
   void OnRead(const Expectation& expectation, const std::vector<WriteId>& values);
+  // A watch has said that nothing changed since its client was shown `known`.
+  void OnUnchanged(const Expectation& expectation, const Writes& known,
+                   const std::vector<WriteId>& values);
 
   // A disk that holds the keys for which `holds` is true forgot some or all of its past.
   void OnDiskLost(const std::function<bool(const std::string&)>& holds);
 
-  // Every replica holds exactly `values`, those with a TTL aside, and no request is under way.
+  // Every replica holds exactly `values`, and no request is under way. Those for which MayExpire
+  // holds are left out.
   void OnConverged(const std::string& key, const std::vector<WriteId>& values);
+  bool MayExpire(WriteId id) const { return WhyExpired(writes_.at(id)).has_value(); }
+
+  // How often each excuse was needed.
+  const std::map<Excuse, uint64_t>& excused() const { return excused_; }
 
  private:
   static constexpr WriteId kUnbounded = ~WriteId{0};
@@ -68,22 +90,43 @@ class Oracle {
     bool refused = false;
     bool shown = false;
     size_t disks_lost = 0;  // Since it was sent, or last known to be on every replica.
-    bool is_repeated = false;
+    bool has_lost_a_disk = false;
+    size_t attempts = 1;
+    size_t acknowledgements = 0;
+    bool has_late_attempt = false;  // One that some writer who replaces it may not find.
+    bool is_restored = false;
     bool is_astray = false;
+    bool is_as_sender = false;
+    bool has_bare_context = false;
     WriteId overwrites_below = 0;
-    std::function<bool()> may_have_expired;  // Empty without a TTL.
+    MayHaveExpired may_have_expired;  // Empty without a TTL.
 
     // It must be there, unless it was replaced.
     bool IsOwed() const { return (acknowledged && disks_lost < w) || (shown && disks_lost == 0); }
   };
 
+  static std::optional<Excuse> WhyExpired(const Write& write) {
+    return write.may_have_expired ? write.may_have_expired() : std::nullopt;
+  }
+  bool AnyOtherWrite(WriteId id, const std::function<bool(const Write&)>& predicate) const;
+  bool WasSeenByAWriter(WriteId id) const;
+  bool MayBeOverwritten(WriteId id) const;
+  bool MayHaveBeenPurged(const std::string& key) const;
+  std::optional<Excuse> WhyMissing(WriteId id, const Expectation& expectation) const;
+  std::optional<Excuse> WhyBack(WriteId id, const Write& replacer) const;
+  // Counts the excuse, or throws if there is none.
+  void Require(std::optional<Excuse> excuse, const std::function<std::string()>& violation);
+
   void CheckShown(const std::string& key, const std::vector<WriteId>& values);
-  bool MayBeMissing(WriteId id) const;
-  void CheckReplaced(WriteId id, const std::vector<WriteId>& values, const char* when) const;
-  void CheckReflected(WriteId id, const std::vector<WriteId>& values, const char* when) const;
+  void CheckReplaced(WriteId id, const std::vector<WriteId>& values, const char* when,
+                     bool may_be_stale);
+  void CheckReflected(WriteId id, const Expectation& expectation,
+                      const std::vector<WriteId>& values, const char* when);
 
   size_t replicas_;
   std::vector<Write> writes_;
+  std::set<uint64_t> senders_directories_;
+  std::map<Excuse, uint64_t> excused_;
 };
 
 }  // namespace kindred::sim

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "core/requests/view.h"
+#include "core/versions/names.h"
 #include "core/versions/siblings.h"
 
 namespace kindred::sim {
@@ -19,6 +20,7 @@ std::string Spell(const auto& ids) {
 std::string Spell(const VersionVector& vector) {
   std::string text;
   for (const VectorEntry& entry : vector.entries()) {
+    if (entry.name.starts_with("old~")) continue;
     text += (text.empty() ? "" : " ") + entry.name + ":" + std::to_string(entry.counter);
   }
   return "{" + text + "}";
@@ -28,9 +30,14 @@ std::string Spell(const Error& error) {
   return "error " + std::to_string(static_cast<int>(error.code)) + " (" + error.text + ")";
 }
 
+std::string Spell(Quorum quorum) {
+  if (quorum.kind == Quorum::Kind::kCount) return std::to_string(quorum.count);
+  return quorum.kind == Quorum::Kind::kAll ? "all" : "quorum";
+}
+
 std::string Spell(const WriteRequest& write) {
   return (write.is_delete ? " deletes " : " sets ") + write.key +
-         " at w=" + std::to_string(write.quorum.count) + (write.overwrite ? " overwrite" : "") +
+         " at w=" + Spell(write.quorum) + (write.sender.empty() ? "" : " from " + write.sender) + (write.overwrite ? " overwrite" : "") +
          (write.if_unchanged ? " if_unchanged" : "") + (write.write_id.empty() ? "" : " write_id") +
          (write.ttl > Duration(0) ? " ttl=" + std::to_string(write.ttl.count()) : "");
 }
@@ -47,6 +54,11 @@ std::vector<Oracle::WriteId> AllWritesIn(const Record& record) {
   return ids;
 }
 
+bool HasBareName(const VersionVector& vector) {
+  return std::ranges::any_of(vector.entries(),
+                             [](const VectorEntry& entry) { return entry.name.starts_with('c'); });
+}
+
 // Whether the error promises that nothing was written.
 bool IsRefusal(const WriteRequest& write, const Error& error) {
   if (error.code == ErrorCode::kTimedOut || error.code == ErrorCode::kInternal) return false;
@@ -61,14 +73,26 @@ bool IsRefusal(const WriteRequest& write, const Error& error) {
 }  // namespace
 
 Workload::Workload(World& world, Cluster& cluster, Oracle& oracle, size_t keys)
-    : world_(world), cluster_(cluster), oracle_(oracle) {
+    : world_(world), cluster_(cluster), oracle_(oracle), clocks_(world, cluster) {
   while (keys_.size() < keys) {
     keys_.push_back("k" + std::to_string(keys_.size()) + std::to_string(world.Below(1000)));
+    if (world.OneIn(20)) keys_.back().resize(kMaxKeySize, '.');
   }
 }
 
-std::vector<Oracle::WriteId> Workload::WritesIn(const Record& record) {
-  return AllWritesIn(Expire(record, kNever - Duration(1)));
+std::map<std::string, uint64_t> Workload::reached() const {
+  std::map<std::string, uint64_t> all = reached_;
+  for (const ExcuseText& text : kExcuses) {
+    const auto used = oracle_.excused().find(text.excuse);
+    all["excused: " + std::string(text.name)] = used == oracle_.excused().end() ? 0 : used->second;
+  }
+  return all;
+}
+
+std::vector<Oracle::WriteId> Workload::WritesIn(const Record& record) const {
+  std::vector<Oracle::WriteId> ids = AllWritesIn(record);
+  std::erase_if(ids, [this](Oracle::WriteId id) { return oracle_.MayExpire(id); });
+  return ids;
 }
 
 void Workload::Send(size_t machine, Request request, Machine::OnReplied on_replied) {
@@ -93,19 +117,27 @@ Workload::Context Workload::RandomContext(const std::string& key) {
     const Context& other = known[world_.Below(known.size())];
     context.vector.Join(other.vector);
     context.seen.insert(other.seen.begin(), other.seen.end());
+    context.is_joined = true;
   }
   return context;
 }
 
-void Workload::NoteClocks() {
-  for (size_t i = 0; i < cluster_.size(); ++i) {
-    least_offset_ = std::min(least_offset_, cluster_[i].clock_offset());
-    greatest_offset_ = std::max(greatest_offset_, cluster_[i].clock_offset());
+// While members change, a client cannot know what number the words will stand for.
+Quorum Workload::Spelled(size_t count, const std::string& key) {
+  const size_t replicas = cluster_.ReplicasOf(key).size();
+  const bool is_fixed = cluster_.layout().number == 1 && cluster_.members() == cluster_.machines();
+  if (world_.OneIn(2)) return Replicas(count);
+  if (count == replicas && is_fixed) return {Quorum::Kind::kAll};
+  if (count == MajorityOf(replicas) && is_fixed) return {Quorum::Kind::kMajority};
+  // Either word means at least one.
+  if (count == 1 && world_.OneIn(3)) {
+    return {world_.OneIn(2) ? Quorum::Kind::kAll : Quorum::Kind::kMajority};
   }
+  return Replicas(count);
 }
 
 void Workload::SendRandomRequest() {
-  NoteClocks();
+  clocks_.Note();
   const size_t machine = AnyMachine();
   const std::string key = keys_[world_.Below(keys_.size())];
   const size_t choice = world_.Below(30);
@@ -116,6 +148,8 @@ void Workload::SendRandomRequest() {
          [this, machine, key](const Context& context) { Write(machine, {key}, context); });
   } else if (choice < 10) {
     SendDelete(key);
+  } else if (choice == 10 && world_.OneIn(100)) {
+    WriteWithManyNames(machine, key);
   } else if (choice < 17) {
     const bool is_delete = world_.OneIn(6);
     Write(machine, {.key = key, .is_delete = is_delete}, RandomContext(key));
@@ -153,12 +187,23 @@ void Workload::SendDelete(const std::string& key) {
 
 // Reading
 
+Oracle::Expectation Workload::Expect(const std::string& key, size_t r) const {
+  Oracle::Expectation expectation = oracle_.OnReadSent(key, r);
+  // With more votes than one, whoever judges the deadlines has reached a peer.
+  expectation.may_meet_wrong_clock = r == 1;
+  return expectation;
+}
+
 Oracle::Expectation Workload::Excused(const Oracle::Expectation& expectation) const {
-  return excuses_stale_reads_ ? Oracle::Expectation{expectation.key} : expectation;
+  Oracle::Expectation excused = expectation;
+  excused.may_be_stale = excuses_stale_reads_;
+  excused.may_meet_wrong_clock = expectation.may_meet_wrong_clock && clocks_.any_was_fast();
+  return excused;
 }
 
 Workload::Context Workload::Observe(const std::string& what, const Oracle::Expectation& expectation,
                                     const Record& record) {
+  clocks_.Note();
   const std::vector<Oracle::WriteId> values = AllWritesIn(record);
   const Versions versions = record.versions();
   world_.Log([&] {
@@ -179,7 +224,7 @@ void Workload::Read(size_t machine, const std::string& key, std::function<void(C
   const size_t r = RandomQuorum(key);
   const auto on_replied = [=, this, boot = cluster_[machine].boot(),
                            what = Describe("read", cluster_[machine], r, world_),
-                           expectation = oracle_.OnReadSent(key, r)](const Reply& reply) {
+                           expectation = Expect(key, r)](const Reply& reply) {
     const auto* record = std::get_if<Record>(&reply);
     if (record == nullptr) {
       world_.Log([&] { return what + " of " + key + " gets " + Spell(std::get<Error>(reply)); });
@@ -189,16 +234,18 @@ void Workload::Read(size_t machine, const std::string& key, std::function<void(C
     CheckTickFollows(machine, boot, AllWritesIn(*record));
     then(context);
   };
-  Send(machine, ReadRequest{key, Replicas(r), world_.Between(300, 4000)}, on_replied);
+  Send(machine, ReadRequest{key, Spelled(r, key), world_.Between(300, 4000)}, on_replied);
 }
 
 void Workload::ReadAtLeast(size_t machine, const std::string& key) {
   const Context context = RandomContext(key);
-  Oracle::Expectation expectation = oracle_.OnReadSent(key, 1);
+  Oracle::Expectation expectation = Expect(key, 1);
+  const bool local = world_.OneIn(3);
+  if (local) expectation.writes.clear();
   expectation.writes.insert(context.seen.begin(), context.seen.end());
   const std::string what =
       Describe("read of at least " + Spell(context.vector), cluster_[machine], 1, world_);
-  Send(machine, ReadRequest{.key = key, .quorum = Replicas(1), .at_least = context.vector},
+  Send(machine, ReadRequest{.key = key, .quorum = Replicas(1), .local = local, .at_least = context.vector},
        [=, this](const Reply& reply) {
          if (!std::holds_alternative<Record>(reply)) return;
          ++reached_["reads with at_least"];
@@ -218,19 +265,25 @@ void Workload::ReadNewest(size_t machine, const std::string& key) {
 }
 
 void Workload::Watch(size_t machine, const std::string& key) {
-  const WatchRequest request{key, RandomContext(key).vector, world_.Between(1, 4000)};
+  const Context known = RandomContext(key);
+  const WatchRequest request{key, known.vector, world_.Between(1, 4000)};
   const size_t r = MajorityOf(cluster_.ReplicasOf(key).size());
   // To say that nothing has changed, it must have looked at its timeout.
   const auto at_timeout = std::make_shared<Oracle::Expectation>();
-  world_.After(request.timeout, [=, this] { *at_timeout = oracle_.OnReadSent(key, r); });
+  world_.After(request.timeout, [=, this] { *at_timeout = Expect(key, r); });
   const auto on_replied = [=, this, what = Describe("watch", cluster_[machine], r, world_),
-                           at_start = oracle_.OnReadSent(key, r)](const Reply& reply) {
+                           at_start = Expect(key, r)](const Reply& reply) {
     const auto* watched = std::get_if<Watched>(&reply);
     if (watched == nullptr) return;
     ++reached_[watched->changed ? "watches that saw a change" : "watches that timed out"];
     if (!watched->changed && at_timeout->key.empty()) throw Violation(what + " gave up early");
     const Context seen = Observe(what, watched->changed ? at_start : *at_timeout, watched->record);
-    if (!watched->changed && !request.context.Covers(seen.vector)) {
+    if (watched->changed) return;
+    const std::vector<Oracle::WriteId> values = AllWritesIn(watched->record);
+    // A joined context stands for no one state. Names are spelled out once a lone node has peers.
+    if (!known.is_joined) oracle_.OnUnchanged(Excused(at_start), known.seen, values);
+    if (!HasBareName(known.vector) && !HasBareName(seen.vector) && watched->record.presence() == Presence::kLive &&
+        !known.vector.Covers(seen.vector)) {
       throw Violation(what + " overlooked a change");
     }
   };
@@ -241,7 +294,7 @@ void Workload::Scan(size_t machine, ScanRequest request) {
   std::map<std::string, Oracle::Expectation> expectations;
   for (const std::string& key : keys_) {
     if (key > request.range.after)
-      expectations[key] = oracle_.OnReadSent(key, request.quorum.count);
+      expectations[key] = Expect(key, request.quorum.count);
   }
   const std::string what = Describe("scan", cluster_[machine], request.quorum.count, world_);
   Send(machine, request, [=, this](const Reply& reply) mutable {
@@ -287,13 +340,15 @@ void Workload::Restore(size_t machine) {
   const PackedVersion version = record.packed_versions()[world_.Below(record.version_count())];
   const Record restored = Record::Repack(record.key(), {&version, 1});
   for (const Oracle::WriteId id : AllWritesIn(restored)) {
-    oracle_.OnRepeated(id);
+    oracle_.OnRestored(id);
     ticked_before_.erase(id);  // A backup holds no node's vector.
   }
   world_.Log([&] {
     return Spell(AllWritesIn(restored)) + " is restored through " + cluster_[machine].id();
   });
-  Send(machine, MergeRequest{restored}, [this](const Reply& reply) {
+  const MergeRequest request{.record = restored, .past_limits = true};
+  Send(machine, request, [this](const Reply& reply) {
+    if (const auto* error = std::get_if<Error>(&reply)) IsRefusal({}, *error);
     const auto* merged = std::get_if<Merged>(&reply);
     if (merged != nullptr && merged->outcome == MergeOutcome::kAdded)
       ++reached_["restored versions"];
@@ -307,8 +362,19 @@ void Workload::WriteWithOptions(size_t machine, const std::string& key, const Co
   request.if_unchanged = choice == 1 || choice == 2;
   if (choice == 3 || choice == 4) request.write_id = "id";  // Values tell writes apart.
   request.is_delete = choice < 3 && world_.OneIn(5);
-  if (choice == 5 || (!request.is_delete && world_.OneIn(4))) request.ttl = world_.Between(1, 6000);
+  if (choice == 5 || (!request.is_delete && world_.OneIn(3))) {
+    request.ttl = world_.OneIn(2) ? world_.Between(1, 6000) : world_.Between(600'000, 1'800'000);
+  }
   Write(machine, request, request.overwrite ? Context() : context);
+}
+
+void Workload::WriteWithManyNames(size_t machine, const std::string& key) {
+  Context context = RandomContext(key);
+  for (size_t name = 0; name < 2240; ++name) {
+    context.vector.Set(LaneName(BaseName("old", name / 64, HashedKey(key)), 1 + name % 64), 1);
+  }
+  ++reached_["contexts with thousands of names"];
+  Write(machine, {key}, context);
 }
 
 void Workload::Write(size_t machine, WriteRequest request, const Context& context,
@@ -317,12 +383,10 @@ void Workload::Write(size_t machine, WriteRequest request, const Context& contex
   const Oracle::WriteId id = oracle_.OnWriteSent(request.key, request.is_delete, w, context.seen);
   if (ticked.size() > 0) ticked_before_[id] = ticked;
   if (request.overwrite) oracle_.OnOverwriteSent(id);
-  if (request.ttl > Duration(0)) {
-    oracle_.OnTtl(id, [this, deadline = world_.now() + request.ttl] {
-      return world_.now() + greatest_offset_ - least_offset_ >= deadline;
-    });
-  }
-  request.quorum = Replicas(w);
+  if (request.ttl > Duration(0)) oracle_.OnTtl(id, clocks_.Judge(request.ttl, w));
+  if (HasBareName(context.vector)) oracle_.OnBareContextSent(id);
+  if (world_.OneIn(3)) request.sender = "c" + std::to_string(world_.Below(2));
+  request.quorum = Spelled(w, request.key);
   request.timeout = world_.Between(300, 4000);
   request.value = std::to_string(id);
   request.context = context.vector;
@@ -333,20 +397,23 @@ void Workload::Write(size_t machine, WriteRequest request, const Context& contex
     return "write " + request.value + Spell(request) + " through " + cluster_[machine].id() +
            ", having seen " + Spell(context.seen) + " " + Spell(request.context);
   });
-  SendAttempt(machine, id, request, /*is_retry=*/false);
+  SendAttempt(machine, id, request, w, /*is_retry=*/false);
 }
 
 void Workload::SendAttempt(size_t machine, Oracle::WriteId id, const WriteRequest& request,
-                           bool is_retry) {
+ size_t w, bool is_retry) {
   // A member that has kept its disk is never two layouts behind.
   const Node* node = cluster_[machine].node();
-  if (request.quorum.count == 1 && node != nullptr && node->layout().number == 1 &&
+  if (w == 1 && node != nullptr && node->layout().number == 1 &&
       cluster_.layout().number > 2) {
     oracle_.OnSentAstray(id);
   }
+  if (!request.sender.empty() && node != nullptr && node->layout().everyone().size() == 1) {
+    oracle_.OnSentAsSender(id, directories_);
+  }
   const auto on_replied =
       [=, this,
-       expectation = oracle_.OnReadSent(request.key, request.quorum.count)](const Reply& reply) {
+       expectation = oracle_.OnReadSent(request.key, w)](const Reply& reply) {
         if (const auto* written = std::get_if<Written>(&reply)) {
           OnWritten(id, request, expectation, *written);
           reached_["retries"] += is_retry ? 1 : 0;
@@ -361,8 +428,8 @@ void Workload::SendAttempt(size_t machine, Oracle::WriteId id, const WriteReques
         }
         // An acknowledgement may be lost on its way, too.
         if (!request.write_id.empty() && world_.OneIn(2)) {
-          oracle_.OnRepeated(id);
-          SendAttempt(AnyMachine(), id, request, /*is_retry=*/true);
+          oracle_.OnRetried(id);
+          SendAttempt(AnyMachine(), id, request, w, /*is_retry=*/true);
         }
       };
   Send(machine, request, on_replied);
@@ -372,6 +439,8 @@ void Workload::OnWritten(Oracle::WriteId id, const WriteRequest& request,
                          const Oracle::Expectation& expectation, const Written& written) {
   world_.Log([&] { return "write " + request.value + " is " + Spell(written.vector); });
   ++acknowledged_;
+  clocks_.Note();
+  reached_["writes under a sender's name"] += HasBareName(written.vector) ? 1 : 0;
   oracle_.OnAcknowledged(id);
   if (request.overwrite) oracle_.OnOverwritten(id, Excused(expectation));
   if (request.if_unchanged) oracle_.OnFoundUnchanged(id, Excused(expectation));

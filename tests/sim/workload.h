@@ -6,12 +6,13 @@
 
 #include "tests/sim/cluster.h"
 #include "tests/sim/oracle.h"
+#include "tests/sim/wrong_clocks.h"
 
 namespace kindred::sim {
 
 // Clients that read, write, delete, scan, watch and restore a few keys through any node, at any
-// quorum and with any option, with contexts that may be empty, stale or joined. They tell the
-// oracle all that they do and see.
+// quorum, with any option and in either framing, with contexts that may be empty, joined, or as old
+// as the history. They tell the oracle all that they do and see.
 class Workload {
  public:
   Workload(World& world, Cluster& cluster, Oracle& oracle, size_t keys);
@@ -19,8 +20,8 @@ class Workload {
   const std::vector<std::string>& keys() const { return keys_; }
   bool idle() const { return under_way_ == 0; }
   uint64_t acknowledged() const { return acknowledged_; }
-  // How often each option and request had its effect.
-  const std::map<std::string, uint64_t>& reached() const { return reached_; }
+  // How often each option and request had its effect, and how often each excuse was needed.
+  std::map<std::string, uint64_t> reached() const;
 
   void SendRandomRequest();
   // Reads a key, then deletes what it saw.
@@ -29,16 +30,20 @@ class Workload {
   // A node that was rolled back answers from its past until a peer tells it, so until this is
   // turned off again, quorum reads promise nothing.
   void ExcuseStaleReads(bool excuse) { excuses_stale_reads_ = excuse; }
-  void ForgetClocksOf(size_t machine) { readings_.erase(machine); }
+  void ForgetClocksOf(size_t machine) {
+    readings_.erase(machine);
+    ++directories_;
+  }
 
-  // Without those that have a TTL, on which nodes with different clocks disagree.
-  static std::vector<Oracle::WriteId> WritesIn(const Record& record);
+  // Without those that may have expired, on which nodes with different clocks disagree.
+  std::vector<Oracle::WriteId> WritesIn(const Record& record) const;
 
  private:
   // A context as a client holds it: opaque, with the writes that came with it.
   struct Context {
     VersionVector vector;
     Oracle::Writes seen;
+    bool is_joined = false;
   };
   struct Readings {
     Stamp hlc;
@@ -49,7 +54,10 @@ class Workload {
   size_t RandomQuorum(const std::string& key);
   Context RandomContext(const std::string& key);
   size_t AnyMachine() { return world_.Below(cluster_.size()); }
-  void NoteClocks();
+  // The same number of replicas, at times as "quorum" or "all".
+  Quorum Spelled(size_t count, const std::string& key);
+  // For a read that is sent now.
+  Oracle::Expectation Expect(const std::string& key, size_t r) const;
   Oracle::Expectation Excused(const Oracle::Expectation& expectation) const;
   // Shows the oracle what a client was shown of a key, and keeps the contexts in it.
   Context Observe(const std::string& what, const Oracle::Expectation& expectation,
@@ -69,7 +77,10 @@ class Workload {
   void Write(size_t machine, WriteRequest request, const Context& context,
              const VersionVector& ticked = {});
   void WriteWithOptions(size_t machine, const std::string& key, const Context& context);
-  void SendAttempt(size_t machine, Oracle::WriteId id, const WriteRequest& request, bool is_retry);
+  // Writes with a context as long as that of a key that has seen many crashes.
+  void WriteWithManyNames(size_t machine, const std::string& key);
+  void SendAttempt(size_t machine, Oracle::WriteId id, const WriteRequest& request, size_t w,
+                   bool is_retry);
   void OnWritten(Oracle::WriteId id, const WriteRequest& request,
                  const Oracle::Expectation& expectation, const Written& written);
   void TickHlc(size_t machine);
@@ -84,8 +95,8 @@ class Workload {
   std::map<size_t, Readings> readings_;                     // The latest shown, by machine.
   std::map<Oracle::WriteId, VersionVector> ticked_before_;  // The writer's node vector.
   std::vector<Record> exported_;
-  Duration least_offset_{0};  // Of any machine's clock so far.
-  Duration greatest_offset_{0};
+  WrongClocks clocks_;
+  uint64_t directories_ = 0;  // How often one has been emptied or put back.
   std::map<std::string, uint64_t> reached_;
   size_t under_way_ = 0;
   uint64_t acknowledged_ = 0;
