@@ -2,6 +2,7 @@
 add_library(kindred_core STATIC
   clock_requests.cc
   clocks/version_vector.cc
+  identity/acceptance.cc
   identity/catch_up.cc
   identity/cluster_identity.cc
   identity/cluster_version.cc

@@ -85,7 +85,7 @@ class Node : private Reporter,
   void CloseIfDrained();
   Environment MakeEnvironment(NodeOptions options, NodeState state, Now now);
   Handshake::Identity identity() {
-    return {cluster_, directory_, rollback_, incarnations_, catch_up_, version_};
+    return {cluster_, directory_, rollback_, incarnations_, catch_up_, version_, acceptance_};
   }
 
   // Reporter
@@ -131,6 +131,7 @@ class Node : private Reporter,
   Connections connections_;
   Links links_;
   ClusterVersion version_;
+  Acceptance acceptance_;
   Handshake handshake_;
   ExpiryClock expiry_;
   Quorums quorums_;

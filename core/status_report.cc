@@ -26,7 +26,7 @@ Status StatusReport::GetStatus() const {
                 .layout = layout.number,
                 .cluster_version = version.in_force(),
                 .change = membership.GetChange()};
-  for (const Member member : catch_up.behind()) {
+  for (const Member member : catch_up.behind() & env.peers()) {
     status.waiting_for.push_back(layout.members[member]);
   }
   const MemberStatus own{

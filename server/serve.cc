@@ -51,7 +51,7 @@ NodeOptions ToNodeOptions(const Config& config, const protocol::Address& listeni
   NodeOptions options{.id = config.node_id,
                       .address = ToString(config.advertise.value_or(listening_on)),
                       .replicas = config.replicas,
-                      .new_incarnation = config.new_incarnation,
+                      .new_incarnation = config.new_incarnation, .force_replace = config.force_replace,
                       .sync_always = config.sync == SyncMode::kAlways,
                       .cache_size = config.cache_size,
                       .max_siblings = config.max_siblings,

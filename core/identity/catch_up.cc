@@ -11,15 +11,15 @@ void CatchUp::FallBehind() {
     if (write_replicas.Has(env_.self)) sharers = sharers | write_replicas;
   }
   behind_.Edit() = (sharers & env_.peers()) | env_.state.disk_history->unmet;
-  Check(!behind().Has(env_.self), "a node is never behind itself");
+  Check(!behind_->Has(env_.self), "a node is never behind itself");
   ++epoch_;
 }
 
 void CatchUp::OnCaughtUp(Member member) {
-  Check(behind().Has(member), "a node catches up only with a member that it is behind");
+  Check(MustPullFrom(member), "a node catches up only with a member that it is behind");
   behind_.Edit().Remove(member);
   committer_.Sync();
-  if (behind().empty()) env_.reporter.Inform("caught up with every member");
+  if (behind_->empty()) env_.reporter.Inform("caught up with every member");
 }
 
 }  // namespace kindred

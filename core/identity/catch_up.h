@@ -17,8 +17,11 @@ class CatchUp {
   CatchUp(const Environment& env, Writable<MemberSet> behind, Committer& committer)
       : env_(env), behind_(behind), committer_(committer) {}
 
-  // The members that may hold writes which this node once had.
-  MemberSet behind() const { return *behind_; }
+  // The members that may hold writes which this node should have: those that it has to pull from,
+  // and those that have not accepted it, which may still be writing to the directory that it
+  // replaces.
+  MemberSet behind() const { return *behind_ | env_.state.disk_history->awaited; }
+  bool MustPullFrom(Member member) const { return behind_->Has(member); }
   // Whether this node's copy of the partition counts toward `r`.
   bool CanVote(Partition partition) const {
     const Layout& layout = env_.layout();

@@ -30,14 +30,23 @@ bool ClusterIdentity::IsOtherCluster(const ClusterView& cluster) const {
          std::ranges::find_first_of(theirs, *founding_disks_) == theirs.end();
 }
 
-// A first node that was wiped starts as a cluster of one again. Until it stores a key, its old
-// cluster may claim it.
 bool ClusterIdentity::is_blank() const {
   const StoreTotals& totals = *env_.state.totals;
   return env_.has_always_been_alone() && totals.keys + totals.tombstones + totals.floor == 0;
 }
 
-bool ClusterIdentity::is_new() const { return !IsComplete(*founding_disks_) || is_blank(); }
+bool ClusterIdentity::IsNewTo(const ClusterView& cluster) const {
+  if (!env_.has_always_been_alone()) return !IsComplete(*founding_disks_);
+  return std::ranges::count(cluster.founding_disks, env_.state.disk_history->disk) == 0;
+}
+
+// A node that began alone has no flag that names its cluster, so after a wipe it cannot tell that
+// it is not new. The members that dial it can: they remember an earlier directory of its id at this
+// address. A cluster that is only now being founded remembers none, and claims nobody.
+bool ClusterIdentity::IsClaimedBy(const Hello& hello) const {
+  if (!env_.has_always_been_alone() || !IsNewTo(hello.cluster)) return false;
+  return hello.last_seen.disk != 0 || (is_blank() && hello.cluster.layout.number > 1);
+}
 
 std::optional<Refusal> ClusterIdentity::Screen(const Hello& hello) const {
   const Layout& ours = env_.layout();
@@ -51,7 +60,8 @@ std::optional<Refusal> ClusterIdentity::Screen(const Hello& hello) const {
     return Refusal{"the greeting is malformed"};
   }
   if (ours.number == 0) return Refusal{id + " is still waiting to join"};
-  if (ours.number == 1 && theirs.number == 1 && theirs.members != ours.members) {
+  const bool is_claimed = IsClaimedBy(hello);
+  if (ours.number == 1 && theirs.number == 1 && theirs.members != ours.members && !is_claimed) {
     return Refusal{id + " was founded with the members " + ours.Describe(ours.everyone()) +
                    ", and " + hello.from + " with others; give every founder the same --peers"};
   }
@@ -59,8 +69,13 @@ std::optional<Refusal> ClusterIdentity::Screen(const Hello& hello) const {
     return Refusal{id + " was founded with --replicas " + std::to_string(ours.replicas) + ", and " +
                    hello.from + " with " + std::to_string(theirs.replicas)};
   }
-  if (IsOtherCluster(hello.cluster) && !is_blank()) {
-    return Refusal{id + " and " + hello.from + " belong to different clusters with the same ids"};
+  const bool is_unknown_lone_node = env_.has_always_been_alone() && IsNewTo(hello.cluster);
+  if ((IsOtherCluster(hello.cluster) || is_unknown_lone_node) && !is_claimed) {
+    return Refusal{
+        id + " and " + hello.from +
+        " belong to different clusters with the same ids. Correct the address; or, to make "
+        "one of them, back up one cluster, restore that into the other, and only then "
+        "empty its nodes and join them to the other"};
   }
   return std::nullopt;
 }

@@ -15,9 +15,12 @@ class ClusterIdentity {
  public:
   ClusterIdentity(const Environment& env, Writable<std::vector<uint64_t>> founding_disks);
 
-  // The directory has had no word from a whole cluster, so it holds nothing but the writes that it
-  // took itself.
-  bool is_new() const;
+  // Whether the directory has had no word from that cluster as a whole, and so holds nothing but
+  // the writes that it took itself.
+  bool IsNewTo(const ClusterView& cluster) const;
+  // Whether this node is a cluster of one only because it was wiped, and is to go back to the
+  // sender's cluster with the writes that it has taken since.
+  bool IsClaimedBy(const Hello& hello) const;
   bool IsOtherCluster(const ClusterView& cluster) const;
   // Why the sender of `hello` cannot be a member of this cluster.
   std::optional<Refusal> Screen(const Hello& hello) const;

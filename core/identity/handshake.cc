@@ -42,8 +42,10 @@ void Handshake::SendJoinRequest(const std::string& address, JoinRequest request)
 
 void Handshake::OnConnectionEnded(ConnectionId id, const std::string& reason) {
   greeted_with_.erase(id);
-  for (Meeting& meeting : meetings_) {
-    if (meeting.connection == id) meeting = {};
+  for (const Member member : MemberSet::All()) {
+    if (meetings_[member].connection != id) continue;
+    meetings_[member] = {};
+    identity_.acceptance.OnSessionEnded(member);
   }
   if (id != join_connection_) return;
   join_connection_ = 0;
@@ -118,15 +120,17 @@ void Handshake::OnHello(ConnectionId id, const Hello& hello) {
 
 std::optional<ControlMessage> Handshake::FindObjection(const Hello& hello, ProtocolVersion offer) {
   if (std::optional<Refusal> refusal = identity_.cluster.Screen(hello)) return refusal;
+  const bool is_claimed = identity_.cluster.IsClaimedBy(hello);
   // A first node that was wiped has the version of a new lone node, which says nothing of its
   // cluster.
   const std::optional<Refusal> too_old = identity_.version.Screen(hello.from, offer);
-  if (too_old && !identity_.cluster.is_new()) return too_old;
+  if (too_old && !is_claimed) return too_old;
   const Layout& layout = env_.layout();
   if (!listener_.AcceptsLayoutFrom(layout.Find(hello.from))) {
     return Refusal{env_.options.id + " is agreeing on a change of members"};
   }
-  if (hello.cluster.layout.number > layout.number) listener_.OnLaterLayout(hello.cluster);
+  if (hello.cluster.layout.number > layout.number || is_claimed)
+    listener_.OnLaterLayout(hello.cluster);
   const std::optional<Member> member = layout.Find(hello.from);
   if (!member || layout.removed.Has(*member)) return Dismissal{layout.number};
   if (hello.position.disk == meetings_[*member].began_at.disk) return std::nullopt;
@@ -174,9 +178,11 @@ void Handshake::Meet(Member member, ConnectionId id, const Hello& hello) {
   meetings_[member] = {.connection = id, .began_at = hello.position};
   if (greeted_with_.at(id) != env_.layout().number) links_.SendClusterView(member, ViewOf(env_));
 
-  const RollbackDetector::Verdict verdict = identity_.rollback.Examine(member, hello);
+  bool has_learned = identity_.acceptance.OnHello(member, hello);
+ const RollbackDetector::Verdict verdict = identity_.rollback.Examine(member, hello);
   if (verdict == RollbackDetector::Verdict::kHalted) return;
-  bool has_learned = verdict == RollbackDetector::Verdict::kMustStore;
+  has_learned |= verdict == RollbackDetector::Verdict::kMustStore;
+  
   has_learned |= identity_.cluster.LearnFounders(hello.cluster);
   has_learned |= identity_.directory.LearnFrom(hello);
   if (has_learned) learned_in_ = committer_.Sync();
@@ -197,7 +203,9 @@ Heartbeat Handshake::MakeHeartbeat(Member to) const {
           .remembered_run = meetings_[to].remembered_run,
           .change_progress = listener_.GetChangeProgress(),
           .earlier_disks = env_.state.disk_history->earlier_disks,
-          .cluster_version = identity_.version.in_force()};
+          .cluster_version = identity_.version.in_force(),
+          .awaited = identity_.acceptance.awaited(),
+ .unmet = env_.state.disk_history->unmet};
 }
 
 void Handshake::OnPosition(Member from, const CommitPosition& position) {
@@ -209,19 +217,21 @@ void Handshake::OnHeartbeat(Member from, const Heartbeat& heartbeat) {
   directory.RememberUnownedKeys(from, heartbeat.change_progress.unowned_keys);
   for (const uint64_t disk : heartbeat.earlier_disks) directory.RememberFormerDisk(from, disk);
   if (heartbeat.remembered_run == committer_.position().run) identity_.incarnations.OnVouched(from);
+  identity_.acceptance.OnHeartbeat(from, heartbeat);
   identity_.version.OnAnnounced(heartbeat.cluster_version);
   listener_.OnChangeProgress(from, heartbeat.change_progress);
-  if (std::exchange(meetings_[from].has_heard_heartbeat, true)) return;
-  VouchOnceStored(from);
-  BringUpIfGreeted(from);
+  const bool is_first = !std::exchange(meetings_[from].has_heard_heartbeat, true);
+  if (meetings_[from].remembered_run == 0) VouchOnceStored(from);
+  if (is_first) BringUpIfGreeted(from);
 }
 
-// With the member's present run on disk, this node would notice if the member forgot it.
+// With the member's present run on disk, this node would notice if the member forgot it. If the disk
+// fails, the next heartbeat tries again.
 void Handshake::VouchOnceStored(Member member) {
   const ConnectionId id = links_.ConnectionOf(member);
   committer_.WhenDurable(committer_.Sync(), [this, member, id](bool durable) {
-    if (!durable || links_.ConnectionOf(member) != id) return;
-    meetings_[member].remembered_run = meetings_[member].began_at.run;
+    if (!durable || links_.ConnectionOf(member) != id || meetings_[member].remembered_run != 0) return;
+ meetings_[member].remembered_run = meetings_[member].began_at.run;
     if (links_.HasSentHeartbeat(member)) links_.SendHeartbeat(member);
   });
 }

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "core/identity/acceptance.h"
 #include "core/identity/cluster_identity.h"
 #include "core/identity/cluster_version.h"
 #include "core/identity/peer_directory.h"
@@ -51,6 +52,7 @@ class Handshake final : private Links::Greeter {
     Incarnations& incarnations;
     CatchUp& catch_up;
     ClusterVersion& version;
+    Acceptance& acceptance;
   };
 
   Handshake(const Environment& env, Committer& committer, Connections& connections, Links& links,

@@ -128,12 +128,10 @@ void PeerDirectory::RememberUnownedKeys(Member member, UnownedKeys unowned_keys)
   peers_.Edit()[member].unowned_keys = unowned_keys;
 }
 
-void PeerDirectory::RememberPurge(Member member, CommitNumber as_of) {
-  PeerHistory& peer = peers_.Edit()[member];
-  CommitPosition at = member == env_.self ? committer_.position() : peer.last_seen;
-  const bool same_run = peer.last_purge.run == at.run;
-  at.commit = same_run ? std::max(as_of, peer.last_purge.commit) : as_of;
-  peer.last_purge = at;
+void PeerDirectory::RememberPurge(Member member, const CommitPosition& position) {
+  const CommitPosition& last = (*peers_)[member].last_purge;
+  if (last.disk == position.disk && last.commit >= position.commit) return;
+  peers_.Edit()[member].last_purge = position;
 }
 
 void PeerDirectory::OnLayoutChanged(const Layout& last, Member last_self,

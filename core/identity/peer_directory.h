@@ -37,8 +37,9 @@ class PeerDirectory {
   void RememberPosition(Member member, const CommitPosition& position);
   void RememberFormerDisk(Member member, uint64_t disk);
   void RememberUnownedKeys(Member member, UnownedKeys unowned_keys);
-  // The member, which may be this node, agreed to a purge as of that commit of its present run.
-  void RememberPurge(Member member, CommitNumber as_of);
+  // A key is being purged whose tombstones the member, which may be this node, has held since that
+  // position. A copy of its directory from before then could bring the key back.
+  void RememberPurge(Member member, const CommitPosition& position);
 
   // The members that last said UnownedKeys::kUnconfirmed.
   MemberSet with_unconfirmed_keys() const { return with_unconfirmed_keys_; }

@@ -9,10 +9,12 @@
 
 namespace kindred {
 
-// The remedy for a directory that must not serve in its cluster.
+// The remedy for a directory that must not serve in its cluster. It may hold the last copy of a
+// write, and the node cannot know, so no step discards it.
 inline constexpr const char* kStartAfresh =
-    "Move it aside and start the node again with an empty one, and --join or the founders' "
-    "--peers: it will copy its data from the other members";
+    "Move it aside and keep it, and start the node with an empty one and --join: it will copy what "
+    "the other members hold. The old directory may have the only copy of some writes; `kindred "
+    "salvage OLD NEW --alone` makes it a lone node's, which you can back up and restore here";
 
 // Finds out whether this node's data directory was wiped, or rolled back to an older copy.
 //

@@ -25,9 +25,10 @@ void Joiner::Tick() {
     return;
   }
   is_asking_ = true;
-  handshake_.SendJoinRequest(
-      env_.options.join,
-      {.id = env_.options.id, .replicas = env_.options.replicas, .is_new = is_new});
+  handshake_.SendJoinRequest(env_.options.join, {.id = env_.options.id,
+                                                 .replicas = env_.options.replicas,
+                                                 .is_new = is_new,
+                                                 .is_forced = env_.options.force_replace});
 }
 
 void Joiner::OnAnswer(const ControlMessage& answer) {
@@ -68,8 +69,8 @@ void Joiner::CheckCluster(const Admission& admission) {
       "cannot join through " + env_.options.join +
       ": this data directory belongs to another cluster, of " +
       env_.layout().Describe(env_.layout().everyone()) +
-      ". Join with an empty directory, and bring its keys over with `kindred backup` and "
-      "`kindred restore`; or leave out --join");
+      ". Leave out --join. Or, to bring its keys over, start it without --join and run `kindred "
+      "backup`; then join with an empty directory, and run `kindred restore`");
 }
 
 }  // namespace kindred

@@ -30,13 +30,14 @@ void PrepareLayout(Environment& env) {
 }
 
 void LayoutInstaller::Install(const ClusterView& cluster) {
-  Check(cluster.layout.number > env_.layout().number, "layouts only advance");
+  Check(cluster.layout.number > env_.layout().number || env_.has_always_been_alone(),
+        "layouts only advance");
   const std::optional<Member> self = cluster.layout.Find(env_.options.id);
   if (!self || cluster.layout.removed.Has(*self)) {
     Depart();
     return;
   }
-  if (const std::optional<std::string> why_not = CheckFitFor(cluster.layout)) {
+  if (const std::optional<std::string> why_not = CheckFitFor(cluster)) {
     env_.reporter.Halt(*why_not);
     return;
   }
@@ -62,8 +63,9 @@ void LayoutInstaller::Install(const ClusterView& cluster) {
 // Two things never happen to a directory that has been in use all along. It never skips a layout,
 // since each needs its vote. And it never gets a partition back before it has dropped its old keys
 // of it, since it says that it is ready only then. A directory that sees either was rolled back.
-std::optional<std::string> LayoutInstaller::CheckFitFor(const Layout& next) const {
-  if (identity_.cluster.is_new()) return std::nullopt;
+std::optional<std::string> LayoutInstaller::CheckFitFor(const ClusterView& cluster) const {
+  if (identity_.cluster.IsNewTo(cluster)) return std::nullopt;
+  const Layout& next = cluster.layout;
   const Layout& last = env_.layout();
   const Member self = *next.Find(env_.options.id);
   const bool missed_a_loss = next.Skips(last) && last.number < next.renewed_in[self];
@@ -78,11 +80,14 @@ std::optional<std::string> LayoutInstaller::CheckFitFor(const Layout& next) cons
 }
 
 MemberSet LayoutInstaller::Replace(const ClusterView& cluster) {
-  const bool was_new = identity_.cluster.is_new();
+  const bool was_new = identity_.cluster.IsNewTo(cluster);
+  const bool was_alone = env_.has_always_been_alone();
   const Layout last = std::exchange(state_.layout.Edit(), cluster.layout);
   const Layout& layout = env_.layout();
   const Member last_self = std::exchange(state_.self, *layout.Find(env_.options.id));
   const bool has_skipped = layout.Skips(last);
+  // Until now the node has placed keys by its flags alone, and not as the cluster does.
+  const bool was_outside = was_new && (has_skipped || was_alone || last.number == 0);
   ++env_.counters.layouts_adopted;
 
   MemberSet stayed;
@@ -94,18 +99,21 @@ MemberSet LayoutInstaller::Replace(const ClusterView& cluster) {
   identity_.directory.OnLayoutChanged(last, last_self, cluster, stayed);
   identity_.incarnations.OnLayoutChanged(stayed);
   identity_.catch_up.OnLayoutChanged(stayed);
+  identity_.acceptance.OnLayoutChanged(last_self, stayed);
   identity_.rollback.OnLayoutChanged(stayed, was_new ? env_.peers() - stayed : MemberSet());
   if (was_new) {
     identity_.cluster.Adopt(cluster);
     identity_.version.OnClusterAdopted();
   }
+  // Unless the node is joining, the layout had a place for its id before it knew of this directory.
+  if (was_outside && !layout.joining.Has(env_.self)) identity_.acceptance.OnReplacing();
   // In a layout that it skipped, the node may have been counted on for writes that it lacks.
   if (was_new || has_skipped) identity_.catch_up.FallBehind();
 
   const bool has_keys = env_.state.totals->keys + env_.state.totals->tombstones > 0;
   const bool has_lost_partitions =
       (last.PartitionsOf(last_self) & ~layout.PartitionsOf(env_.self)).any();
-  if (was_new && has_skipped && has_keys) {
+  if (was_outside && has_keys) {
     cleanup_.OnWroteUnderOldLayout();
   } else if (has_lost_partitions) {
     cleanup_.OnPartitionsLost();
@@ -119,10 +127,10 @@ MemberSet LayoutInstaller::Replace(const ClusterView& cluster) {
 void LayoutInstaller::Depart() {
   if (links_.stopped()) return;
   if (!env_.layout().IsHandingOver(env_.self)) {
-    env_.reporter.Halt(
-        env_.options.id +
-        " is not a member of the cluster: it left, was removed, or its joining was given up. To "
-        "add it anew, start it with an empty data directory and --join");
+    env_.reporter.Halt(env_.options.id +
+                       " is not a member of the cluster: it left, was removed, or its joining was "
+                       "given up, so this data directory cannot serve. To add the node anew: " +
+                       kStartAfresh);
     return;
   }
   state_.has_left.Edit() = true;

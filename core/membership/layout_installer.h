@@ -55,7 +55,7 @@ class LayoutInstaller {
 
  private:
   // Why this directory must not serve under `next`, which has a place for the node.
-  std::optional<std::string> CheckFitFor(const Layout& next) const;
+  std::optional<std::string> CheckFitFor(const ClusterView& cluster) const;
   // Returns the other members that have kept their places.
   MemberSet Replace(const ClusterView& cluster);
 

@@ -10,6 +10,7 @@ namespace {
 
 // Longer than it takes to notice that a member has gone silent.
 constexpr Duration kTimeToBegin{5000};
+constexpr Duration kTimeToBeDialled{1500};
 constexpr uint64_t kMaxProposalPauseMs = 200;
 
 using Kind = ChangeRequest::Kind;
@@ -20,11 +21,13 @@ const ChangeRequest& RequestOf(const PendingRequest& pending) {
 
 }  // namespace
 
-Membership::Membership(const Environment& env, Handshake& handshake, Agreement& agreement,
-                       LayoutInstaller& installer, Links& links, const AntiEntropy& anti_entropy,
-                       const Forwarder& forwarder, const Cleanup& cleanup)
+Membership::Membership(const Environment& env, Handshake& handshake, const Acceptance& acceptance,
+                       Agreement& agreement, LayoutInstaller& installer, Links& links,
+                       const AntiEntropy& anti_entropy, const Forwarder& forwarder,
+                       const Cleanup& cleanup)
     : env_(env),
       handshake_(handshake),
+      acceptance_(acceptance),
       agreement_(agreement),
       installer_(installer),
       links_(links),
@@ -60,6 +63,8 @@ std::optional<Reply> Membership::Pursue(Order& order) {
   const std::optional<Error> alive = CheckAreDown(next->removed);
   if (env_.now.steady >= order.deadline) {
     if (alive) return *alive;
+    if (!acceptance_.has_majority())
+      return Error{ErrorCode::kUnavailable, acceptance_.ExplainWait()};
     return Error{ErrorCode::kUnavailable, agreement_.idle()
                                               ? agreement_.last_failure()
                                               : "another member is proposing a change"};
@@ -164,9 +169,16 @@ ControlMessage Membership::OnJoinRequest(const JoinRequest& request) {
                    "the same --peers"};
   }
 
+  // A node that was wiped, or rolled back to when its cluster was this small, has nobody to ask.
+  // But its present members dial it within a second, and it would then learn better.
+  if (layout.active().size() <= 2 && env_.now.steady < env_.started_at + kTimeToBeDialled) {
+    return Refusal{env_.options.id + " has only just started"};
+  }
+
   const std::optional<Member> member = layout.Find(request.id);
   if (member && !layout.removed.Has(*member)) {
     if (std::optional<Refusal> duplicate = handshake_.CheckIdIsFree(*member)) return *duplicate;
+    if (auto unsafe = CheckMayAdmit(*member); unsafe && !request.is_forced) return *unsafe;
     return Admission{env_.options.id, ViewOf(env_)};
   }
   Result<Layout> next = WithJoining(layout, request.id);
@@ -176,11 +188,25 @@ ControlMessage Membership::OnJoinRequest(const JoinRequest& request) {
   return Refusal{has_failed ? agreement_.last_failure() : "the members are being asked"};
 }
 
+// This node may have been rolled back, or be on the small side of a split. Either way its layout
+// and its keys may be out of date, and the new directory would take both over. With links to most
+// other members, one of them would have told it.
+std::optional<Refusal> Membership::CheckMayAdmit(Member member) const {
+  const MemberSet in_touch = links_.up() | MemberSet::Of(env_.self);
+  if (acceptance_.AreMostOthers(in_touch, member)) return std::nullopt;
+  const Layout& layout = env_.layout();
+  return Refusal{"to replace " + layout.members[member] +
+                 ", most of the other members must accept the new node, and " + env_.options.id +
+                 " has no word from " +
+                 layout.Describe(layout.active() - acceptance_.WithASay(in_touch, member) - MemberSet::Of(member)) + ". " +
+                 kForceReplaceHint};
+}
+
 // Agreeing
 
 // The random pause keeps two proposers from blocking each other again and again.
 void Membership::ProposeInTurn(Layout next, bool is_advance) {
-  if (!agreement_.idle() || env_.now.steady < next_proposal_) return;
+  if (!agreement_.idle() || !acceptance_.has_majority() || env_.now.steady < next_proposal_) return;
   next_proposal_ = env_.now.steady + Duration(env_.random() % kMaxProposalPauseMs);
   agreement_.Propose(std::move(next), is_advance);
 }
@@ -190,6 +216,8 @@ void Membership::OnCall(Member from, Caller caller, const Proposal& proposal) {
   if (proposal.proposer != from || proposal.is_decided || !proposal.layout.IsSound() ||
       proposal.layout.number != env_.layout().number + 1) {
     objection = "the layout has changed";
+  } else if (!acceptance_.has_majority()) {
+    objection = acceptance_.ExplainWait();
   } else if (const std::optional<Error> alive = CheckAreDown(proposal.layout.removed)) {
     objection = alive->text;
   } else if (proposal.is_advance && !IsReady()) {
@@ -238,7 +266,10 @@ void Membership::AdvanceIfAllAreReady() {
 }
 
 void Membership::Flush() {
-  if (const Layout* decided = agreement_.decided()) installer_.Install({*decided});
+  if (const Layout* decided = agreement_.decided()) {
+    installer_.Install(
+        {.layout = *decided, .founding_disks = env_.state.disk_history->founding_disks});
+  }
 }
 
 void Membership::Tick() {

@@ -19,9 +19,9 @@ namespace kindred {
 // lowest one that stays proposes the next phase, once all members say that they are ready for it.
 class Membership {
  public:
-  Membership(const Environment& env, Handshake& handshake, Agreement& agreement,
-             LayoutInstaller& installer, Links& links, const AntiEntropy& anti_entropy,
-             const Forwarder& forwarder, const Cleanup& cleanup);
+  Membership(const Environment& env, Handshake& handshake, const Acceptance& acceptance,
+             Agreement& agreement, LayoutInstaller& installer, Links& links,
+             const AntiEntropy& anti_entropy, const Forwarder& forwarder, const Cleanup& cleanup);
 
   // Requires a ChangeRequest.
   void Submit(PendingRequest& pending);
@@ -55,12 +55,15 @@ class Membership {
   std::optional<Reply> Judge(Order& order) const;
   Result<Layout> Plan(const ChangeRequest& request) const;
   std::optional<Error> CheckAreDown(MemberSet members) const;
+  // Why the node cannot yet know that it is safe to give the member's place to a new directory.
+  std::optional<Refusal> CheckMayAdmit(Member member) const;
   void ProposeInTurn(Layout next, bool is_advance);
   bool IsReady() const;
   void AdvanceIfAllAreReady();
 
   const Environment& env_;
   Handshake& handshake_;
+  const Acceptance& acceptance_;
   Agreement& agreement_;
   LayoutInstaller& installer_;
   Links& links_;

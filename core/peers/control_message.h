@@ -56,18 +56,21 @@ struct ChangeProgress {
 // The first one brings a link up.
 struct Heartbeat {
   WallTime wall;
-  MemberSet behind;             // The sender's DiskHistory::behind.
+  MemberSet behind;             // The sender's CatchUp::behind().
   uint64_t remembered_run = 0;  // The receiver's run, once the sender has it on disk.
   ChangeProgress change_progress;
   std::vector<uint64_t> earlier_disks;  // Of the sender: the one member that saw them may forget.
   ProtocolVersion cluster_version = kOldestProtocol;
+  MemberSet awaited;  // The sender's DiskHistory::awaited.
+ MemberSet unmet;  // The sender's DiskHistory::unmet.
 };
 
 // The only message of a node with --join. It gets an Admission or a Refusal.
 struct JoinRequest {
   std::string id;
   uint64_t replicas = 0;
-  bool is_new = false;  // If not, it only wants to see the cluster view.
+  bool is_new = false;     // If not, it only wants to see the cluster view.
+  bool is_forced = false;  // It has --force-replace.
 };
 
 struct Admission {

@@ -175,6 +175,7 @@ void Links::PassOnLayout(const ClusterView& cluster, MemberSet stayed) {
   for (const Member member : stayed) {
     Link& link = links_[member];
     link.behind = link.behind & (stayed | MemberSet::Of(env_.self));
+    link.awaited = link.awaited & (stayed | MemberSet::Of(env_.self));
     link.change_progress.partitions_copied = 0;
     if (link.session.connection != 0) Enqueue(member, news);
   }
@@ -231,7 +232,9 @@ void Links::OnMessages(Member from, ConnectionId id, PeerBatch& batch) {
 void Links::OnHeartbeat(Member from, const Heartbeat& heartbeat) {
   Link& link = links_[from];
   link.behind = heartbeat.behind & env_.layout().active();
-  link.change_progress = heartbeat.change_progress;
+  link.awaited = heartbeat.awaited & env_.layout().active();
+  link.unmet = heartbeat.unmet;
+ link.change_progress = heartbeat.change_progress;
   link.clock = Now{env_.now.steady, heartbeat.wall};
   greeter_->OnHeartbeat(from, heartbeat);
 }

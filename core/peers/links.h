@@ -66,9 +66,12 @@ class Links {
   MemberSet congested() const { return congested_; }
   // Grows whenever a link ends.
   uint64_t losses() const { return losses_; }
-  // What the member last said of its DiskHistory::behind.
+  // What the member last said of its CatchUp::behind().
   MemberSet BehindOf(Member member) const { return links_[member].behind; }
-  const ChangeProgress& ChangeProgressOf(Member member) const {
+  // And of its DiskHistory::awaited and DiskHistory::unmet.
+  MemberSet AwaitedBy(Member member) const { return links_[member].awaited; }
+  MemberSet UnmetBy(Member member) const { return links_[member].unmet; }
+ const ChangeProgress& ChangeProgressOf(Member member) const {
     return links_[member].change_progress;
   }
   // The member's wall clock in its last heartbeat, and when that arrived.
@@ -139,6 +142,8 @@ class Links {
     std::string why_down = "not reached yet";
     // From its last heartbeat.
     MemberSet behind;
+    MemberSet awaited;
+ MemberSet unmet;
     ChangeProgress change_progress;
     std::optional<Now> clock;  // The member's wall clock, and this node's steady one.
     bool clock_ahead = false;

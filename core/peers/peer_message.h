@@ -40,6 +40,7 @@ struct ConfirmDelete {  // Store these tombstones; are they all you hold? Answer
 struct ConfirmPurge {  // I am about to purge; do you hold nothing else? Answered by Agreed.
   std::string key;
   uint64_t digest = 0;
+  std::vector<CommitPosition> confirmed_at;  // Where each replica was when it confirmed the delete.
 };
 struct ReadExpiryClock {  // Answered by a WallTime.
 };
@@ -83,6 +84,7 @@ struct KeyList {
 };
 struct Agreed {
   CommitNumber as_of = 0;
+  uint64_t run = 0;  // That made the commit; 0 for the present one.
 };
 struct Scanned {
   Page page;  // As stored, tombstones included.

@@ -160,7 +160,7 @@ void AntiEntropy::Finish(Member member) {
   last_pulled_[member] = env_.now.steady;
   if (std::exchange(pulled_in_, CurrentEra()) != CurrentEra()) pulled_ = {};
   pulled_.Add(member);
-  if (catch_up_.behind().Has(member)) {
+  if (catch_up_.MustPullFrom(member)) {
     catch_up_.OnCaughtUp(member);
     links_.Announce();
   }

@@ -3,12 +3,13 @@
 #include <algorithm>
 #include <utility>
 
-#include "core/store/index.h"
+#include "core/identity/disk_history.h"
 
 namespace kindred {
 namespace {
 
 constexpr size_t kKeysPerPage = 1024;
+constexpr const char* kDiskIsFailing = "its disk is failing";
 constexpr const char* kHoldsSomethingElse = "it holds something else";
 
 IndexSweep::Outcome DoneIf(bool is_done) {
@@ -56,10 +57,11 @@ bool Purger::MayBegin(IndexSweep& sweep) const {
 void Purger::Tick() {
   if ((has_unconfirmed_ || store_.last_delete() > confirmed_through_) && MayBegin(confirming_)) {
     confirmed_through_ = store_.committer().durable();
+    has_unconfirmed_ = false;
     confirming_.Begin({.prefixes = {std::string(index::kUnconfirmedPrefix)},
                        .page_size = kKeysPerPage,
                        .visit = std::bind_front(&Purger::VisitUnconfirmed, this),
-                       .ended = [this](bool left_some) { has_unconfirmed_ = left_some; }});
+                       .ended = [this](bool left_some) { has_unconfirmed_ |= left_some; }});
   }
   if ((has_overdue_ || (first_due_ && env_.now.wall >= *first_due_)) && MayBegin(purging_)) {
     first_due_.reset();
@@ -84,8 +86,29 @@ void Purger::VisitConfirmed(const std::string& name, IndexSweep::Finished finish
     finished(Outcome::kStop);
     return;
   }
-  Begin({std::string(entry.key), entry.digest, RemovingEntry(name, std::move(finished))},
+  finished = RemovingEntry(name, std::move(finished));
+  if (CanPurge(HashedKey(entry.key).partition()) && !HaveAllConfirmed(entry)) {
+    ConfirmAgain(entry.key);
+    finished(Outcome::kDone);
+    return;
+  }
+  Begin({std::string(entry.key), entry.digest, std::move(finished), entry.positions},
         &Purger::AskToPurge);
+}
+
+// A replica that is new, or has a new directory, has had no grace yet.
+bool Purger::HaveAllConfirmed(const index::Confirmed& entry) const {
+  for (const Member member : env_.ReplicasOf(HashedKey(entry.key))) {
+    const uint64_t disk = PositionOf(member, {}).disk;
+    if (std::ranges::count(entry.positions, disk, &CommitPosition::disk) == 0) return false;
+  }
+  return true;
+}
+
+void Purger::ConfirmAgain(std::string_view key) {
+  Committer& committer = store_.committer();
+  const CommitNumber commit = committer.Add(IndexChange{index::Unconfirmed(key), true});
+  committer.WhenDurable(commit, [this](bool /*durable*/) { has_unconfirmed_ = true; });
 }
 
 IndexSweep::Finished Purger::RemovingEntry(const std::string& name, IndexSweep::Finished finished) {
@@ -129,8 +152,11 @@ void Purger::StartGrace(const RoundPtr& round, const Result<LocalCopy>& local) {
   }
   const WallTime at = env_.now.wall;
   Committer& committer = store_.committer();
-  const CommitNumber commit =
-      committer.Add(IndexChange{index::Confirmed{at, round->digest, round->key}.Name(), true});
+  index::Confirmed entry{at, round->digest, round->key, {committer.position()}};
+  round->answers.ForEach<Agreed>([&](Member from, const Agreed& agreed) {
+    entry.positions.push_back(PositionOf(from, agreed));
+  });
+  const CommitNumber commit = committer.Add(IndexChange{entry.Name(), true});
   // A sweep sees the entry only once it is durable.
   committer.WhenDurable(commit, [this, at](bool durable) {
     ExpectGraceFrom(at);
@@ -149,7 +175,8 @@ void Purger::AskToPurge(const RoundPtr& round, const Result<LocalCopy>& local) {
     being_purged_.erase(key);
     then(outcome);
   };
-  AskReplicasThen(round, ConfirmPurge{round->key, round->digest}, &Purger::PurgeIfAgreed);
+  AskReplicasThen(round, ConfirmPurge{round->key, round->digest, round->confirmed_at},
+                  &Purger::PurgeIfAgreed);
 }
 
 void Purger::PurgeIfAgreed(const RoundPtr& round, const Result<LocalCopy>& local) {
@@ -157,7 +184,7 @@ void Purger::PurgeIfAgreed(const RoundPtr& round, const Result<LocalCopy>& local
   if (is_agreed && local->record.digest() == round->digest) {
     // In the same commit as the purge, so that the node can tell a replica that is rolled back.
     round->answers.ForEach<Agreed>([this](Member from, const Agreed& agreed) {
-      directory_.RememberPurge(from, agreed.as_of);
+      directory_.RememberPurge(from, PositionOf(from, agreed));
     });
     store_.Purge(round->hashed(), local->record);
   }
@@ -190,18 +217,25 @@ bool Purger::HaveAllAgreed(const Round& round) const {
          round.layout == env_.layout().number && !store_.committer().fault();
 }
 
+// Requires that the link which the answer came over has not ended.
+CommitPosition Purger::PositionOf(Member member, const Agreed& agreed) const {
+  const CommitPosition now = member == env_.self ? store_.committer().position()
+                                                 : (*env_.state.peer_histories)[member].last_seen;
+  return {now.disk, agreed.run != 0 ? agreed.run : now.run, agreed.as_of};
+}
+
 // Answering
 
 void Purger::OnCall(Caller caller, const ConfirmDelete& call) {
   store_.Load(HashedKey(call.record.key()), [this, caller, call](const Result<LocalCopy>& local) {
     if (!local || store_.committer().fault()) {
-      links_.Respond(caller, Failure{"its disk is failing"});
+      links_.Respond(caller, Failure{kDiskIsFailing});
       return;
     }
     const Record merged = store_.MergeIn(HashedKey(call.record.key()), *local, call.record).record;
     // If the key is absent even now, this node has just purged these very tombstones.
     if (merged.digest() == call.record.digest() || merged.presence() == Presence::kAbsent) {
-      Agree(caller, /*is_to_purge=*/false);
+      AgreeToDelete(caller);
     } else {
       links_.Respond(caller, Failure{kHoldsSomethingElse});
     }
@@ -213,26 +247,40 @@ void Purger::OnCall(Caller caller, const ConfirmPurge& call) {
     const bool is_same = local && local->record.digest() == call.digest;
     const bool is_gone = local && local->record.presence() == Presence::kAbsent;
     if (MayPurge(HashedKey(call.key).partition()) && (is_same || is_gone)) {
-      Agree(caller, /*is_to_purge=*/true);
+      AgreeToPurge(caller, call);
     } else {
       links_.Respond(caller, Failure{kHoldsSomethingElse});
     }
     // This node purges now too, and does not wait for its own grace to end. Otherwise anti-entropy
     // would hand the tombstones back to the caller.
     if (is_same && local->record.presence() == Presence::kDeleted) {
-      Begin({call.key, call.digest, [](Outcome /*outcome*/) {}}, &Purger::AskToPurge);
+      Begin({call.key, call.digest, [](Outcome /*outcome*/) {}, call.confirmed_at},
+            &Purger::AskToPurge);
     }
   });
 }
 
-// The caller remembers as of which commit this node agreed, so that it can refuse an older copy of
-// this node's directory. This node remembers it too, and says so in every Hello: the caller may be
-// the only other replica, and if it is wiped, nobody else could teach it again.
-void Purger::Agree(Caller caller, bool is_to_purge) {
+void Purger::AgreeToDelete(Caller caller) {
   const CommitNumber commit = store_.committer().Sync();
-  store_.committer().WhenDurable(commit, [this, caller, commit, is_to_purge](bool durable) {
-    links_.Respond(caller, durable ? Answer(Agreed{commit}) : Failure{"its disk is failing"});
-    if (durable && is_to_purge) directory_.RememberPurge(env_.self, commit);
+  store_.committer().WhenDurable(commit, [this, caller, commit](bool durable) {
+    links_.Respond(caller, durable ? Answer(Agreed{commit}) : Failure{kDiskIsFailing});
+  });
+}
+
+// The answer says since when this node has held the tombstones: since it confirmed them, unless it
+// has been rolled back past that. The caller remembers it, so that it can refuse an older copy of
+// this directory. This node remembers it too, and says so in every Hello: the caller may be the
+// only other replica, and if it is wiped, nobody else could teach it again.
+void Purger::AgreeToPurge(Caller caller, const ConfirmPurge& call) {
+  const DiskHistory& history = *env_.state.disk_history;
+  const auto own = std::ranges::find(call.confirmed_at, history.disk, &CommitPosition::disk);
+  const bool is_held =
+      own != call.confirmed_at.end() && Recollect(history, *own, {}) == Recollection::kHeld;
+  const CommitNumber commit = store_.committer().Sync();
+  const Agreed agreed = is_held ? Agreed{own->commit, own->run} : Agreed{commit};
+  store_.committer().WhenDurable(commit, [this, caller, agreed](bool durable) {
+    links_.Respond(caller, durable ? Answer(agreed) : Failure{kDiskIsFailing});
+    if (durable) directory_.RememberPurge(env_.self, PositionOf(env_.self, agreed));
   });
 }
 

@@ -5,10 +5,12 @@
 #include <optional>
 #include <set>
 #include <string>
+#include <vector>
 
 #include "core/identity/catch_up.h"
 #include "core/identity/peer_directory.h"
 #include "core/peers/fan_out.h"
+#include "core/store/index.h"
 #include "core/store/index_sweep.h"
 
 namespace kindred {
@@ -20,8 +22,12 @@ namespace kindred {
 // 2. Purge: after the grace, every other replica says so again, or that it has purged already.
 //    Links keep order, so once these answers are in, no older value is on its way here either.
 //
-// So a purge is safe however short the grace and however wrong the clocks. What the grace buys is
-// time in which a node can still be rolled back to an old snapshot.
+// So a purge is safe however short the grace and however wrong the clocks.
+//
+// What the grace buys is time in which a node can be rolled back. A copy of a replica's directory
+// from before the first round may hold the deleted value, so the purge makes all replicas remember
+// where each was in that round, and an older copy is refused. A copy from after it holds the
+// tombstones. So a copy that is younger than the grace is always good.
 class Purger {
  public:
   Purger(const Environment& env, Store& store, const CatchUp& catch_up, PeerDirectory& directory,
@@ -41,7 +47,8 @@ class Purger {
     std::string key;
     uint64_t digest = 0;  // Of the tombstones.
     IndexSweep::Finished finished;
-    // When the replicas were asked.
+    std::vector<CommitPosition> confirmed_at;  // Of the replicas, in the first round.
+                                               // When the replicas were asked.
     uint64_t layout = 0;
     uint64_t link_losses = 0;
     Answers answers;
@@ -59,6 +66,8 @@ class Purger {
   void VisitUnconfirmed(const std::string& name, IndexSweep::Finished finished);
   void VisitConfirmed(const std::string& name, IndexSweep::Finished finished);
   IndexSweep::Finished RemovingEntry(const std::string& name, IndexSweep::Finished finished);
+  bool HaveAllConfirmed(const index::Confirmed& entry) const;
+  void ConfirmAgain(std::string_view key);
   void ExpectGraceFrom(WallTime confirmed_at);
 
   // The steps of the two rounds, in their order. Each gets the key's copy as it is by then.
@@ -71,9 +80,11 @@ class Purger {
   void LoadThen(const RoundPtr& round, Step next);
   void AskReplicasThen(const RoundPtr& round, const Call& call, Step next);
   bool HaveAllAgreed(const Round& round) const;
+  CommitPosition PositionOf(Member member, const Agreed& agreed) const;
 
   // Answering another replica's rounds.
-  void Agree(Caller caller, bool is_to_purge);
+  void AgreeToDelete(Caller caller);
+  void AgreeToPurge(Caller caller, const ConfirmPurge& call);
 
   const Environment& env_;
   Store& store_;

@@ -3,7 +3,11 @@
 namespace kindred {
 
 MemberSet Quorums::WritersAmong(MemberSet replicas) const {
-  return replicas & (links_.up() | MemberSet::Of(env_.self));
+  MemberSet writers;
+  for (const Member member : replicas&(links_.up() | MemberSet::Of(env_.self))) {
+    if ((AwaitedBy(member) & replicas).empty()) writers.Add(member);
+  }
+  return writers;
 }
 
 MemberSet Quorums::ReadersAmong(MemberSet replicas) const {
@@ -17,6 +21,7 @@ MemberSet Quorums::ReadersAmong(MemberSet replicas) const {
 QuorumTracker Quorums::ForRead(MemberSet replicas, size_t needed) const {
   QuorumTracker tracker(replicas, needed);
   MarkThoseDown(tracker);
+  MarkThoseNotAccepted(tracker);
   for (const Member member : tracker.undecided() - ReadersAmong(replicas)) {
     tracker.MarkFailed(
         member, "has yet to catch up from " + env_.layout().Describe(BehindOf(member) & replicas));
@@ -33,7 +38,21 @@ QuorumTracker Quorums::ForWrite(Partition partition, Quorum quorum) const {
     tracker.AlsoNeed(joint_replicas, CountAmong(quorum, joint_replicas.size()));
   }
   MarkThoseDown(tracker);
+  MarkThoseNotAccepted(tracker);
   return tracker;
+}
+
+void Quorums::MarkThoseNotAccepted(QuorumTracker& tracker) const {
+  const MemberSet replicas = tracker.all_replicas();
+  for (const Member member : tracker.undecided()) {
+    const MemberSet awaited = AwaitedBy(member);
+    if ((awaited & replicas).empty()) [[likely]]
+      continue;
+    const std::string who = awaited.Has(member) ? "most of the other members"
+                                                : env_.layout().Describe(awaited & replicas);
+    tracker.MarkFailed(
+        member, "is a replacement, and waits for " + who + " to accept it (see --force-replace)");
+  }
 }
 
 void Quorums::MarkThoseDown(QuorumTracker& tracker) const {

@@ -28,6 +28,11 @@ class Quorums {
     return member == env_.self ? catch_up_.behind() : links_.BehindOf(member);
   }
 
+  MemberSet AwaitedBy(Member member) const {
+    return member == env_.self ? env_.state.disk_history->awaited : links_.AwaitedBy(member);
+  }
+  void MarkThoseNotAccepted(QuorumTracker& tracker) const;
+
   const Environment& env_;
   const CatchUp& catch_up_;
   const Links& links_;

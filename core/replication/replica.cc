@@ -36,7 +36,13 @@ void Replica::MergeIn(Member from, Caller caller, const HashedKey& key, const Lo
     links_.Respond(caller, Failure{"the key has moved"});
     return;
   }
-  committer.WhenDurable(store_.MergeIn(key, local, theirs).commit, [this, caller](bool durable) {
+  const CommitNumber commit = store_.MergeIn(key, local, theirs).commit;
+  // A replacement keeps the write, but its copy counts only once it has been accepted.
+  if (!(env_.state.disk_history->awaited & write_replicas).empty()) {
+    links_.Respond(caller, Failure{"it is a replacement that has not been accepted yet"});
+    return;
+  }
+  committer.WhenDurable(commit, [this, caller](bool durable) {
     links_.Respond(caller, durable ? Answer(Stored{}) : Failure{store_.committer().fault()->text});
   });
 }

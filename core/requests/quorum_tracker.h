@@ -41,6 +41,7 @@ class QuorumTracker {
     return Suffice((replicas_ | joint_replicas_) - failed_ - members);
   }
   MemberSet replicas() const { return replicas_; }
+  MemberSet all_replicas() const { return replicas_ | joint_replicas_; }
   MemberSet answered() const { return answered_; }
   MemberSet undecided() const { return (replicas_ | joint_replicas_) - answered_ - failed_; }
 

@@ -21,6 +21,7 @@ struct NodeOptions {
   std::string join;  // A member's address, through which a new disk joins instead.
   size_t replicas = 3;
   bool new_incarnation = false;
+  bool force_replace = false;
   ProtocolVersion newest_protocol = kNewestProtocol;  // Tests lower it, to play an older release.
 
   bool sync_always = true;

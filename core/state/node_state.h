@@ -62,6 +62,7 @@ struct DiskHistory {
   UnownedKeys unowned_keys = UnownedKeys::kNone;
   bool has_left = false;
   ProtocolVersion cluster_version = kOldestProtocol;
+  MemberSet awaited;  // Have yet to accept this directory in the place of another; see Acceptance.
 };
 
 // What a node remembers of a member, so that it can tell it what it has forgotten.
@@ -69,7 +70,7 @@ struct PeerHistory {
   std::string address;     // Where this node dials it.
   std::string advertised;  // What it gave as its address itself.
   CommitPosition last_seen;
-  CommitPosition last_purge;           // Where the member was when it last agreed to a purge.
+  CommitPosition last_purge;           // Since when it has held the tombstones of all purged keys.
   std::vector<uint64_t> former_disks;  // The latest ones that it had before another.
   UnownedKeys unowned_keys = UnownedKeys::kNone;
 };

@@ -3,10 +3,12 @@
 #include <cstdint>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "core/base/bytes.h"
 #include "core/base/hash.h"
 #include "core/clocks/hybrid_clock.h"
+#include "core/state/node_state.h"
 
 // The names in a node's index. It lets the node find keys by something other than their own order.
 namespace kindred::index {
@@ -52,25 +54,44 @@ struct Expiring {
 };
 
 // Deleted keys that every replica has confirmed, by when they did.
+//
+//   name := "p" at:u64 digest:u64 [0xff list(disk run commit)] key
+//
+// Directory format 1 has no positions. No key begins with 0xff, since keys are UTF-8.
 inline constexpr std::string_view kConfirmedPrefix = "p";
 struct Confirmed {
+  static constexpr char kHasPositions = '\xff';
+
   static Confirmed Parse(std::string_view name) {
     ByteReader in(name.substr(1));
-    const WallTime at{Duration(in.Fixed<uint64_t>())};
-    const auto digest = in.Fixed<uint64_t>();
-    return {at, digest, in.rest()};
+    Confirmed entry{.at = WallTime(Duration(in.Fixed<uint64_t>())), .digest = in.Fixed<uint64_t>()};
+    if (in.rest().starts_with(kHasPositions)) {
+      in.Bytes(1);
+      entry.positions.resize(in.Count());
+      for (CommitPosition& position : entry.positions)
+        position = {in.Number(), in.Number(), in.Number()};
+    }
+    entry.key = in.rest();
+    return entry;
   }
 
   std::string Name() const {
     std::string name(kConfirmedPrefix);
     AppendWord(ToPhysicalTime(at), name);
     AppendWord(digest, name);
+    name += kHasPositions;
+    AppendNumber(positions.size(), name);
+    for (const CommitPosition& position : positions) {
+      for (const uint64_t number : {position.disk, position.run, position.commit})
+        AppendNumber(number, name);
+    }
     return name += key;
   }
 
   WallTime at;
   uint64_t digest = 0;
   std::string_view key;
+  std::vector<CommitPosition> positions;  // Where each replica was when it confirmed.
 };
 
 }  // namespace kindred::index

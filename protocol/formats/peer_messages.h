@@ -43,7 +43,8 @@ template <> struct Format<ConfirmDelete> : FieldList<
 
 template <> struct Format<ConfirmPurge> : FieldList<
     &ConfirmPurge::key,
-    &ConfirmPurge::digest> {};
+    &ConfirmPurge::digest,
+    Since(2, &ConfirmPurge::confirmed_at)> {};
 
 constexpr Numbered NumberOf(Quorum::Kind kind) {
   switch (kind) {
@@ -158,7 +159,8 @@ template <> struct Format<KeyList> : FieldList<
     &KeyList::next> {};
 
 template <> struct Format<Agreed> : FieldList<
-    &Agreed::as_of> {};
+    &Agreed::as_of,
+    Since(2, &Agreed::run)> {};
 
 template <> struct Format<Written> : FieldList<
     &Written::vector,
@@ -262,12 +264,15 @@ template <> struct Format<Heartbeat> : FieldList<
     &Heartbeat::remembered_run,
     &Heartbeat::change_progress,
     &Heartbeat::earlier_disks,
-    Since(2, &Heartbeat::cluster_version)> {};
+    Since(2, &Heartbeat::cluster_version),
+    Since(2, &Heartbeat::awaited),
+    Since(2, &Heartbeat::unmet)> {};
 
 template <> struct Format<JoinRequest> : FieldList<
     &JoinRequest::id,
     &JoinRequest::replicas,
-    &JoinRequest::is_new> {};
+    &JoinRequest::is_new,
+    Since(2, &JoinRequest::is_forced)> {};
 
 template <> struct Format<Admission> : FieldList<
     &Admission::from,

@@ -44,7 +44,8 @@ template <> struct Format<DiskHistory> : FieldList<
     &DiskHistory::behind,
     &DiskHistory::unowned_keys,
     &DiskHistory::has_left,
-    Since(2, &DiskHistory::cluster_version)> {};
+    Since(2, &DiskHistory::cluster_version),
+    Since(2, &DiskHistory::awaited)> {};
 
 template <> struct Format<PeerHistory> : FieldList<
     &PeerHistory::address,

@@ -158,8 +158,10 @@ constexpr auto kSettings = std::to_array<Setting>({
      [](Text t, ServeOptions& o) {
        return Store(ParseDuration(t, milliseconds(1)), o.config.tombstone_grace);
      }},
-    {"new-incarnation", "", "Say that the data directory was put back from a copy",
+    {"new-incarnation", "", "Say that the data directory was rolled back to a copy",
      [](Text t, ServeOptions& o) { return Store(ParseSwitch(t), o.config.new_incarnation); }},
+ {"force-replace", "", "Take a member's place though most members are gone for good",
+ [](Text t, ServeOptions& o) { return Store(ParseSwitch(t), o.config.force_replace); }},
     {"log-level", "LEVEL", "debug, info, warn, error or off (default info)",
      [](Text t, ServeOptions& o) { return Store(ParseLogLevel(t), o.log.level); }},
     {"log-format", "text|json", "How log lines are written (default text)",
