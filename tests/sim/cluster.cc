@@ -23,12 +23,13 @@ std::deque<Machine> Cluster::MakeMachines(World& world, size_t founders, size_t 
   Check(founders + spares <= 9, "the ids sort in the order of the machines");
   std::deque<Machine> machines;
   for (size_t i = 0; i < founders + spares; ++i) {
-    NodeOptions& own = machines.emplace_back(world, options).options();
+    NodeOptions& own = machines.emplace_back(world, i, options).options();
     own.id = own.address = IdOf(i);
     for (size_t peer = 0; i < founders && peer < founders; ++peer) {
       if (peer != i) own.peers[IdOf(peer)] = IdOf(peer);
     }
   }
+  machines.emplace_back(world, machines.size(), options).options().address = "standby";
   return machines;
 }
 
@@ -63,11 +64,12 @@ MemberSet Cluster::ReplicasOf(const std::string& key) const {
 void Cluster::Split(MemberSet side) {
   world_.Log([&] {
     std::string line = "the network cuts off";
-    for (const Member machine : side) line += " " + IdOf(machine);
+    for (const Member machine : side) line += " " + machines_[machine].address();
     return line;
   });
   for (const Member inside : side) {
-    for (const Member outside : machines() - side) {
+    for (const Member outside :
+         (machines() | MemberSet::Of(static_cast<Member>(standby()))) - side) {
       network_.Cut(inside, outside);
       network_.Cut(outside, inside);
     }

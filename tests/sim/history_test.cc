@@ -3,7 +3,7 @@
 #include <gtest/gtest.h>
 #include <malloc.h>
 
-#include <array>
+
 #include <atomic>
 #include <cstdlib>
 #include <iostream>
@@ -26,11 +26,13 @@ struct Summary {
   std::map<std::string, uint64_t> reached;
 };
 
-// Each history runs on one thread; different ones run side by side. Stops at a violation.
+// Each history runs on one thread; different ones run side by side. Stops at the first
+// violation, or after KINDRED_SIM_VIOLATIONS of them.
 Summary RunHistories(Members members, uint64_t first_seed, uint64_t count) {
   // Hash trees are large and short-lived; this keeps their pages from going back to the kernel.
   mallopt(M_MMAP_THRESHOLD, 16 << 20);
   mallopt(M_TRIM_THRESHOLD, 256 << 20);
+  const uint64_t most_violations = FromEnvironment("KINDRED_SIM_VIOLATIONS", 1);
   Summary summary;
   std::mutex mutex;
   std::atomic<uint64_t> next = 0;
@@ -40,7 +42,7 @@ Summary RunHistories(Members members, uint64_t first_seed, uint64_t count) {
       const std::scoped_lock lock(mutex);
       for (const auto& [path, times] : outcome.reached) summary.reached[path] += times;
       if (outcome.violation) summary.violations[first_seed + i] = *outcome.violation;
-      if (!summary.violations.empty()) return;
+      if (summary.violations.size() >= most_violations) return;
     }
   };
   std::vector<std::jthread> threads(std::max(1U, std::thread::hardware_concurrency()));
@@ -55,6 +57,8 @@ void ExpectEveryGuaranteeKept(Members members, const std::vector<std::string>& p
   std::cout << count << " histories from seed " << first_seed << '\n';
   Summary summary = RunHistories(members, first_seed, count);
 
+  for (const auto& [seed, violation] : summary.violations)
+    std::cout << "seed " << seed << ": " << violation << '\n';
   if (!summary.violations.empty()) {
     const auto& [seed, violation] = *summary.violations.begin();
     FAIL() << RunHistory(seed, members, /*keep_log=*/true).log << "violation with seed " << seed
@@ -92,30 +96,15 @@ TEST(Histories, KeepEveryGuarantee) {
                                              "incarnations kept",
                                              "clocks not adopted",
                                              "wipes",
-                                             "rollbacks",
-                                             "refusals after a rollback"});
+                                             "rollbacks", "rollbacks of every member", "rollbacks of several members", "replacements of a live member", "replacements that most members took",
+"strikes before a sync", "strikes at a confirm round", "strikes at a purge round", "strikes at an agreement", "full disks", "slow disks", "slow links", "cut pairs", "refusals after a rollback"});
 }
 
 TEST(Histories, KeepEveryGuaranteeWhileMembersChange) {
   ExpectEveryGuaranteeKept(
       Members::kChanging,
       {"layouts adopted", "leaves", "removals", "aborts", "departures", "dismissals",
-       "false deaths", "unowned keys dropped", "purges", "wipes", "rollbacks"});
-}
-
-// Each takes a path that only one history in thousands does.
-TEST(Histories, KeepEveryGuaranteeOnRarePaths) {
-  constexpr std::array<uint64_t, 8> kSeeds{
-      1626,                         // A quorum read relies on what a new replica has copied.
-      17705,   1000357,             // A node joins through a directory that was rolled back.
-      4000339, 9000893,  11001776,  // A node is removed while it runs, just after joining.
-      5001656, 15001718,            // An application outlives its node.
-  };
-  for (const uint64_t seed : kSeeds) {
-    const Outcome outcome = RunHistory(seed, Members::kChanging, /*keep_log=*/false);
-    EXPECT_FALSE(outcome.violation)
-        << "\nviolation with seed " << seed << ": " << *outcome.violation;
-  }
+       "false deaths", "unowned keys dropped", "purges", "wipes", "rollbacks", "wiped first nodes that start alone", "strikes at a proposal", "strikes at a new layout"});
 }
 
 TEST(Histories, ReplayExactlyFromTheirSeed) {

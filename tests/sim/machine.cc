@@ -9,10 +9,11 @@ constexpr WallTime kEpoch{Duration(1'800'000'000'000)};
 
 }  // namespace
 
-Machine::Machine(World& world, NodeOptions options)
+Machine::Machine(World& world, size_t number, NodeOptions options)
     : world_(world),
+      number_(number),
       options_(std::move(options)),
-      disk_(world, [this](Duration delay, std::function<void()> event) {
+      disk_(world, number, [this](Duration delay, std::function<void()> event) {
         Post(delay, [event = std::move(event)](Node& /*node*/) { event(); });
       }) {}
 
@@ -32,6 +33,7 @@ void Machine::Boot(Network& network) {
   frozen_until_ = {};
   node_ = std::make_unique<Node>(options_, Host{disk_, network, *this}, disk_.Recover(),
                                  ReadClocks(), world_.Random());
+  options_.new_incarnation = options_.force_replace = false;  // The manual says to pass them once.
   node_->Flush();
   ScheduleTick(Duration(1));
 }
@@ -75,7 +77,11 @@ void Machine::Post(Duration delay, std::function<void(Node&)> event) {
 void Machine::Flush() {
   flush_scheduled_ = false;
   if (!was_halted_) node_->Flush();
-  if (node_->layout().number > layout_.number) layout_ = node_->layout();
+  if (node_->layout().number > layout_.number) {
+    layout_ = node_->layout();
+    world_.Reach(Moment::kNewLayout, number_);
+  }
+  if (watch_) watch_(*node_);
   if (node_->has_left() && !std::exchange(has_left_, true)) StopCleanly();
   if (was_halted_ || node_->stopped()) {
     TurnOff();
@@ -118,7 +124,7 @@ void Machine::OnReply(PendingRequest& answered) {
 }
 
 void Machine::Inform(const std::string& text) {
-  world_.Log([&] { return id() + ": " + text; });
+  world_.Log([&] { return address() + ": " + text; });
 }
 
 void Machine::Halt(const std::string& text) {

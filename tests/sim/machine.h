@@ -14,20 +14,23 @@ class Machine final : private Reporter, private PendingRequest::Listener {
  public:
   using OnReplied = std::function<void(const Reply&)>;
 
-  Machine(World& world, NodeOptions options);
+  // `number` is its place in the cluster.
+  Machine(World& world, size_t number, NodeOptions options);
 
   const std::string& id() const { return options_.id; }
+  const std::string& address() const { return options_.address; }
   NodeOptions& options() { return options_; }
   SimulatedDisk& disk() { return disk_; }
   // Null while it is off.
   const Node* node() const { return node_.get(); }
   // Changes whenever the node ends or the power is cut.
   uint64_t boot() const { return boot_; }
-  // These three are of the last run.
+  // These four are of the last run.
   bool was_halted() const { return was_halted_; }
   bool halted_for(std::string_view reason) const {
     return was_halted_ && last_words_.find(reason) != std::string::npos;
   }
+  const std::string& last_words() const { return last_words_; }
   bool has_left() const { return has_left_; }
   // The latest that the node has had, in any run.
   const Layout& layout() const { return layout_; }
@@ -41,6 +44,9 @@ class Machine final : private Reporter, private PendingRequest::Listener {
   void FreezeFor(Duration time) { frozen_until_ = world_.now() + time; }
   void SetClockOffset(Duration offset) { clock_offset_ = offset; }
   Duration clock_offset() const { return clock_offset_; }
+
+  // `watch` is called after each turn of a node, before any of its replies arrives.
+  void WatchTurns(std::function<void(const Node&)> watch) { watch_ = std::move(watch); }
 
   // Runs `event` in a turn of the node's, unless that has ended by then.
   void Post(Duration delay, std::function<void(Node&)> event);
@@ -63,6 +69,8 @@ class Machine final : private Reporter, private PendingRequest::Listener {
   void Halt(const std::string& text) override;
 
   World& world_;
+  size_t number_;
+  std::function<void(const Node&)> watch_;
   NodeOptions options_;
   SimulatedDisk disk_;
   std::unique_ptr<Node> node_;

@@ -91,9 +91,20 @@ bool Operator::RetireIfDeparted(size_t machine) {
   return true;
 }
 
+bool Operator::IsAloneThoughAMember(size_t machine) {
+  const NodeOptions& options = cluster_[machine].options();
+  const Node* node = cluster_[machine].node();
+  return options.peers.empty() && options.join.empty() && cluster_.layout().number > 1 &&
+         (node == nullptr || node->layout().number == 1);
+}
+
 void Operator::Prepare(size_t machine) {
   NodeOptions& options = cluster_[machine].options();
-  const MemberSet others = cluster_.members() - MemberSet::Of(static_cast<Member>(machine));
+  MemberSet others = cluster_.members() - MemberSet::Of(static_cast<Member>(machine));
+  // The manual says to join through a member whose status lists the members that one expects.
+  for (const Member other : others) {
+    if (IsAloneThoughAMember(other) && others.size() > 1) others.Remove(other);
+  }
   // A founder may come back with the list that it was founded with.
   const bool keeps_peers =
       !options.peers.empty() && (cluster_.layout().number == 1 || !world_.OneIn(12));

@@ -36,6 +36,7 @@ class Operator {
   size_t AnyOf(MemberSet machines);
   // The machine that is joining, if nothing has moved to it yet.
   MemberSet Announced() const;
+  bool IsAloneThoughAMember(size_t machine);
   bool IsStranded(size_t machine);
   void Send(ChangeRequest request);
 

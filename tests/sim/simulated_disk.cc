@@ -46,10 +46,20 @@ std::optional<Error> SimulatedDisk::MaybeFail() {
   return Error{ErrorCode::kInternal, "simulated disk failure"};
 }
 
+std::optional<Error> SimulatedDisk::MaybeFailToWrite() {
+  return is_full_ ? Error{ErrorCode::kInternal, "the simulated disk is full"} : MaybeFail();
+}
+
+Duration SimulatedDisk::Latency() {
+  const Duration usual = world_.OneIn(30) ? world_.Between(5, 120) : world_.Between(0, 4);
+  return slowness_ == Duration(0) ? usual : usual + world_.Between(0, slowness_.count());
+}
+
 void SimulatedDisk::Append(std::shared_ptr<const Commit> commit, Finished finished) {
   if (image_.journal.empty() || image_.journal.back() != commit) image_.journal.push_back(commit);
+  if (!commit->records.empty()) world_.Reach(Moment::kBeforeSync, machine_);
   post_(Latency(), [this, commit = std::move(commit), finished = std::move(finished)] {
-    const std::optional<Error> error = MaybeFail();
+    const std::optional<Error> error = MaybeFailToWrite();
     if (!error) {
       if (commit->sync) image_.synced = image_.journal.size();
       ApplyIndex(*commit, index_);
@@ -60,7 +70,7 @@ void SimulatedDisk::Append(std::shared_ptr<const Commit> commit, Finished finish
 
 void SimulatedDisk::Store(std::shared_ptr<WriteBack> write_back, Finished finished) {
   post_(Latency() * 4, [this, write_back = std::move(write_back), finished = std::move(finished)] {
-    if (const std::optional<Error> error = MaybeFail()) {
+    if (const std::optional<Error> error = MaybeFailToWrite()) {
       finished(error);
       return;
     }

@@ -23,13 +23,23 @@ class SimulatedDisk final : public Disk {
   // Runs an event of the node's after a delay, unless it has crashed by then.
   using Post = std::function<void(Duration, std::function<void()>)>;
 
-  SimulatedDisk(World& world, Post post) : world_(world), post_(std::move(post)) {}
+  SimulatedDisk(World& world, size_t machine, Post post)
+      : world_(world), machine_(machine), post_(std::move(post)) {}
 
   Recovered Recover();
   void CutPower();
   DiskImage& image() { return image_; }
   // One call in `chances` fails; 0 for none.
   void FailOneIn(size_t chances) { failure_chances_ = chances; }
+  // A full disk can be read, and takes no more.
+  void SetFull(bool is_full) { is_full_ = is_full; }
+  // Each call takes up to this much longer.
+  void SetSlowness(Duration slowness) { slowness_ = slowness; }
+  void Repair() {
+    failure_chances_ = 0;
+    is_full_ = false;
+    slowness_ = {};
+  }
 
   void Append(std::shared_ptr<const Commit> commit, Finished finished) override;
   void Store(std::shared_ptr<WriteBack> write_back, Finished finished) override;
@@ -38,14 +48,18 @@ class SimulatedDisk final : public Disk {
   void Scan(KeyRange range, Scanned scanned) override;
 
  private:
-  Duration Latency() { return world_.OneIn(30) ? world_.Between(5, 120) : world_.Between(0, 4); }
+  Duration Latency();
+  std::optional<Error> MaybeFailToWrite();
   std::optional<Error> MaybeFail();
 
   World& world_;
+  size_t machine_;
   Post post_;
   DiskImage image_;
   std::set<std::string> index_;  // With every finished commit.
   size_t failure_chances_ = 0;
+  bool is_full_ = false;
+  Duration slowness_{0};
 };
 
 }  // namespace kindred::sim

@@ -3,6 +3,21 @@
 #include <utility>
 
 namespace kindred::sim {
+namespace {
+
+std::optional<Moment> MomentOf(const PeerMessage& message) {
+  if (const auto* call = std::get_if<NumberedCall>(&message)) {
+    if (std::holds_alternative<ConfirmDelete>(call->call)) return Moment::kConfirmRound;
+    if (std::holds_alternative<ConfirmPurge>(call->call)) return Moment::kPurgeRound;
+    if (std::holds_alternative<Boxed<Proposal>>(call->call)) return Moment::kProposal;
+  }
+  const auto* answer = std::get_if<NumberedAnswer>(&message);
+  if (answer != nullptr && std::holds_alternative<Agreed>(answer->answer))
+    return Moment::kAgreement;
+  return std::nullopt;
+}
+
+}  // namespace
 
 SimulatedNetwork::SimulatedNetwork(World& world, std::deque<Machine>& machines)
     : world_(world), machines_(machines) {
@@ -11,6 +26,7 @@ SimulatedNetwork::SimulatedNetwork(World& world, std::deque<Machine>& machines)
 
 void SimulatedNetwork::Heal() {
   cuts_.clear();
+  slow_.clear();
   const bool deliver = world_.OneIn(2);
   for (const auto& carry : std::exchange(held_up_, {})) {
     if (deliver) carry();
@@ -24,8 +40,9 @@ void SimulatedNetwork::Carry(const std::shared_ptr<Wire>& wire, size_t to, const
     held_up_.emplace_back([=, this] { Carry(wire, to, arrival, extra_delay); });
     return;
   }
+  const bool is_slow = slow_.contains({(*wire)[1 - to].machine, end.machine});
   const Duration latency =
-      world_.OneIn(mishap_chances_) ? world_.Between(20, 1500) : world_.Between(0, 5);
+      is_slow || world_.OneIn(mishap_chances_) ? world_.Between(20, 1500) : world_.Between(0, 5);
   end.last_arrival = std::max(end.last_arrival, world_.now() + latency);
   const Duration delay = end.last_arrival - world_.now() + extra_delay;
 
@@ -43,8 +60,8 @@ void SimulatedNetwork::Carry(const std::shared_ptr<Wire>& wire, size_t to, const
 
 void SimulatedNetwork::Port::Dial(ConnectionId id, const std::string& address) {
   std::deque<Machine>& machines = network_.machines_;
-  const auto target =
-      static_cast<size_t>(std::ranges::find(machines, address, &Machine::id) - machines.begin());
+  const auto target = static_cast<size_t>(std::ranges::find(machines, address, &Machine::address) -
+                                          machines.begin());
   const auto wire = std::make_shared<Wire>(
       Wire{End{machine_, machines[machine_].boot(), id}, End{target, machines[target].boot()}});
   wires_[id] = {wire, 1};
@@ -58,6 +75,9 @@ void SimulatedNetwork::Port::Send(ConnectionId id, PeerBatch batch) {
   World& world = network_.world_;
   const size_t chances = network_.mishap_chances_;
   const auto& [wire, to] = wires_.at(id);
+  for (const PeerMessage& message : batch.messages) {
+    if (const std::optional<Moment> moment = MomentOf(message)) world.Reach(*moment, machine_);
+  }
   const Arrival arrival = [shared = std::make_shared<const PeerBatch>(std::move(batch))](
                               Node& node, ConnectionId there) { node.OnBatch(there, *shared); };
   if (world.OneIn(chances)) return;

@@ -10,7 +10,7 @@
 namespace kindred::sim {
 
 // Connects machines, worse than TCP does: it delays batches, and when unreliable also drops,
-// repeats and reorders them. A machine's address is its id.
+// repeats and reorders them.
 class SimulatedNetwork {
  public:
   SimulatedNetwork(World& world, std::deque<Machine>& machines);
@@ -22,6 +22,8 @@ class SimulatedNetwork {
   // Nothing passes in that direction, and neither side is told. What is sent meanwhile is lost, or
   // arrives when the cut has healed.
   void Cut(size_t from, size_t to) { cuts_.emplace(from, to); }
+  // Everything in that direction is late.
+  void Slow(size_t from, size_t to) { slow_.emplace(from, to); }
   void Heal();
 
  private:
@@ -59,6 +61,7 @@ class SimulatedNetwork {
   std::deque<Port> ports_;
   size_t mishap_chances_ = 0;
   std::set<std::pair<size_t, size_t>> cuts_;
+  std::set<std::pair<size_t, size_t>> slow_;
   std::vector<std::function<void()>> held_up_;
 };
 

@@ -1,16 +1,29 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cstdint>
 #include <functional>
 #include <random>
 #include <string>
 #include <tuple>
+#include <utility>
 #include <vector>
 
 #include "core/base/now.h"
 
 namespace kindred::sim {
+
+// The moments at which a crash or a cut is most likely to do harm.
+enum class Moment : uint8_t {
+  kBeforeSync,    // A commit with keys is on its way to the disk.
+  kConfirmRound,  // A node asks the replicas to confirm a delete.
+  kPurgeRound,    // It asks them whether it may purge.
+  kAgreement,     // A node agrees to one of those, or to a proposal.
+  kProposal,
+  kNewLayout,
+};
+inline constexpr size_t kMoments = 6;
 
 // Virtual time and the one source of randomness. The same seed gives the same run.
 class World {
@@ -45,6 +58,16 @@ class World {
     RunUntil([] { return false; }, time);
   }
 
+  // `strike` gets the next machine that reaches the moment, from inside that machine's turn.
+  void AimAt(Moment moment, std::function<void(size_t machine)> strike) {
+    strikes_[static_cast<size_t>(moment)] = std::move(strike);
+  }
+  void StopAiming() { strikes_ = {}; }
+  void Reach(Moment moment, size_t machine) {
+    if (const auto strike = std::exchange(strikes_[static_cast<size_t>(moment)], {}))
+      strike(machine);
+  }
+
   uint64_t Random() { return random_(); }
   size_t Below(size_t limit) { return random_() % limit; }
   bool OneIn(size_t chances) { return chances != 0 && Below(chances) == 0; }
@@ -75,6 +98,7 @@ class World {
   Duration now_{0};
   uint64_t scheduled_ = 0;
   std::vector<Event> queue_;
+  std::array<std::function<void(size_t)>, kMoments> strikes_;
 };
 
 }  // namespace kindred::sim
