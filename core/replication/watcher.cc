@@ -130,34 +130,38 @@ void Watcher::OnRecord(Topic& topic, const Record& stored, Reach reach) {
     topic.answering.assign(topic.watches.begin(), topic.watches.upper_bound(topic.newest_at_read));
   }
 
-  const VersionVector context = ContextOf(shown.versions());
+  const size_t values = TotalsOf(shown.packed_versions()).count;
+  const Reading reading{.stored = stored,
+                        .shown = shown,
+                        .context = ContextOf(shown.versions()),
+                        .values = values,
+                        .hides_values = values < CountValues(Expire(stored, expiry_.Read())),
+                        .is_bare = ShowsBareNames(env_, stored)};
   for (const Id id : std::exchange(topic.answering, {})) {
     const auto found = watches_.find(id);
     if (found == watches_.end()) continue;
     if (stored.presence() == Presence::kAbsent) {
       OnAbsent(id, found->second, reach);
     } else {
-      OnPresent(id, found->second, {stored, shown, context});
+      OnPresent(id, found->second, reading);
     }
   }
 }
 
 void Watcher::OnPresent(Id id, Watch& watch, const Reading& reading) {
-  const auto& [stored, shown, context] = reading;
+  const auto& [stored, shown, context, values, hides_values, is_bare] = reading;
   VersionVector known = std::get<WatchRequest>(watch.pending->request).context;
-  if (!ShowsBareNames(env_, stored)) {
+  if (!is_bare) {
     known = ResolveBareNames(known, stored);
   } else if (!known.Covers(context)) {
     known = WithBareNames(ResolveBareNames(known, stored));
   }
-  const size_t values = TotalsOf(shown.packed_versions()).count;
   // A replica of the last release leaves no mark in the tombstone of a value that has expired.
   const bool changed = values < watch.expiring_among || !known.Covers(context);
   watch.expiring_among = watch.topic->first_deadline == kNever ? 0 : values;
   watch.saw_only_tombstones =
       shown.presence() == Presence::kDeleted && context.Covers(WithoutMarks(known));
   const bool is_last = watch.stage == Watch::Stage::kInLastRead;
-  const bool hides_values = values < CountValues(Expire(stored, expiry_.Read()));
   if (changed || (is_last && !hides_values)) {
     Finish(id, Watched{shown, changed});
   } else if (is_last) {

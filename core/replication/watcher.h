@@ -84,7 +84,10 @@ class Watcher final : private PendingRequest::Listener {
   struct Reading {
     const Record& stored;
     const Record& shown;
-    const VersionVector& context;  // Of `shown`.
+    VersionVector context;  // Of `shown`.
+    size_t values = 0;
+    bool hides_values = false;  // They look expired, by a clock that is not borne out.
+    bool is_bare = false;       // `shown` has senders' names bare.
   };
 
   void End(Id id);

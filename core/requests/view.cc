@@ -95,15 +95,15 @@ Record KeepNewest(const Record& record) {
 Record Expire(const Record& record, WallTime now) {
   if (record.first_deadline() > now) return record;
   const Versions stored = record.versions();
-  Record left = record;
+  Record tombstones = Record::Absent(record.key());
   for (const Version& version : stored) {
     if (version.labels.expires_at > now || DeadlineOf(version, stored) > now) continue;
     Version tombstone = version;
     Bury(tombstone);
     if (!SharesItsVector(version, stored)) MarkAsExpired(tombstone);
-    left = Merge(left, Record::Pack(record.key(), {&tombstone, 1}));
+    tombstones = Merge(tombstones, Record::Pack(record.key(), {&tombstone, 1}));
   }
-  return left;
+  return Merge(record, tombstones);
 }
 
 WallTime NextExpiry(const Record& record) {
