@@ -7,6 +7,21 @@
 namespace kindred {
 
 void ClockRequests::Submit(PendingRequest& pending) {
+  const bool reads_wall_clock = std::holds_alternative<HlcTickRequest>(pending.request) ||
+                                std::holds_alternative<HlcReceiveRequest>(pending.request);
+  if (!waiting_.empty() || (reads_wall_clock && env_.awaits_peers_clocks())) {
+    waiting_.push_back(&pending);
+  } else {
+    Answer(pending);
+  }
+}
+
+void ClockRequests::Tick() {
+  if (env_.awaits_peers_clocks()) return;
+  for (PendingRequest* pending : std::exchange(waiting_, {})) Answer(*pending);
+}
+
+void ClockRequests::Answer(PendingRequest& pending) {
   if (committer_.fault()) {
     pending.Finish(*committer_.fault());
     return;

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <vector>
+
 #include "core/membership/layout_installer.h"
 #include "core/requests/request.h"
 #include "core/state/node_clocks.h"
@@ -17,8 +19,10 @@ class ClockRequests {
 
   // Requires a ClockRequest.
   void Submit(PendingRequest& pending);
+  void Tick();
 
  private:
+  void Answer(PendingRequest& pending);
   Reply Apply(const InitRequest& init);
   Reply Apply(const VectorGetRequest& /*get*/) const { return clocks_.vector(); }
   Reply Apply(const VectorTickRequest& tick);
@@ -31,6 +35,8 @@ class ClockRequests {
   Committer& committer_;
   NodeClocks& clocks_;
   LayoutInstaller& installer_;
+
+  std::vector<PendingRequest*> waiting_;  // For a peer's clock, just after the start.
 };
 
 }  // namespace kindred

@@ -99,6 +99,7 @@ void Node::Tick() {
   store_.committer().Tick();
   links_.Tick();
   expiry_.Update();
+  clock_requests_.Tick();
   coordinator_.Tick();
   forwarder_.Tick();
   scanner_.Tick();

@@ -142,8 +142,8 @@ bool Coordinator::Start(Id id, Operation& operation, const LocalCopy& local,
     return true;
   }
   const std::optional<uint64_t> incarnation = incarnations_.Choose();
-  const bool waits_for_time = (!env_.has_compared_clocks && env_.is_starting()) ||
-                              (write.ttl > Duration(0) && expiry_.is_in_doubt());
+  const bool waits_for_time =
+      env_.awaits_peers_clocks() || (write.ttl > Duration(0) && expiry_.is_in_doubt());
   if (!incarnation || !committer.has_room() || waits_for_time) {
     paused_.emplace_back(operation.key.text);
     return false;
@@ -207,7 +207,7 @@ std::optional<PreRead> Coordinator::PlanPreRead(const Operation& operation,
 bool Coordinator::Start(Id id, Operation& operation, const LocalCopy& local,
                         const MergeRequest& merge) {
   const Committer& committer = store_.committer();
-  if (!committer.fault() && !committer.has_room()) {
+  if (!committer.fault() && (!committer.has_room() || env_.awaits_peers_clocks())) {
     paused_.emplace_back(operation.key.text);
     return false;
   }

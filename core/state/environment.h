@@ -76,6 +76,8 @@ struct Environment {
   bool has_always_been_alone() const { return is_alone() && layout().number == 1; }
   // The other members have not had the time to answer yet.
   bool is_starting() const { return !is_alone() && now.steady < started_at + kTimeToReachPeers; }
+  // The HLC could never come back from a wrong wall clock, and a peer may soon show it to be so.
+  bool awaits_peers_clocks() const { return !has_compared_clocks && is_starting(); }
   // Whether a wall clock with that skew is further ahead of `now` than is allowed.
   bool IsFarAhead(Duration skew) const {
     return options.max_clock_offset && skew > SkewOf(now) + *options.max_clock_offset;

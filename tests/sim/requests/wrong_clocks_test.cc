@@ -95,6 +95,9 @@ TEST_F(WrongClock, AFastStartLeavesNothingInTheHlc) {
   RestartWith(kC, hours(2));
   Put(kC, "at once", {}, Replicas(1));
   EXPECT_LT(Tick(kC).pt, Tick(kA).pt + 1000);
+  RestartWith(kC, hours(2));
+  const Stamp at_once = Tick(kC);
+  EXPECT_LT(at_once.pt, Tick(kA).pt + 1000);
 }
 
 // To one node, that is as if it had slept for two hours while its steady clock stood still.
