@@ -214,6 +214,12 @@ void Oracle::OnConverged(const std::string& key, const std::vector<WriteId>& val
     write.is_astray = false;
     write.overwrites_below = std::min(write.overwrites_below, writes_.size());
     if (write.acknowledged || write.shown) CheckReflected(id, {key}, values, "after convergence");
+    // No attempt or restore is under way any more, so what is gone now stays gone.
+    if (!MayExpire(id) && !write.has_lost_a_disk &&
+        (!Holds(values, id) || (!WasSeenByAWriter(id) && !MayBeOverwritten(id)))) {
+      write.has_late_attempt = false;
+      write.is_restored = write.is_restored && Holds(values, id);
+    }
     // What is there now is on every replica, whatever its writer was told.
     if (write.IsOwed() || Holds(values, id)) {
       write.acknowledged = true;

@@ -36,9 +36,10 @@ std::string Spell(Quorum quorum) {
 }
 
 std::string Spell(const WriteRequest& write) {
-  return (write.is_delete ? " deletes " : " sets ") + write.key +
-         " at w=" + Spell(write.quorum) + (write.sender.empty() ? "" : " from " + write.sender) + (write.overwrite ? " overwrite" : "") +
-         (write.if_unchanged ? " if_unchanged" : "") + (write.write_id.empty() ? "" : " write_id") +
+  return (write.is_delete ? " deletes " : " sets ") + write.key + " at w=" + Spell(write.quorum) +
+         (write.sender.empty() ? "" : " from " + write.sender) +
+         (write.overwrite ? " overwrite" : "") + (write.if_unchanged ? " if_unchanged" : "") +
+         (write.write_id.empty() ? "" : " write_id") +
          (write.ttl > Duration(0) ? " ttl=" + std::to_string(write.ttl.count()) : "");
 }
 
@@ -78,6 +79,10 @@ Workload::Workload(World& world, Cluster& cluster, Oracle& oracle, size_t keys)
     keys_.push_back("k" + std::to_string(keys_.size()) + std::to_string(world.Below(1000)));
     if (world.OneIn(20)) keys_.back().resize(kMaxKeySize, '.');
   }
+  if (!world.OneIn(10)) return;
+  has_few_siblings_ = true;
+  const size_t limit = 4 + world.Below(4);
+  for (size_t i = 0; i < cluster.size(); ++i) cluster[i].options().max_siblings = limit;
 }
 
 std::map<std::string, uint64_t> Workload::reached() const {
@@ -245,7 +250,8 @@ void Workload::ReadAtLeast(size_t machine, const std::string& key) {
   expectation.writes.insert(context.seen.begin(), context.seen.end());
   const std::string what =
       Describe("read of at least " + Spell(context.vector), cluster_[machine], 1, world_);
-  Send(machine, ReadRequest{.key = key, .quorum = Replicas(1), .local = local, .at_least = context.vector},
+  Send(machine,
+       ReadRequest{.key = key, .quorum = Replicas(1), .local = local, .at_least = context.vector},
        [=, this](const Reply& reply) {
          if (!std::holds_alternative<Record>(reply)) return;
          ++reached_["reads with at_least"];
@@ -282,8 +288,8 @@ void Workload::Watch(size_t machine, const std::string& key) {
     const std::vector<Oracle::WriteId> values = AllWritesIn(watched->record);
     // A joined context stands for no one state. Names are spelled out once a lone node has peers.
     if (!known.is_joined) oracle_.OnUnchanged(Excused(at_start), known.seen, values);
-    if (!HasBareName(known.vector) && !HasBareName(seen.vector) && watched->record.presence() == Presence::kLive &&
-        !known.vector.Covers(seen.vector)) {
+    if (!HasBareName(known.vector) && !HasBareName(seen.vector) &&
+        watched->record.presence() == Presence::kLive && !known.vector.Covers(seen.vector)) {
       throw Violation(what + " overlooked a change");
     }
   };
@@ -293,8 +299,7 @@ void Workload::Watch(size_t machine, const std::string& key) {
 void Workload::Scan(size_t machine, ScanRequest request) {
   std::map<std::string, Oracle::Expectation> expectations;
   for (const std::string& key : keys_) {
-    if (key > request.range.after)
-      expectations[key] = Expect(key, request.quorum.count);
+    if (key > request.range.after) expectations[key] = Expect(key, request.quorum.count);
   }
   const std::string what = Describe("scan", cluster_[machine], request.quorum.count, world_);
   Send(machine, request, [=, this](const Reply& reply) mutable {
@@ -401,37 +406,38 @@ void Workload::Write(size_t machine, WriteRequest request, const Context& contex
 }
 
 void Workload::SendAttempt(size_t machine, Oracle::WriteId id, const WriteRequest& request,
- size_t w, bool is_retry) {
+                           size_t w, bool is_retry) {
   // A member that has kept its disk is never two layouts behind.
   const Node* node = cluster_[machine].node();
-  if (w == 1 && node != nullptr && node->layout().number == 1 &&
-      cluster_.layout().number > 2) {
+  if (w == 1 && node != nullptr && node->layout().number == 1 && cluster_.layout().number > 2) {
     oracle_.OnSentAstray(id);
   }
   if (!request.sender.empty() && node != nullptr && node->layout().everyone().size() == 1) {
     oracle_.OnSentAsSender(id, directories_);
   }
-  const auto on_replied =
-      [=, this,
-       expectation = oracle_.OnReadSent(request.key, w)](const Reply& reply) {
-        if (const auto* written = std::get_if<Written>(&reply)) {
-          OnWritten(id, request, expectation, *written);
-          reached_["retries"] += is_retry ? 1 : 0;
-        } else {
-          const auto& error = std::get<Error>(reply);
-          world_.Log([&] { return "write " + request.value + " gets " + Spell(error); });
-          reached_["conditions that failed"] += error.code == ErrorCode::kChanged ? 1 : 0;
-          if (IsRefusal(request, error)) {
-            if (!is_retry) oracle_.OnRefused(id);
-            return;
-          }
-        }
-        // An acknowledgement may be lost on its way, too.
-        if (!request.write_id.empty() && world_.OneIn(2)) {
-          oracle_.OnRetried(id);
-          SendAttempt(AnyMachine(), id, request, w, /*is_retry=*/true);
-        }
-      };
+  const auto on_replied = [=, this,
+                           expectation = oracle_.OnReadSent(request.key, w)](const Reply& reply) {
+    if (const auto* written = std::get_if<Written>(&reply)) {
+      OnWritten(id, request, expectation, *written);
+      reached_["retries"] += is_retry ? 1 : 0;
+    } else {
+      const auto& error = std::get<Error>(reply);
+      world_.Log([&] { return "write " + request.value + " gets " + Spell(error); });
+      reached_["conditions that failed"] += error.code == ErrorCode::kChanged ? 1 : 0;
+      const bool is_full =
+          has_few_siblings_ && !request.is_delete && error.code == ErrorCode::kTooManySiblings;
+      reached_["writes to a full key"] += is_full ? 1 : 0;
+      if (is_full || IsRefusal(request, error)) {
+        if (!is_retry) oracle_.OnRefused(id);
+        return;
+      }
+    }
+    // An acknowledgement may be lost on its way, too.
+    if (!request.write_id.empty() && world_.OneIn(2)) {
+      oracle_.OnRetried(id);
+      SendAttempt(AnyMachine(), id, request, w, /*is_retry=*/true);
+    }
+  };
   Send(machine, request, on_replied);
 }
 

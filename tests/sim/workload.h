@@ -100,6 +100,7 @@ class Workload {
   std::map<std::string, uint64_t> reached_;
   size_t under_way_ = 0;
   uint64_t acknowledged_ = 0;
+  bool has_few_siblings_ = false;  // Keys reach the limit.
   bool excuses_stale_reads_ = false;
 };
 
