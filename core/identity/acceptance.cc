@@ -43,14 +43,16 @@ bool Acceptance::AreMostOthers(MemberSet members, Member replaced) const {
   return AreMostBut(env_.layout(), WithASay(members, replaced), MemberSet::Of(replaced));
 }
 
-std::string Acceptance::ExplainWait() const { const MemberSet silent = env_.peers() - WithASay(accepting_, env_.self);
+std::string Acceptance::ExplainWait() const {
+  const MemberSet silent = env_.peers() - WithASay(accepting_, env_.self);
   return "this node replaces " + env_.options.id +
          ", and counts toward no quorum until most of the other members have accepted it; it waits "
          "for " +
          env_.layout().Describe(silent) + ". " + kForceReplaceHint;
 }
 
-void Acceptance::OnReplacing() { if (env_.options.force_replace || !has_majority()) return;
+void Acceptance::OnReplacing() {
+  if (env_.options.force_replace || !has_majority()) return;
   awaited_.Edit() = env_.layout().active();
   Count();
   if (!has_majority()) env_.reporter.Inform(ExplainWait());
@@ -59,8 +61,8 @@ void Acceptance::OnReplacing() { if (env_.options.force_replace || !has_majority
 bool Acceptance::OnHello(Member from, const Hello& hello) {
   const DiskHistory& history = *env_.state.disk_history;
   if (hello.last_seen.disk == 0 || hello.last_seen.disk == history.disk) return false;
-  // A member that once accepted this directory, and now has never heard of it, was rolled back. What
-  // it remembers is old news, and must not take a sound node out of the quorums.
+  // A member that once accepted this directory, and now has never heard of it, was rolled back.
+  // What it remembers is old news, and must not take a sound node out of the quorums.
   const bool has_accepted = !history.unmet.Has(from) && !awaited_->Has(from);
   if (has_accepted && std::ranges::count(hello.former_disks, history.disk) == 0) return false;
   OnReplacing();

@@ -23,8 +23,8 @@ namespace kindred {
 //    quorums with the other directory.
 //
 // One member that is cut off must not get a majority by replacing the rest. So the word of another
-// replacement counts only once that has a majority itself, and the word of a new directory only once
-// it has met enough members to have learned whether it is a replacement.
+// replacement counts only once that has a majority itself, and the word of a new directory only
+// once it has met enough members to have learned whether it is a replacement.
 class Acceptance {
  public:
   Acceptance(const Environment& env, Writable<MemberSet> awaited, Committer& committer,

@@ -179,10 +179,10 @@ void Handshake::Meet(Member member, ConnectionId id, const Hello& hello) {
   if (greeted_with_.at(id) != env_.layout().number) links_.SendClusterView(member, ViewOf(env_));
 
   bool has_learned = identity_.acceptance.OnHello(member, hello);
- const RollbackDetector::Verdict verdict = identity_.rollback.Examine(member, hello);
+  const RollbackDetector::Verdict verdict = identity_.rollback.Examine(member, hello);
   if (verdict == RollbackDetector::Verdict::kHalted) return;
   has_learned |= verdict == RollbackDetector::Verdict::kMustStore;
-  
+
   has_learned |= identity_.cluster.LearnFounders(hello.cluster);
   has_learned |= identity_.directory.LearnFrom(hello);
   if (has_learned) learned_in_ = committer_.Sync();
@@ -205,7 +205,7 @@ Heartbeat Handshake::MakeHeartbeat(Member to) const {
           .earlier_disks = env_.state.disk_history->earlier_disks,
           .cluster_version = identity_.version.in_force(),
           .awaited = identity_.acceptance.awaited(),
- .unmet = env_.state.disk_history->unmet};
+          .unmet = env_.state.disk_history->unmet};
 }
 
 void Handshake::OnPosition(Member from, const CommitPosition& position) {
@@ -225,13 +225,14 @@ void Handshake::OnHeartbeat(Member from, const Heartbeat& heartbeat) {
   if (is_first) BringUpIfGreeted(from);
 }
 
-// With the member's present run on disk, this node would notice if the member forgot it. If the disk
-// fails, the next heartbeat tries again.
+// With the member's present run on disk, this node would notice if the member forgot it. If the
+// disk fails, the next heartbeat tries again.
 void Handshake::VouchOnceStored(Member member) {
   const ConnectionId id = links_.ConnectionOf(member);
   committer_.WhenDurable(committer_.Sync(), [this, member, id](bool durable) {
-    if (!durable || links_.ConnectionOf(member) != id || meetings_[member].remembered_run != 0) return;
- meetings_[member].remembered_run = meetings_[member].began_at.run;
+    if (!durable || links_.ConnectionOf(member) != id || meetings_[member].remembered_run != 0)
+      return;
+    meetings_[member].remembered_run = meetings_[member].began_at.run;
     if (links_.HasSentHeartbeat(member)) links_.SendHeartbeat(member);
   });
 }

@@ -198,8 +198,9 @@ std::optional<Refusal> Membership::CheckMayAdmit(Member member) const {
   return Refusal{"to replace " + layout.members[member] +
                  ", most of the other members must accept the new node, and " + env_.options.id +
                  " has no word from " +
-                 layout.Describe(layout.active() - acceptance_.WithASay(in_touch, member) - MemberSet::Of(member)) + ". " +
-                 kForceReplaceHint};
+                 layout.Describe(layout.active() - acceptance_.WithASay(in_touch, member) -
+                                 MemberSet::Of(member)) +
+                 ". " + kForceReplaceHint};
 }
 
 // Agreeing

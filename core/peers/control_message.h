@@ -62,7 +62,7 @@ struct Heartbeat {
   std::vector<uint64_t> earlier_disks;  // Of the sender: the one member that saw them may forget.
   ProtocolVersion cluster_version = kOldestProtocol;
   MemberSet awaited;  // The sender's DiskHistory::awaited.
- MemberSet unmet;  // The sender's DiskHistory::unmet.
+  MemberSet unmet;    // The sender's DiskHistory::unmet.
 };
 
 // The only message of a node with --join. It gets an Admission or a Refusal.

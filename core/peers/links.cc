@@ -234,7 +234,7 @@ void Links::OnHeartbeat(Member from, const Heartbeat& heartbeat) {
   link.behind = heartbeat.behind & env_.layout().active();
   link.awaited = heartbeat.awaited & env_.layout().active();
   link.unmet = heartbeat.unmet;
- link.change_progress = heartbeat.change_progress;
+  link.change_progress = heartbeat.change_progress;
   link.clock = Now{env_.now.steady, heartbeat.wall};
   greeter_->OnHeartbeat(from, heartbeat);
 }

@@ -71,7 +71,7 @@ class Links {
   // And of its DiskHistory::awaited and DiskHistory::unmet.
   MemberSet AwaitedBy(Member member) const { return links_[member].awaited; }
   MemberSet UnmetBy(Member member) const { return links_[member].unmet; }
- const ChangeProgress& ChangeProgressOf(Member member) const {
+  const ChangeProgress& ChangeProgressOf(Member member) const {
     return links_[member].change_progress;
   }
   // The member's wall clock in its last heartbeat, and when that arrived.
@@ -143,7 +143,7 @@ class Links {
     // From its last heartbeat.
     MemberSet behind;
     MemberSet awaited;
- MemberSet unmet;
+    MemberSet unmet;
     ChangeProgress change_progress;
     std::optional<Now> clock;  // The member's wall clock, and this node's steady one.
     bool clock_ahead = false;

@@ -27,8 +27,7 @@ void Replica::MergeIn(Member from, Caller caller, const HashedKey& key, const Lo
     return;
   }
   // A purge waits only for the key's replicas. A record from a former replica could arrive after
-  // it,
-  // and bring a deleted value back.
+  // it, and bring a deleted value back.
   const MemberSet write_replicas = env_.layout().WriteReplicasOf(key.partition());
   if (!write_replicas.Has(env_.self) ||
       (!write_replicas.Has(from) &&

@@ -48,7 +48,7 @@ struct Config {
   size_t replicas = 3;
   std::chrono::milliseconds tombstone_grace = std::chrono::hours(24);
   bool new_incarnation = false;
- bool force_replace = false;
+  bool force_replace = false;
 };
 
 }  // namespace kindred::server

@@ -3,7 +3,6 @@
 #include <gtest/gtest.h>
 #include <malloc.h>
 
-
 #include <atomic>
 #include <cstdlib>
 #include <iostream>
@@ -96,15 +95,28 @@ TEST(Histories, KeepEveryGuarantee) {
                                              "incarnations kept",
                                              "clocks not adopted",
                                              "wipes",
-                                             "rollbacks", "rollbacks of every member", "rollbacks of several members", "replacements of a live member", "replacements that most members took",
-"strikes before a sync", "strikes at a confirm round", "strikes at a purge round", "strikes at an agreement", "full disks", "slow disks", "slow links", "cut pairs", "refusals after a rollback"});
+                                             "rollbacks",
+                                             "rollbacks of every member",
+                                             "rollbacks of several members",
+                                             "replacements of a live member",
+                                             "replacements that most members took",
+                                             "strikes before a sync",
+                                             "strikes at a confirm round",
+                                             "strikes at a purge round",
+                                             "strikes at an agreement",
+                                             "full disks",
+                                             "slow disks",
+                                             "slow links",
+                                             "cut pairs",
+                                             "refusals after a rollback"});
 }
 
 TEST(Histories, KeepEveryGuaranteeWhileMembersChange) {
   ExpectEveryGuaranteeKept(
       Members::kChanging,
       {"layouts adopted", "leaves", "removals", "aborts", "departures", "dismissals",
-       "false deaths", "unowned keys dropped", "purges", "wipes", "rollbacks", "wiped first nodes that start alone", "strikes at a proposal", "strikes at a new layout"});
+       "false deaths", "unowned keys dropped", "purges", "wipes", "rollbacks",
+       "wiped first nodes that start alone", "strikes at a proposal", "strikes at a new layout"});
 }
 
 TEST(Histories, ReplayExactlyFromTheirSeed) {

@@ -190,8 +190,9 @@ TEST_F(KnownFailure, AnEmptyReplicaDoesNotSayNotFound) {
   Put(kA, "precious");
   Wipe(kA);
   cluster.Stop(kB);
- cluster[kA].options().force_replace = true;
- cluster.Boot(kA); cluster.Boot(kC);
+  cluster[kA].options().force_replace = true;
+  cluster.Boot(kA);
+  cluster.Boot(kC);
   Wait(10);
   for (const size_t node : {kA, kC}) {
     EXPECT_THAT(TryGet(node), IsError(ErrorCode::kUnavailable, "n1 has yet to catch up from n2"));

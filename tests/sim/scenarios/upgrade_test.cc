@@ -67,9 +67,9 @@ TEST(UpgradeFromOneNode, AWipedFirstNodeDoesNotTurnItsOlderMembersAway) {
   cluster[0].Crash();
   cluster[0].disk().image() = {};
   cluster[0].options().newest_protocol = 2;
- cluster.Boot(0);
- world.RunFor(std::chrono::seconds(3));
- ASSERT_TRUE(cluster.Settle());
+  cluster.Boot(0);
+  world.RunFor(std::chrono::seconds(3));
+  ASSERT_TRUE(cluster.Settle());
   EXPECT_FALSE(cluster[1].was_halted());
   EXPECT_EQ(cluster[0].node()->GetStatus().cluster_version, 1);
 }
