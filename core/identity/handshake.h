@@ -23,8 +23,7 @@ namespace kindred {
 //    batch makes the member remember this node's new position in place of the old one. If the node
 //    crashed before it had stored that it is behind, nobody could tell it again.
 // 3. The link is up once a heartbeat has gone each way, which shows that both sides have chosen
-// this
-//    connection. No call is sent before then.
+//    this connection. No call is sent before then.
 class Handshake final : private Links::Greeter {
  public:
   // What the handshake needs of the parts that change members.

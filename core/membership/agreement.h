@@ -14,12 +14,10 @@ namespace kindred {
 // the other.
 //
 // 1. The proposer sends its Proposal to the voters, which are all members but those that it
-// removes.
-//    They are always a majority, so the voters of two proposals overlap.
+//    removes. They are always a majority, so the voters of two proposals overlap.
 // 2. A voter stores the proposal, and then answers. It holds one at a time, and refuses others.
 // 3. With every answer in, the proposer stores its decision, and only then installs the layout.
-// From
-//    there the layout spreads over the links.
+//    From there the layout spreads over the links.
 //
 // A voter lets go of a proposal only when it can no longer take effect: its proposer says that it
 // has given it up, or is itself being removed. In the second case the old proposer may have decided

@@ -65,7 +65,7 @@ struct Confirmed {
   static Confirmed Parse(std::string_view name) {
     ByteReader in(name.substr(1));
     Confirmed entry{.at = WallTime(Duration(in.Fixed<uint64_t>())), .digest = in.Fixed<uint64_t>()};
-    if (in.rest().starts_with(kHasPositions)) {
+    if (in.rest().size() > 1 && in.rest()[0] == kHasPositions && in.rest()[1] != 0) {
       in.Bytes(1);
       entry.positions.resize(in.Count());
       for (CommitPosition& position : entry.positions)
@@ -79,6 +79,7 @@ struct Confirmed {
     std::string name(kConfirmedPrefix);
     AppendWord(ToPhysicalTime(at), name);
     AppendWord(digest, name);
+    if (positions.empty()) return name += key;
     name += kHasPositions;
     AppendNumber(positions.size(), name);
     for (const CommitPosition& position : positions) {
