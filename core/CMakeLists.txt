@@ -23,12 +23,14 @@ add_library(kindred_core STATIC
   peers/connections.cc
   peers/expiry_clock.cc
   peers/fan_out.cc
+  peers/health.cc
   peers/links.cc
   peers/peer_message.cc
   repair/anti_entropy.cc
   repair/purger.cc
   repair/ttl_sweeper.cc
   replication/coordinator.cc
+  replication/fitness.cc
   replication/forwarder.cc
   replication/pre_read.cc
   replication/quorums.cc
@@ -51,6 +53,7 @@ add_library(kindred_core STATIC
   store/local_scan.cc
   store/record_cache.cc
   store/store.cc
+  store/watched_disk.cc
   versions/lanes.cc
   versions/marks.cc
   versions/names.cc

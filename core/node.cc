@@ -18,7 +18,8 @@ Node::Node(NodeOptions options, Host host, Recovered recovered, Now now, uint64_
     : reporter_(host.reporter),
       random_(seed),
       env_(MakeEnvironment(std::move(options), std::move(recovered.state), now)),
-      store_(env_, env_.state, host.disk, std::move(recovered)),
+      disk_(env_, host.disk),
+      store_(env_, env_.state, disk_, std::move(recovered)),
       clocks_(env_, env_.state.vector.Whole(), env_.state.totals.Field(&StoreTotals::hlc)),
       incarnations_(env_, env_.state.disk_history.Field(&DiskHistory::incarnation)),
       catch_up_(env_, env_.state.disk_history.Field(&DiskHistory::behind), store_.committer()),
@@ -33,23 +34,24 @@ Node::Node(NodeOptions options, Host host, Recovered recovered, Now now, uint64_
       directory_(env_, env_.state.peer_histories.Whole(), store_.committer()),
       connections_(env_, host.network, store_.committer(), clocks_),
       links_(env_, connections_, clocks_, *this),
+      health_(env_, disk_, store_.committer(), links_),
       version_(env_, env_.state.disk_history.Field(&DiskHistory::cluster_version),
                store_.committer(), links_),
       acceptance_(env_, env_.state.disk_history.Field(&DiskHistory::awaited), store_.committer(),
                   links_),
-      handshake_(env_, store_.committer(), connections_, links_, identity(), *this),
+      handshake_(env_, store_.committer(), connections_, links_, health_, identity(), *this),
       expiry_(env_, {env_.now, env_.system_wall, env_.has_compared_clocks}, links_),
       quorums_(env_, catch_up_, links_),
-      coordinator_(env_, store_, clocks_, incarnations_, quorums_, links_, expiry_,
+      coordinator_(env_, store_, clocks_, incarnations_, quorums_, health_, links_, expiry_,
                    [this](PendingRequest& pending, const HashedKey& key) {
                      forwarder_.Submit(pending, key);
                    }),
-      forwarder_(env_, links_, coordinator_),
+      forwarder_(env_, links_, health_, quorums_, coordinator_),
       replica_(env_, store_, catch_up_, links_),
       anti_entropy_(env_, store_, catch_up_, links_),
       purger_(env_, store_, catch_up_, directory_, links_),
       ttl_sweeper_(env_, store_, links_, expiry_),
-      scanner_(env_, store_, catch_up_, links_, quorums_, expiry_),
+      scanner_(env_, store_, catch_up_, links_, quorums_, health_, expiry_),
       watcher_(env_, store_, links_, expiry_,
                [this](PendingRequest& read, const HashedKey& key) { SubmitOne(read, key); }),
       cleanup_(env_, env_.state.disk_history.Field(&DiskHistory::unowned_keys), store_, links_),
@@ -62,8 +64,8 @@ Node::Node(NodeOptions options, Host host, Recovered recovered, Now now, uint64_
                   forwarder_, cleanup_),
       joiner_(env_, cluster_, handshake_, installer_),
       clock_requests_(env_, store_.committer(), clocks_, installer_),
-      report_{env_,     store_,        links_,   catch_up_,  version_,
-              quorums_, anti_entropy_, cleanup_, membership_} {}
+      report_{env_,     store_,   links_,        health_,  catch_up_,
+              version_, quorums_, anti_entropy_, cleanup_, membership_} {}
 
 Environment Node::MakeEnvironment(NodeOptions options, NodeState state, Now now) {
   Environment env{.options = std::move(options),
@@ -89,8 +91,12 @@ void Node::Flush() {
     membership_.Flush();
   }
   store_.committer().Flush();  // Makes room for the writes that wait for it.
+  health_.Flush();
   coordinator_.Flush();
-  watcher_.Flush();
+  // A watch's read may be forwarded, and be refused at once.
+  do {
+    watcher_.Flush();
+  } while (forwarder_.Flush());
   store_.Flush();
   links_.Flush();
 }
@@ -98,6 +104,7 @@ void Node::Flush() {
 void Node::Tick() {
   store_.committer().Tick();
   links_.Tick();
+  health_.Tick();
   expiry_.Update();
   clock_requests_.Tick();
   coordinator_.Tick();
@@ -155,8 +162,8 @@ void Node::SubmitOne(PendingRequest& pending, const HashedKey& key) {
         const KeyOptions options = request.options();
         if (options.needs > version_.in_force()) {
           pending.Finish(*version_.Require(options.needs));
-        } else if (env_.ReplicasOf(key).Has(env_.self) || options.local) {
-          coordinator_.Submit(pending, key);
+        } else if (options.local || ShouldCoordinate(key)) {
+          coordinator_.Submit(pending, key, Coordinator::Origin::kClient);
         } else {
           forwarder_.Submit(pending, key);
         }
@@ -175,6 +182,11 @@ void Node::SubmitOne(PendingRequest& pending, const HashedKey& key) {
       [&](const PingRequest&) { pending.Finish(Done{}); },
       [&](const StatusRequest&) { pending.Finish(GetStatus()); }};
   std::visit(route, pending.request);
+}
+
+bool Node::ShouldCoordinate(const HashedKey& key) const {
+  return env_.ReplicasOf(key).Has(env_.self) &&
+         (health_.own() == Ailment::kNone || env_.layout().copies() == 1);
 }
 
 bool Node::RefuseUntilJoined(PendingRequest& pending) const {

@@ -72,6 +72,7 @@ class Node : private Reporter,
   bool stopped() const { return is_closed_ && store_.committer().idle(); }
   const std::optional<Error>& disk_fault() const { return store_.committer().fault(); }
 
+  Ailment ailment() const { return health_.own(); }
   Status GetStatus() const { return report_.GetStatus(); }
   Gauges GetGauges() const { return report_.GetGauges(); }
   const ClusterVersion& cluster_version() const { return version_; }
@@ -80,6 +81,7 @@ class Node : private Reporter,
 
  private:
   void SubmitOne(PendingRequest& pending, const HashedKey& key);
+  bool ShouldCoordinate(const HashedKey& key) const;
   // Returns whether it has answered.
   bool RefuseUntilJoined(PendingRequest& pending) const;
   void CloseIfDrained();
@@ -121,6 +123,7 @@ class Node : private Reporter,
   Counters counters_;
   Environment env_;
 
+  WatchedDisk disk_;
   Store store_;
   NodeClocks clocks_;
   Incarnations incarnations_;
@@ -130,6 +133,7 @@ class Node : private Reporter,
   PeerDirectory directory_;
   Connections connections_;
   Links links_;
+  Health health_;
   ClusterVersion version_;
   Acceptance acceptance_;
   Handshake handshake_;

@@ -8,10 +8,13 @@ bool StatusReport::IsReady() const {
   const auto can_read = [this](MemberSet replicas) {
     return quorums.ReadersAmong(replicas).size() >= MajorityOf(replicas.size());
   };
-  const auto can_write = [this](MemberSet replicas) {
-    return quorums.WritersAmong(replicas).size() >= MajorityOf(replicas.size());
+  const MemberSet unable_to_write = health.UnableToWrite(env.layout().active());
+  const auto can_write = [&](MemberSet replicas) {
+    return (quorums.WritersAmong(replicas) - unable_to_write).size() >= MajorityOf(replicas.size());
   };
-  return !store.committer().fault() && std::ranges::all_of(env.layout().placement, can_read) &&
+  return !store.committer().fault() && !unable_to_write.Has(env.self) &&
+         std::ranges::all_of(env.layout().placement, can_read) &&
+         (unable_to_write.empty() || std::ranges::all_of(env.layout().placement, can_write)) &&
          std::ranges::all_of(env.layout().joint_placement, can_write);
 }
 
@@ -41,6 +44,12 @@ Status StatusReport::GetStatus() const {
   for (const Member member : layout.everyone()) {
     MemberStatus& entry =
         status.members.emplace_back(member == env.self ? own : links.StatusOf(member));
+    if (entry.up) {
+      entry.ailment = health.Of(member);
+      for (const Member other : health.UnreachedBy(member) & links.up()) {
+        entry.cut_off_from.push_back(layout.members[other]);
+      }
+    }
     entry.joining = layout.joining.Has(member) || layout.number == 0;
     entry.leaving = (layout.leaving | layout.removed).Has(member);
     status.settled = status.settled && !entry.catching_up && !entry.has_unowned_keys;

@@ -16,6 +16,7 @@ struct StatusReport {
   const Environment& env;
   const Store& store;
   const Links& links;
+  const Health& health;
   const CatchUp& catch_up;
   const ClusterVersion& version;
   const Quorums& quorums;

@@ -16,6 +16,8 @@ class Slab {
   struct Id {
     uint32_t index = 0;
     uint32_t generation = 0;
+
+    bool operator==(const Id&) const = default;
   };
 
   Id Add(T object) {

@@ -46,7 +46,7 @@ using EachAs = typename variant_detail::Wrapping<Wrap, Variant>::type;
 // Calls `visit` if `whole` holds one of the alternatives of `Part`, and returns whether it did.
 // `visit` must take every one of them.
 template <typename Part>
-bool VisitIfOneOf(const auto& whole, auto visit) {
+bool VisitIfOneOf(auto& whole, auto visit) {
   return [&]<typename... Ts>(std::type_identity<std::variant<Ts...>> /*part*/) {
     return ((std::holds_alternative<Ts>(whole) && (visit(*std::get_if<Ts>(&whole)), true)) || ...);
   }(std::type_identity<Part>());

@@ -14,11 +14,12 @@ constexpr Duration kTimeToForgetRival{2500};
 }  // namespace
 
 Handshake::Handshake(const Environment& env, Committer& committer, Connections& connections,
-                     Links& links, Identity identity, Listener& listener)
+                     Links& links, const Health& health, Identity identity, Listener& listener)
     : env_(env),
       committer_(committer),
       connections_(connections),
       links_(links),
+      health_(health),
       identity_(identity),
       listener_(listener),
       meetings_(kMaxMembers) {
@@ -205,7 +206,9 @@ Heartbeat Handshake::MakeHeartbeat(Member to) const {
           .earlier_disks = env_.state.disk_history->earlier_disks,
           .cluster_version = identity_.version.in_force(),
           .awaited = identity_.acceptance.awaited(),
-          .unmet = env_.state.disk_history->unmet};
+          .unmet = env_.state.disk_history->unmet,
+          .health = health_.Report(),
+          .sightings = identity_.directory.SightingsOf(health_.UnreachedBy(to) & links_.up())};
 }
 
 void Handshake::OnPosition(Member from, const CommitPosition& position) {
@@ -217,6 +220,9 @@ void Handshake::OnHeartbeat(Member from, const Heartbeat& heartbeat) {
   directory.RememberUnownedKeys(from, heartbeat.change_progress.unowned_keys);
   for (const uint64_t disk : heartbeat.earlier_disks) directory.RememberFormerDisk(from, disk);
   if (heartbeat.remembered_run == committer_.position().run) identity_.incarnations.OnVouched(from);
+  for (const Sighting& sighting : heartbeat.sightings) {
+    directory.LearnMove(sighting, env_.peers() - links_.up());
+  }
   identity_.acceptance.OnHeartbeat(from, heartbeat);
   identity_.version.OnAnnounced(heartbeat.cluster_version);
   listener_.OnChangeProgress(from, heartbeat.change_progress);

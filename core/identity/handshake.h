@@ -10,7 +10,7 @@
 #include "core/identity/cluster_version.h"
 #include "core/identity/peer_directory.h"
 #include "core/identity/rollback_detector.h"
-#include "core/peers/links.h"
+#include "core/peers/health.h"
 
 namespace kindred {
 
@@ -55,7 +55,7 @@ class Handshake final : private Links::Greeter {
   };
 
   Handshake(const Environment& env, Committer& committer, Connections& connections, Links& links,
-            Identity identity, Listener& listener);
+            const Health& health, Identity identity, Listener& listener);
 
   bool may_greet() const override { return identity_.rollback.has_begun(); }
   // Sends the request over a connection of its own. Exactly one answer reaches the listener.
@@ -103,6 +103,7 @@ class Handshake final : private Links::Greeter {
   Committer& committer_;
   Connections& connections_;
   Links& links_;
+  const Health& health_;
   Identity identity_;
   Listener& listener_;
 

@@ -77,6 +77,26 @@ bool PeerDirectory::LearnSendersAddress(const Hello& hello) {
   return std::exchange(sender.advertised, hello.address) != hello.address;
 }
 
+std::vector<Sighting> PeerDirectory::SightingsOf(MemberSet members) const {
+  std::vector<Sighting> sightings;
+  for (const Member member : members) {
+    const std::string& address = (*peers_)[member].advertised;
+    if (!address.empty()) sightings.push_back({env_.layout().members[member], address});
+  }
+  return sightings;
+}
+
+void PeerDirectory::LearnMove(const Sighting& sighting, MemberSet unreached) {
+  const std::optional<Member> member = env_.layout().Find(sighting.id);
+  if (!member || !unreached.Has(*member)) return;
+  // As with the member's own word, an address in --peers wins until the member has moved.
+  const std::string& known = (*peers_)[*member].advertised;
+  if (known == sighting.address || (known.empty() && env_.options.peers.contains(sighting.id)))
+    return;
+  PeerHistory& peer = peers_.Edit()[*member];
+  peer.address = peer.advertised = sighting.address;
+}
+
 void PeerDirectory::LearnMissingAddresses(const ClusterView& cluster) {
   for (const Member member : env_.peers()) {
     if (!(*peers_)[member].address.empty()) continue;

@@ -34,6 +34,10 @@ class PeerDirectory {
   // wiped. Returns whether there was anything new.
   bool LearnFrom(const Hello& hello);
 
+  // Two members that have both moved find each other through a third, which has links to both.
+  std::vector<Sighting> SightingsOf(MemberSet members) const;
+  void LearnMove(const Sighting& sighting, MemberSet unreached);
+
   void RememberPosition(Member member, const CommitPosition& position);
   void RememberFormerDisk(Member member, uint64_t disk);
   void RememberUnownedKeys(Member member, UnownedKeys unowned_keys);

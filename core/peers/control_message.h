@@ -1,10 +1,12 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <variant>
 #include <vector>
 
+#include "core/base/ailment.h"
 #include "core/base/now.h"
 #include "core/base/protocol_version.h"
 #include "core/state/node_state.h"
@@ -53,6 +55,19 @@ struct ChangeProgress {
   UnownedKeys unowned_keys = UnownedKeys::kNone;
 };
 
+// What a member says of how well it can serve. One of protocol 1 says nothing, and seems well.
+struct HealthReport {
+  Ailment ailment = Ailment::kNone;
+  std::optional<Duration> append_time;  // What a commit has taken lately, if it has made enough.
+  MemberSet unreached;                  // The members that it has no link to.
+};
+
+// Where a member that the sender has a link to says that it listens.
+struct Sighting {
+  std::string id;
+  std::string address;
+};
+
 // The first one brings a link up.
 struct Heartbeat {
   WallTime wall;
@@ -63,6 +78,8 @@ struct Heartbeat {
   ProtocolVersion cluster_version = kOldestProtocol;
   MemberSet awaited;  // The sender's DiskHistory::awaited.
   MemberSet unmet;    // The sender's DiskHistory::unmet.
+  HealthReport health;
+  std::vector<Sighting> sightings;  // Of the members that the receiver has not reached.
 };
 
 // The only message of a node with --join. It gets an Admission or a Refusal.

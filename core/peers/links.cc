@@ -234,6 +234,15 @@ void Links::OnHeartbeat(Member from, const Heartbeat& heartbeat) {
   link.behind = heartbeat.behind & env_.layout().active();
   link.awaited = heartbeat.awaited & env_.layout().active();
   link.unmet = heartbeat.unmet;
+  const Ailment ailment = heartbeat.health.ailment;
+  if (std::exchange(link.health, heartbeat.health).ailment != ailment) {
+    const std::string& id = env_.layout().members[from];
+    if (ailment == Ailment::kNone) {
+      env_.reporter.Inform(id + " is healthy again");
+    } else {
+      env_.reporter.Warn(id + " is sick: " + std::string(TextOf(ailment).phrase));
+    }
+  }
   link.change_progress = heartbeat.change_progress;
   link.clock = Now{env_.now.steady, heartbeat.wall};
   greeter_->OnHeartbeat(from, heartbeat);

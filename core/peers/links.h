@@ -71,6 +71,7 @@ class Links {
   // And of its DiskHistory::awaited and DiskHistory::unmet.
   MemberSet AwaitedBy(Member member) const { return links_[member].awaited; }
   MemberSet UnmetBy(Member member) const { return links_[member].unmet; }
+  const HealthReport& HealthOf(Member member) const { return links_[member].health; }
   const ChangeProgress& ChangeProgressOf(Member member) const {
     return links_[member].change_progress;
   }
@@ -144,6 +145,7 @@ class Links {
     MemberSet behind;
     MemberSet awaited;
     MemberSet unmet;
+    HealthReport health;
     ChangeProgress change_progress;
     std::optional<Now> clock;  // The member's wall clock, and this node's steady one.
     bool clock_ahead = false;

@@ -15,18 +15,19 @@
 namespace kindred {
 
 Coordinator::Coordinator(const Environment& env, Store& store, NodeClocks& clocks,
-                         Incarnations& incarnations, const Quorums& quorums, Links& links,
-                         const ExpiryClock& expiry, Reroute reroute)
+                         Incarnations& incarnations, const Quorums& quorums, const Health& health,
+                         Links& links, const ExpiryClock& expiry, Reroute reroute)
     : env_(env),
       store_(store),
       clocks_(clocks),
       incarnations_(incarnations),
       quorums_(quorums),
+      health_(health),
       links_(links),
       expiry_(expiry),
       reroute_(std::move(reroute)) {}
 
-void Coordinator::Submit(PendingRequest& pending, const HashedKey& key) {
+void Coordinator::Submit(PendingRequest& pending, const HashedKey& key, Origin origin) {
   Check(env_.layout().number != 0, "a node serves keys only once it has joined");
   const KeyOptions options = *KeyOptionsOf(pending.request);
   const Result<size_t> needed = CountOf(options.quorum, env_.layout().copies());
@@ -48,6 +49,7 @@ void Coordinator::Submit(PendingRequest& pending, const HashedKey& key) {
                                  .key = key,
                                  .deadline = env_.now.steady + options.timeout,
                                  .needed = *needed,
+                                 .origin = origin,
                                  .is_write = options.is_write});
   if (local) {
     OnLoaded(id, *std::move(local));
@@ -62,10 +64,32 @@ void Coordinator::OnLoaded(Id id, const Result<LocalCopy>& local) {
   if (const auto queue = queues_.find(operation->key.text); queue != queues_.end()) {
     queue->second.push_back(id);
   } else if (!local) {
-    Fail(id, local.error());
+    OnUnreadable(id, local.error(), /*is_next_of_its_key=*/true);
   } else if (!Start(id, *operation, *local)) {
     queues_[std::string(operation->key.text)].push_back(id);
   }
+}
+
+// A request that had to queue may follow others of its client that are under way here. At another
+// replica it could overtake them.
+void Coordinator::OnUnreadable(Id id, const Error& error, bool is_next_of_its_key) {
+  const Operation& operation = *operations_.Find(id);
+  const bool has_other_replicas = env_.layout().copies() > 1 && !operation.options().local;
+  if (!has_other_replicas || !is_next_of_its_key) {
+    Fail(id, error);
+  } else if (operation.origin == Origin::kClient) {
+    HandOver(id);
+  } else {
+    Fail(id, {ErrorCode::kUnavailable, env_.options.id + " cannot read the key: " + error.text});
+  }
+}
+
+void Coordinator::HandOver(Id id) {
+  ++env_.counters.reroutes;
+  PendingRequest& pending = *operations_.Find(id)->pending;
+  const HashedKey key = operations_.Find(id)->key;
+  operations_.Remove(id);
+  reroute_(pending, key);
 }
 
 void Coordinator::Resume(const std::string& key) {
@@ -76,7 +100,7 @@ void Coordinator::Resume(const std::string& key) {
       Operation* operation = operations_.Find(waiting.front());
       if (operation == nullptr) continue;
       if (!loaded) {
-        Fail(waiting.front(), loaded.error());
+        OnUnreadable(waiting.front(), loaded.error(), /*is_next_of_its_key=*/false);
       } else if (!Start(waiting.front(), *operation, *store_.Find(operation->key))) {
         return;
       }
@@ -98,11 +122,7 @@ QuorumTracker Coordinator::NewTracker(const Operation& operation) const {
 
 bool Coordinator::Start(Id id, Operation& operation, const LocalCopy& local) {
   if (!env_.ReplicasOf(operation.key).Has(env_.self) && !operation.options().local) {
-    ++env_.counters.reroutes;
-    PendingRequest& pending = *operation.pending;
-    const HashedKey key = operation.key;
-    operations_.Remove(id);
-    reroute_(pending, key);
+    HandOver(id);
     return true;
   }
   operation.tracker = NewTracker(operation);
@@ -198,9 +218,10 @@ std::optional<PreRead> Coordinator::PlanPreRead(const Operation& operation,
   const bool needs_quorum = write.overwrite || write.if_unchanged;
   if (!needs_all && !needs_quorum) return std::nullopt;
 
-  PreRead pre_read{quorums_.ForRead(replicas, needs_quorum ? operation.needed : 0), needs_all};
+  PreRead pre_read{quorums_.ForRead(replicas, needs_quorum ? operation.needed : 0)};
+  if (needs_all) pre_read.awaited = (replicas & links_.up()) - health_.UnableToWrite(replicas);
   if (pre_read.tracker.undecided().Has(env_.self)) pre_read.tracker.Count(env_.self);
-  if (pre_read.tracker.reached() && !needs_all) return std::nullopt;
+  if (pre_read.tracker.reached() && pre_read.awaited.empty()) return std::nullopt;
   return pre_read;
 }
 
@@ -413,8 +434,14 @@ void Coordinator::Tick() {
   for (const Id id : operations_.Select(is_late)) {
     Operation& operation = *operations_.Find(id);
     if (!operation.record) operation.tracker = NewTracker(operation);
-    Fail(id, {ErrorCode::kTimedOut,
-              "timed out: " + operation.tracker.Explain(env_.layout(), "did not answer in time")});
+    // Nothing goes to the other replicas before this node's own disk has it.
+    const MemberSet silent = operation.tracker.undecided();
+    const std::string cause =
+        silent.Has(env_.self) && !env_.is_alone()
+            ? "the coordinator " + env_.options.id +
+                  " was still waiting to begin, or for its own disk"
+            : operation.tracker.Explain(env_.layout(), "did not answer in time");
+    Fail(id, {ErrorCode::kTimedOut, "timed out: " + cause + health_.Explain(silent)});
   }
   ResumePaused();
 }

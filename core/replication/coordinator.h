@@ -9,6 +9,7 @@
 #include "core/base/slab.h"
 #include "core/identity/incarnations.h"
 #include "core/peers/expiry_clock.h"
+#include "core/peers/health.h"
 #include "core/peers/links.h"
 #include "core/replication/pre_read.h"
 #include "core/replication/quorums.h"
@@ -25,14 +26,18 @@ namespace kindred {
 // back, and whoever acknowledged a write can always get it again from its coordinator.
 class Coordinator {
  public:
-  // Takes over a request whose key moved away before it could begin.
+  // A client's request that cannot begin here goes to another replica. A Forwarder's is refused,
+  // since that finds the next replica itself.
+  enum class Origin : uint8_t { kClient, kForwarder };
+  // Takes over a request that cannot begin here: its key has moved away, or cannot be read.
   using Reroute = std::function<void(PendingRequest&, const HashedKey&)>;
 
   Coordinator(const Environment& env, Store& store, NodeClocks& clocks, Incarnations& incarnations,
-              const Quorums& quorums, Links& links, const ExpiryClock& expiry, Reroute reroute);
+              const Quorums& quorums, const Health& health, Links& links, const ExpiryClock& expiry,
+              Reroute reroute);
 
   // Requires a request that has KeyOptions, for `key`.
-  void Submit(PendingRequest& pending, const HashedKey& key);
+  void Submit(PendingRequest& pending, const HashedKey& key, Origin origin);
 
   bool idle() const { return operations_.empty(); }
 
@@ -49,6 +54,7 @@ class Coordinator {
     HashedKey key;  // Borrows from the request.
     SteadyTime deadline;
     size_t needed = 0;
+    Origin origin = Origin::kClient;
     bool is_write = false;
     bool has_pre_read = false;
     QuorumTracker tracker;
@@ -58,6 +64,8 @@ class Coordinator {
 
   // Getting started. An operation that must wait holds up the later ones of its key.
   void OnLoaded(Id id, const Result<LocalCopy>& local);
+  void OnUnreadable(Id id, const Error& error, bool is_next_of_its_key);
+  void HandOver(Id id);
   // False if it has to wait, in which case Resume is called later.
   bool Start(Id id, Operation& operation, const LocalCopy& local);
   // One for each KeyRequest, with the same result.
@@ -93,6 +101,7 @@ class Coordinator {
   NodeClocks& clocks_;
   Incarnations& incarnations_;
   const Quorums& quorums_;
+  const Health& health_;
   Links& links_;
   const ExpiryClock& expiry_;
   Reroute reroute_;

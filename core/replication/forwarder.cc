@@ -1,10 +1,12 @@
 #include "core/replication/forwarder.h"
 
+#include <algorithm>
 #include <memory>
 #include <utility>
 
 #include "core/base/check.h"
 #include "core/peers/fan_out.h"
+#include "core/replication/fitness.h"
 
 namespace kindred {
 namespace {
@@ -55,8 +57,7 @@ Answer ToAnswer(const Request& request, Reply& reply) {
 
 }  // namespace
 
-Forwarder::Forwarder(const Environment& env, Links& links, Coordinator& coordinator)
-    : env_(env), links_(links), coordinator_(coordinator), routes_(kPartitions) {}
+// Sending
 
 void Forwarder::Submit(PendingRequest& pending, const HashedKey& key) {
   const KeyOptions options = *KeyOptionsOf(pending.request);
@@ -65,102 +66,193 @@ void Forwarder::Submit(PendingRequest& pending, const HashedKey& key) {
     return;
   }
   ++env_.counters.forwards;
-  const Id id = forwards_.Add({.pending = &pending,
-                               .partition = key.partition(),
-                               .deadline = env_.now.steady + options.timeout + kAnswerAllowance});
-  if (!held_.empty() || !draining_.empty() ||
-      (env_.is_starting() && !ChooseTarget(key.partition()))) {
-    held_.push_back(id);
-  } else {
-    Send(id);
+  const StreamId stream{pending.listener, key.hash};
+  streams_[stream].forwards.push_back(
+      forwards_.Add({.pending = &pending,
+                     .stream = stream,
+                     .partition = key.partition(),
+                     .deadline = env_.now.steady + options.timeout + kAnswerAllowance}));
+  MarkDue(stream);
+}
+
+void Forwarder::MarkDue(const StreamId& id) {
+  if (!std::exchange(streams_.at(id).is_due, true)) due_.push_back(id);
+}
+
+bool Forwarder::Flush() {
+  if (due_.empty()) return false;
+  for (const StreamId& id : std::exchange(due_, {})) Advance(id);
+  return true;
+}
+
+void Forwarder::Advance(const StreamId& id) {
+  const auto stream = streams_.find(id);
+  if (stream == streams_.end()) return;
+  stream->second.is_due = false;
+  const auto forwards = stream->second.forwards;  // A copy, since a reply may come at once.
+  const auto is_under_way = [this](Id each) { return forwards_.Find(each)->target.has_value(); };
+  auto next = std::ranges::find_if_not(forwards, is_under_way);
+  // A request that was refused must not follow later ones that may yet take effect.
+  if (std::any_of(next, forwards.end(), is_under_way)) return;
+
+  std::optional<Member> busy = forwards_.Find(forwards.front())->target;
+  for (; next != forwards.end(); ++next) {
+    const Forward& forward = *forwards_.Find(*next);
+    const MemberSet targets = TargetsOf(forward);
+    if (busy && !targets.Has(*busy)) return;
+    if (targets.empty()) {
+      if (!env_.is_starting() || links_.up() == env_.peers()) Refuse(*next);
+      return;
+    }
+    busy = busy.value_or(Prefer(targets, forward.partition));
+    Send(*next, *busy);
+    // This node's own Coordinator may have answered already, and the stream is then due again.
+    if (forwards_.Find(*next) == nullptr || !is_under_way(*next)) return;
   }
 }
 
-std::optional<Member> Forwarder::ChooseTarget(Partition partition) const {
-  const MemberSet candidates = env_.layout().placement[partition] & (links_.up() - stopping_);
-  const Route& route = routes_[partition];
-  if (route.under_way > 0 && candidates.Has(route.target)) return route.target;
-  if (candidates.empty()) return std::nullopt;
-  // Every node prefers the same replica for a partition, which keeps vectors short.
-  auto chosen = candidates.begin();
-  for (size_t skip = partition / kMaxMembers % candidates.size(); skip > 0; --skip) ++chosen;
+MemberSet Forwarder::TargetsOf(const Forward& forward) const {
+  const MemberSet replicas = env_.layout().placement[forward.partition];
+  const MemberSet reachable = (links_.up() - stopping_) | MemberSet::Of(env_.self);
+  return FittestCoordinators((replicas & reachable) - forward.tried, replicas,
+                             *KeyOptionsOf(forward.pending->request), health_, quorums_, links_);
+}
+
+// Every node prefers the same replica for a partition, which keeps vectors short.
+Member Forwarder::Prefer(MemberSet targets, Partition partition) const {
+  if (targets.Has(env_.self)) return env_.self;
+  auto chosen = targets.begin();
+  for (size_t skip = partition / kMaxMembers % targets.size(); skip > 0; --skip) ++chosen;
   return *chosen;
 }
 
-void Forwarder::Send(Id id) {
+void Forwarder::Send(Id id, Member target) {
   Forward& forward = *forwards_.Find(id);
-  const Request& request = forward.pending->request;
-  if (env_.layout().placement[forward.partition].Has(env_.self)) {  // It has moved here.
-    PendingRequest& pending = *forward.pending;
-    forwards_.Remove(id);
-    coordinator_.Submit(pending, HashedKey(KeyOptionsOf(request)->key));
+  forward.target = target;
+  forward.tried.Add(target);
+  if (target == env_.self) {
+    Serve(id, forward.pending->request);
     return;
   }
-  forward.target = ChooseTarget(forward.partition);
-  if (!forward.target) {
-    const MemberSet replicas = env_.layout().placement[forward.partition];
-    QuorumTracker tracker(replicas, CountAmong(KeyOptionsOf(request)->quorum, replicas.size()));
-    for (const Member member : replicas) {
-      tracker.MarkFailed(member,
-                         links_.up().Has(member) ? "is stopping" : links_.ExplainDown(member));
-    }
-    Finish(id, Error{ErrorCode::kUnavailable, tracker.Explain(env_.layout(), "")});
-    return;
-  }
-
-  Route& route = routes_[forward.partition];
-  route.target = *forward.target;
-  ++route.under_way;
-  ++under_way_at_[route.target];
-  links_.Send(route.target, ToCall(request), [this, id, &route](Member from, Answer& answer) {
-    Check(route.under_way > 0, "each forwarded request is answered once");
-    --route.under_way;
+  ++under_way_at_[target];
+  links_.Send(target, ToCall(forward.pending->request), [this, id](Member from, Answer& answer) {
+    Check(under_way_at_[from] > 0, "each forwarded request is answered once");
     --under_way_at_[from];
     OnAnswer(id, from, answer);
     if (!draining_.empty()) ReleaseDrained();
   });
 }
 
+void Forwarder::OnForwarded(Caller caller, Request request) { Serve(caller, std::move(request)); }
+
+void Forwarder::Serve(std::variant<Caller, Id> origin, Request request) {
+  Served& served = served_.emplace_front();
+  served.request = std::move(request);
+  served.listener = this;
+  served.origin = origin;
+  served.place = served_.begin();
+  const HashedKey key(KeyOptionsOf(served.request)->key);
+  if (env_.ReplicasOf(key).Has(env_.self)) {
+    coordinator_.Submit(served, key, Coordinator::Origin::kForwarder);
+  } else {
+    Submit(served, key);  // The caller's layout was older.
+  }
+}
+
+// Finishing
+
+void Forwarder::OnReply(PendingRequest& pending) {
+  auto& served = static_cast<Served&>(pending);
+  if (const auto* caller = std::get_if<Caller>(&served.origin)) {
+    links_.Respond(*caller, ToAnswer(served.request, served.reply));
+  } else if (const Id id = std::get<Id>(served.origin); forwards_.Find(id) != nullptr) {
+    OnOutcome(id, std::move(served.reply));
+  }
+  served_.erase(served.place);
+}
+
 void Forwarder::OnAnswer(Id id, Member from, Answer& answer) {
   const Forward* forward = forwards_.Find(id);
   if (forward == nullptr) return;
   const Request& request = forward->pending->request;
-  if (std::optional<Reply> reply = ToReply(request, answer)) {
-    Finish(id, *std::move(reply));
-  } else if (!KeyOptionsOf(request)->is_write && !links_.up().Has(from)) {
-    Send(id);
-  } else {
-    Finish(id, Error{ErrorCode::kTimedOut, "the replica " +
-                                               env_.layout().Describe(MemberSet::Of(from)) +
-                                               " took the request but " + links_.ExplainDown(from) +
-                                               "; a write may still take effect"});
+  std::optional<Reply> reply = ToReply(request, answer);
+  if (!reply && KeyOptionsOf(request)->is_write) {
+    reply =
+        Error{ErrorCode::kTimedOut, "the replica " + env_.layout().Describe(MemberSet::Of(from)) +
+                                        " took the request but " + links_.ExplainDown(from) +
+                                        "; a write may still take effect"};
   }
+  OnOutcome(id, std::move(reply));
+}
+
+void Forwarder::OnOutcome(Id id, std::optional<Reply> reply) {
+  Forward& forward = *forwards_.Find(id);
+  auto* error = reply ? std::get_if<Error>(&*reply) : nullptr;
+  if (reply && (error == nullptr || error->code != ErrorCode::kUnavailable)) {
+    FinishSent(id, *std::move(reply));
+    return;
+  }
+  if (error != nullptr && !forward.first_refusal) forward.first_refusal = std::move(*error);
+  forward.target.reset();
+  MarkDue(forward.stream);
+}
+
+// The earlier requests of the stream have been refused, or may be yet. They go no further.
+void Forwarder::FinishSent(Id id, Reply reply) {
+  for (const Id earlier : streams_.at(forwards_.Find(id)->stream).forwards) {
+    if (earlier == id) break;
+    forwards_.Find(earlier)->tried = MemberSet::All();
+  }
+  Finish(id, std::move(reply));
+}
+
+void Forwarder::Refuse(Id id) {
+  Forward& forward = *forwards_.Find(id);
+  if (forward.first_refusal) {
+    Finish(id, *std::move(forward.first_refusal));
+    return;
+  }
+  const MemberSet replicas = env_.layout().placement[forward.partition];
+  const Quorum quorum = KeyOptionsOf(forward.pending->request)->quorum;
+  QuorumTracker tracker(replicas, CountAmong(quorum, replicas.size()));
+  quorums_.MarkThoseDown(tracker);
+  for (const Member member : stopping_) tracker.MarkFailed(member, "is stopping");
+  Finish(id, Error{ErrorCode::kUnavailable, tracker.Explain(env_.layout(), "could answer")});
 }
 
 void Forwarder::Finish(Id id, Reply reply) {
   PendingRequest& pending = *forwards_.Find(id)->pending;
+  const StreamId stream = forwards_.Find(id)->stream;
   forwards_.Remove(id);
+  auto& forwards = streams_.at(stream).forwards;
+  forwards.erase(std::ranges::find(forwards, id));
+  if (forwards.empty()) {
+    streams_.erase(stream);
+  } else {
+    MarkDue(stream);
+  }
   pending.Finish(std::move(reply));
 }
 
 void Forwarder::Tick() {
-  const auto is_late = [this](const Forward& forward) {
-    return env_.now.steady >= forward.deadline;
-  };
-  for (const Id id : forwards_.Select(is_late)) {
-    const std::optional<Member> target = forwards_.Find(id)->target;
-    Finish(id, Error{ErrorCode::kTimedOut,
-                     target ? "timed out: the replica " +
-                                  env_.layout().Describe(MemberSet::Of(*target)) +
-                                  " did not answer in time; a write may still take effect"
-                            : "timed out: no replica could take the request"});
-  }
-
-  if (!draining_.empty() || (env_.is_starting() && links_.up() != env_.peers())) return;
-  for (const Id id : std::exchange(held_, {})) {
-    if (forwards_.Find(id) != nullptr) Send(id);
+  for (const Id id : forwards_.Select([](const Forward&) { return true; })) {
+    const Forward* forward = forwards_.Find(id);
+    if (forward == nullptr) continue;
+    if (env_.now.steady < forward->deadline) {
+      if (!forward->target) MarkDue(forward->stream);
+    } else if (forward->target) {
+      const MemberSet target = MemberSet::Of(*forward->target);
+      FinishSent(id, Error{ErrorCode::kTimedOut,
+                           "timed out: the replica " + env_.layout().Describe(target) +
+                               " did not answer in time" + health_.Explain(target) +
+                               "; a write may still take effect"});
+    } else {
+      Finish(id, Error{ErrorCode::kTimedOut, "timed out: no replica could take the request"});
+    }
   }
 }
+
+// Stopping
 
 void Forwarder::Drain() {
   constexpr ProtocolVersion kHasStopForwarding = 2;
@@ -174,33 +266,12 @@ void Forwarder::OnCall(Member from, Caller caller, const StopForwarding& /*call*
   ReleaseDrained();
 }
 
-// The requests that were held meanwhile go on with the next tick.
 void Forwarder::ReleaseDrained() {
   std::erase_if(draining_, [this](const std::pair<Member, Caller>& waiting) {
     if (under_way_at_[waiting.first] > 0) return false;
     links_.Respond(waiting.second, Done{});
     return true;
   });
-}
-
-void Forwarder::OnForwarded(Caller caller, Request request) {
-  Forwarded& forwarded = forwarded_.emplace_front();
-  forwarded.request = std::move(request);
-  forwarded.listener = this;
-  forwarded.caller = caller;
-  forwarded.place = forwarded_.begin();
-  const HashedKey key(KeyOptionsOf(forwarded.request)->key);
-  if (env_.ReplicasOf(key).Has(env_.self)) {
-    coordinator_.Submit(forwarded, key);
-  } else {
-    Submit(forwarded, key);  // The caller's layout was older.
-  }
-}
-
-void Forwarder::OnReply(PendingRequest& pending) {
-  auto& forwarded = static_cast<Forwarded&>(pending);
-  links_.Respond(forwarded.caller, ToAnswer(forwarded.request, forwarded.reply));
-  forwarded_.erase(forwarded.place);
 }
 
 }  // namespace kindred

@@ -1,7 +1,10 @@
 #pragma once
 
 #include <array>
+#include <boost/container/small_vector.hpp>
+#include <boost/unordered/unordered_flat_map.hpp>
 #include <list>
+#include <optional>
 #include <utility>
 #include <vector>
 
@@ -9,16 +12,23 @@
 
 namespace kindred {
 
-// Passes on requests for keys that this node is no replica of, and runs those passed to it.
+// Finds a coordinator for the requests that this node should not run itself: it is no replica of
+// their key, or it is sick. It also runs the requests that other members pass to it.
 //
-// A write goes to one replica, once, and is never sent again: a second coordinator would give it a
-// second vector. A read is tried at another replica if its link ends.
+// A request goes to the fittest replica, and on to the next after a refusal, which has written
+// nothing. A write that may have taken effect is never sent again: a second coordinator would give
+// it a second vector.
+//
+// One client's requests for one key form a *stream*, and take effect in order. So those that are
+// under way are all at one replica, and a refused one moves on only if no later one took effect.
 class Forwarder : private PendingRequest::Listener {
  public:
-  Forwarder(const Environment& env, Links& links, Coordinator& coordinator);
+  Forwarder(const Environment& env, Links& links, const Health& health, const Quorums& quorums,
+            Coordinator& coordinator)
+      : env_(env), links_(links), health_(health), quorums_(quorums), coordinator_(coordinator) {}
   virtual ~Forwarder() = default;
 
-  // Requires a request that has KeyOptions, for `key`.
+  // Requires a request that has KeyOptions, for `key`. It is sent in the next Flush.
   void Submit(PendingRequest& pending, const HashedKey& key);
   void OnForwarded(Caller caller, Request request);
 
@@ -29,52 +39,73 @@ class Forwarder : private PendingRequest::Listener {
   void OnCall(Member from, Caller caller, const StopForwarding& call);
   void OnLinkUp(Member member) { stopping_.Remove(member); }
 
-  bool is_serving_forwarded() const { return !forwarded_.empty(); }
+  bool is_serving_forwarded() const { return !served_.empty(); }
   bool idle() const { return forwards_.empty(); }
   void Tick();
+  // Returns whether there was anything to do.
+  bool Flush();
 
  private:
+  // The client, and the key's hash.
+  using StreamId = std::pair<const PendingRequest::Listener*, uint64_t>;
+
   struct Forward {
     PendingRequest* pending = nullptr;
+    StreamId stream;
     Partition partition = 0;
     SteadyTime deadline;
-    std::optional<Member> target;
+    std::optional<Member> target;  // While it is under way. It may be this node.
+    MemberSet tried;
+    std::optional<Error> first_refusal;
   };
   using Id = Slab<Forward>::Id;
 
-  // A partition's requests keep to one replica while any is under way, which keeps them in order.
-  struct Route {
-    Member target = 0;
-    size_t under_way = 0;
+  struct Stream {
+    boost::container::small_vector<Id, 1> forwards;  // In the order of arrival.
+    bool is_due = false;
   };
 
-  struct Forwarded : PendingRequest {
-    Caller caller;
-    std::list<Forwarded>::iterator place;
+  // A request that runs here, for a member or for a Forward of this node's.
+  struct Served : PendingRequest {
+    std::variant<Caller, Id> origin;
+    std::list<Served>::iterator place;
   };
 
-  void Send(Id id);
+  // Sending.
+  void MarkDue(const StreamId& id);
+  void Advance(const StreamId& id);
+  // The replicas that the request may go to next, all equally fit.
+  MemberSet TargetsOf(const Forward& forward) const;
+  Member Prefer(MemberSet targets, Partition partition) const;
+  void Send(Id id, Member target);
+  void Serve(std::variant<Caller, Id> origin, Request request);
 
-  void ReleaseDrained();
-  std::optional<Member> ChooseTarget(Partition partition) const;
+  // Finishing.
   void OnAnswer(Id id, Member from, Answer& answer);
-  void Finish(Id id, Reply reply);
   void OnReply(PendingRequest& pending) override;
+  // No reply stands for a read whose link has ended.
+  void OnOutcome(Id id, std::optional<Reply> reply);
+  // For a request that was under way, and may have taken effect.
+  void FinishSent(Id id, Reply reply);
+  void Refuse(Id id);
+  void Finish(Id id, Reply reply);
+  void ReleaseDrained();
 
   const Environment& env_;
   Links& links_;
+  const Health& health_;
+  const Quorums& quorums_;
   Coordinator& coordinator_;
 
   Slab<Forward> forwards_;
-  std::vector<Route> routes_;
-  // Requests wait here, in order, until the links come up after a start, and while a stopping
-  // member has earlier ones that they must not overtake.
-  std::vector<Id> held_;
+  boost::unordered_flat_map<StreamId, Stream> streams_;
+  std::vector<StreamId> due_;
+  std::list<Served> served_;
+
   std::array<size_t, kMaxMembers> under_way_at_{};
   MemberSet stopping_;
   std::vector<std::pair<Member, Caller>> draining_;  // Their StopForwarding has no answer yet.
   bool is_drained_ = false;
-  std::list<Forwarded> forwarded_;
 };
 
 }  // namespace kindred

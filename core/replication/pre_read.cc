@@ -27,7 +27,7 @@ struct Findings {
 
   bool is_decided() const {
     return unanswered.empty() || !pre_read.tracker.reachable() ||
-           (pre_read.tracker.reached() && !pre_read.hears_all);
+           (pre_read.tracker.reached() && (pre_read.awaited & unanswered).empty());
   }
 
   PreRead pre_read;

@@ -9,8 +9,8 @@ namespace kindred {
 
 // A read that a write makes before it is applied.
 struct PreRead {
-  QuorumTracker tracker;   // With this node's own vote counted.
-  bool hears_all = false;  // It waits for every replica that is up, even past the quorum.
+  QuorumTracker tracker;  // With this node's own vote counted.
+  MemberSet awaited;      // It waits for these, which are up, even past the quorum.
 };
 
 // Gives the merge of `local` and what the other replicas hold, or why the tracker was not reached.

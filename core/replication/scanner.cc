@@ -73,7 +73,7 @@ void Scanner::BeginRound(Id id, Scan& scan) {
     return;
   }
   Round round{.number = ++last_round_, .trackers = NewTrackers(*needed)};
-  bool own_vote_is_enough = *needed == 1;
+  bool own_vote_is_enough = *needed == 1 && health_.own() == Ailment::kNone;
   for (const QuorumTracker& tracker : round.trackers) {
     if (!tracker.reachable()) {
       if (env_.is_starting()) return;
@@ -256,7 +256,8 @@ void Scanner::Tick() {
       const QuorumTracker& tracker =
           *std::ranges::find_if_not(scan.round->trackers, &QuorumTracker::reached);
       Fail(id, {ErrorCode::kTimedOut,
-                "timed out: " + tracker.Explain(env_.layout(), "did not answer in time")});
+                "timed out: " + tracker.Explain(env_.layout(), "did not answer in time") +
+                    health_.Explain(tracker.undecided())});
     } else {
       Fail(id, {ErrorCode::kTimedOut, "timed out: too few replicas have been reached yet"});
     }

@@ -6,6 +6,7 @@
 
 #include "core/base/slab.h"
 #include "core/peers/expiry_clock.h"
+#include "core/peers/health.h"
 #include "core/replication/quorums.h"
 #include "core/store/store.h"
 
@@ -20,12 +21,13 @@ namespace kindred {
 class Scanner {
  public:
   Scanner(const Environment& env, Store& store, const CatchUp& catch_up, Links& links,
-          const Quorums& quorums, const ExpiryClock& expiry)
+          const Quorums& quorums, const Health& health, const ExpiryClock& expiry)
       : env_(env),
         store_(store),
         catch_up_(catch_up),
         links_(links),
         quorums_(quorums),
+        health_(health),
         expiry_(expiry) {}
 
   // Requires a ScanRequest.
@@ -77,6 +79,7 @@ class Scanner {
   const CatchUp& catch_up_;
   Links& links_;
   const Quorums& quorums_;
+  const Health& health_;
   const ExpiryClock& expiry_;
 
   Slab<Scan> scans_;

@@ -7,6 +7,7 @@
 #include <variant>
 #include <vector>
 
+#include "core/base/ailment.h"
 #include "core/base/now.h"
 #include "core/base/result.h"
 #include "core/base/variants.h"
@@ -122,6 +123,10 @@ struct MemberStatus {
   std::optional<Duration> clock_offset;  // How far its wall clock is ahead of this node's.
   bool clock_ahead = false;              // So far that its time is not adopted.
   std::string reason;                    // Why it is down.
+  // These two are of a member that is up.
+  Ailment ailment = Ailment::kNone;
+  std::vector<std::string>
+      cut_off_from;  // The members that this node has a link to, and it has not.
 };
 
 struct ChangeStatus {

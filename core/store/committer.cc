@@ -9,6 +9,9 @@ namespace {
 
 constexpr Duration kDiskRetryPause{500};
 constexpr Duration kSyncInterval{500};
+// A node that has been quiet this long writes back, if that frees a 64th of a full journal.
+constexpr Duration kTimeToSeemQuiet{4000};
+constexpr size_t kShareWorthFreeing = 64;
 // How far memory may pass the cache's size while a write-back catches up.
 constexpr size_t kWriteBackSlack = 16 * kMiB;
 // What a commit takes in the journal beyond its changes, roughly.
@@ -74,6 +77,10 @@ void Committer::Tick() {
   // Even with nothing else to commit, the vector is never far ahead of what a crash would keep.
   if (state_.vector.changed() && !unsynced_since_) unsynced_since_ = env_.now.steady;
   if (unsynced_since_ && env_.now.steady >= *unsynced_since_ + kSyncInterval) Sync();
+  if (freed_bytes_ >= env_.options.journal_size / kShareWorthFreeing && !write_back_ && !fault() &&
+      env_.now.steady >= last_change_ + kTimeToSeemQuiet) {
+    RequestWriteBack();
+  }
   if (TakeIfDue(retry_append_at_, env_.now.steady)) Append();
   if (TakeIfDue(retry_store_at_, env_.now.steady)) Store();
 }
@@ -100,8 +107,9 @@ void Committer::Flush() {
     write_back_ = std::make_shared<WriteBack>(open_.number, state_, tree_,
                                               cache_.BeginWriteBack(open_.number));
     write_back_requested_ = false;
-    journal_bytes_ = 0;
+    journal_bytes_ = freed_bytes_ = 0;
   }
+  if (!open_.records.empty()) last_change_ = env_.now.steady;
 
   ForEachPart([](auto& part, auto& copy) { part.HandChangeTo(copy); }, state_, open_.state);
   open_.sync |= env_.options.sync_always;

@@ -45,6 +45,9 @@ class Committer {
 
   // Writes back everything with the next commit.
   void RequestWriteBack();
+  // A key has shrunk by that much, which only a write-back can give back to the disk.
+  void NoteFreed(size_t bytes) { freed_bytes_ += bytes; }
+  bool MustWaitForWriteBack() const;
   uint64_t write_backs_ended() const { return write_backs_ended_; }
   bool idle() const { return !open_needed_ && !appending_ && !write_back_; }
 
@@ -55,7 +58,6 @@ class Committer {
   static constexpr size_t kMaxCommitBytes = 8 * kMiB;
 
   bool ShouldWriteBack() const;
-  bool MustWaitForWriteBack() const;
   void Append();
   void OnAppended(std::optional<Error> error);
   void Store();
@@ -82,6 +84,8 @@ class Committer {
   bool write_back_requested_ = false;
   uint64_t write_backs_ended_ = 0;
   size_t journal_bytes_ = 0;  // Since the last write-back began.
+  size_t freed_bytes_ = 0;    // The same.
+  SteadyTime last_change_;    // Of a key.
 
   std::optional<Error> append_fault_;
   std::optional<Error> store_fault_;

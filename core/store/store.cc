@@ -72,6 +72,9 @@ CommitNumber Store::Put(const HashedKey& key, const Record& before, Record after
     last_delete_ = committer_.Add(IndexChange{index::Unconfirmed(key.text), true});
   }
   if (was != is) Count(was, is);
+  if (const size_t size = before.bytes().size(); after.bytes().size() < size) {
+    committer_.NoteFreed(size - after.bytes().size());
+  }
   if (const WallTime was_due = before.first_deadline(), is_due = after.first_deadline();
       was_due != is_due) {
     MoveDeadline(key.text, was_due, is_due);

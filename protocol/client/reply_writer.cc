@@ -245,7 +245,14 @@ struct FieldWriter {
     json.Member("catching_up").Flag(member.catching_up);
     if (member.clock_offset) json.Member("clock_offset_ms").Number(member.clock_offset->count());
     json.Member("clock_ahead").Flag(member.clock_ahead);
-    if (!member.up) json.Member("reason").Text(member.reason);
+    if (member.up) {
+      json.Member("health").Text(TextOf(member.ailment).name);
+      json.Member("cut_off_from").Open("[");
+      for (const std::string& id : member.cut_off_from) json.Element().Text(id);
+      json.Close("]");
+    } else {
+      json.Member("reason").Text(member.reason);
+    }
     json.Close("}");
   }
 

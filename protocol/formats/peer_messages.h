@@ -258,6 +258,27 @@ template <> struct Format<ChangeProgress> : FieldList<
     &ChangeProgress::partitions_copied,
     &ChangeProgress::unowned_keys> {};
 
+constexpr Numbered NumberOf(Ailment ailment) {
+  switch (ailment) {
+    case Ailment::kNone: return {0};
+    case Ailment::kSlow: return {1};
+    case Ailment::kReadsFail: return {2};
+    case Ailment::kWritesFail: return {3};
+    case Ailment::kHangs: return {4};
+  }
+  return kNoNumber;
+}
+template <> struct Format<Ailment> : Numbers<Ailment, NumberOf> {};
+
+template <> struct Format<HealthReport> : FieldList<
+    &HealthReport::ailment,
+    &HealthReport::append_time,
+    &HealthReport::unreached> {};
+
+template <> struct Format<Sighting> : FieldList<
+    &Sighting::id,
+    &Sighting::address> {};
+
 template <> struct Format<Heartbeat> : FieldList<
     &Heartbeat::wall,
     &Heartbeat::behind,
@@ -266,7 +287,9 @@ template <> struct Format<Heartbeat> : FieldList<
     &Heartbeat::earlier_disks,
     Since(2, &Heartbeat::cluster_version),
     Since(2, &Heartbeat::awaited),
-    Since(2, &Heartbeat::unmet)> {};
+    Since(2, &Heartbeat::unmet),
+    Since(2, &Heartbeat::health),
+    Since(2, &Heartbeat::sightings)> {};
 
 template <> struct Format<JoinRequest> : FieldList<
     &JoinRequest::id,

@@ -13,8 +13,10 @@ namespace {
 constexpr size_t kMaxBytesPerLoad = 4 * kMiB;
 
 template <typename T>
-Result<T> CountIfFailed(DiskCounts* counts, Result<T> read) {
-  if (!read && counts != nullptr) ++counts->read_errors;
+Result<T> ReportIfFailed(DiskCounts* counts, const char* what, Result<T> read) {
+  if (read) return read;
+  spdlog::error("cannot read {}: {}", what, read.error().text);
+  if (counts != nullptr) ++counts->read_errors;
   return read;
 }
 
@@ -33,12 +35,8 @@ std::vector<Result<Record>> LoadSome(Storage& storage, DiskCounts* counts,
   records.reserve(keys.size());
   for (size_t bytes = 0; records.size() < keys.size() && bytes < kMaxBytesPerLoad;) {
     const Result<Record>& record =
-        records.emplace_back(CountIfFailed(counts, storage.Load(keys[records.size()])));
-    if (record) {
-      bytes += record->footprint();
-    } else {
-      spdlog::error("cannot read a key: {}", record.error().text);
-    }
+        records.emplace_back(ReportIfFailed(counts, "a key", storage.Load(keys[records.size()])));
+    if (record) bytes += record->footprint();
   }
   return records;
 }
@@ -77,14 +75,14 @@ void ThreadedDisk::Load(std::vector<std::string> keys, Loaded loaded) {
 
 void ThreadedDisk::List(IndexQuery query, Listed listed) {
   auto work = [this, query = std::move(query)] {
-    return CountIfFailed(counts_, storage_.List(query));
+    return ReportIfFailed(counts_, "the index", storage_.List(query));
   };
   Run(storer_, std::move(work), std::move(listed));
 }
 
 void ThreadedDisk::Scan(KeyRange range, Scanned scanned) {
   auto work = [this, range = std::move(range)] {
-    return CountIfFailed(counts_, storage_.Scan(range));
+    return ReportIfFailed(counts_, "a range of keys", storage_.Scan(range));
   };
   Run(scanners_, std::move(work), std::move(scanned));
 }

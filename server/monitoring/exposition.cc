@@ -194,8 +194,21 @@ void ExposePeers(const NodeReport& report, MetricsPage& page) {
   }
   page.Counter("kindred_links_lost_total", "Links to peers that ended.")
       .Sample(report.counters.links_lost);
-  page.Counter("kindred_forwarded_requests_total", "Requests passed to a replica of their key.")
+  page.Counter("kindred_forwarded_requests_total",
+               "Requests that had to look for a replica to run them.")
       .Sample(report.counters.forwards);
+}
+
+void ExposeHealth(const Status& status, MetricsPage& page) {
+  page.Gauge("kindred_member_sick",
+             "1 if the member, which may be this node, is up and has that ailment.");
+  for (const MemberStatus& member : status.members) {
+    for (const AilmentText& text : kAilments) {
+      if (text.ailment == Ailment::kNone) continue;
+      page.Sample(member.ailment == text.ailment,
+                  {{"member", member.id}, {"cause", std::string(text.name)}});
+    }
+  }
 }
 
 void ExposeRepair(const NodeReport& report, MetricsPage& page) {
@@ -257,6 +270,7 @@ std::string ExposeMetrics(const NodeReport& report, const Metrics& metrics, cons
   ExposeDisk(report, metrics.disk, page);
   if (!config.in_memory) ExposeDiskUse(config.data_dir, page);
   ExposePeers(report, page);
+  ExposeHealth(report.status, page);
   ExposeRepair(report, page);
   ExposeMembership(report, page);
   ExposeProcess(report.status, page);

@@ -16,6 +16,7 @@ struct NodeReport {
   Counters counters;
   Gauges gauges;
   bool disk_is_failing = false;
+  Ailment ailment = Ailment::kNone;
   bool is_stopping = false;
 };
 

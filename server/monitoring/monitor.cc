@@ -20,15 +20,22 @@ NodeReport ReportOn(const NodeHost& host) {
           .counters = node.counters(),
           .gauges = node.GetGauges(),
           .disk_is_failing = node.disk_fault().has_value(),
+          .ailment = node.ailment(),
           .is_stopping = host.is_interrupted()};
 }
 
 // Anyone may ask, so the details are left to the log and to `status`.
-HttpReply Readiness(const NodeReport& report) {
+HttpReply NodeReadiness(const NodeReport& report) {
   if (report.is_stopping) return {kHttpUnavailable, "stopping\n"};
-  if (report.status.ready) return {.body = "ready\n"};
   if (report.disk_is_failing) return {kHttpUnavailable, "the disk is failing; see the log\n"};
+  if (report.ailment == Ailment::kHangs) return {kHttpUnavailable, "the disk does not respond\n"};
   if (report.status.layout == 0) return {kHttpUnavailable, "waiting to join the cluster\n"};
+  return {.body = "ready\n"};
+}
+
+HttpReply Readiness(const NodeReport& report) {
+  HttpReply own = NodeReadiness(report);
+  if (report.status.ready || own.status == kHttpUnavailable) return own;
   return {kHttpUnavailable, "too few replicas are up and caught up; see kindred status\n"};
 }
 
@@ -56,8 +63,8 @@ std::optional<Error> Monitor::Start() {
 }
 
 HttpReply Monitor::Route(std::string_view path) {
-  if (path != "/metrics" && path != "/healthz" && path != "/readyz") {
-    return {404, "not found; the paths are /metrics, /healthz and /readyz\n"};
+  if (path != "/metrics" && path != "/healthz" && path != "/readyz" && path != "/readyz/node") {
+    return {404, "not found; the paths are /metrics, /healthz, /readyz and /readyz/node\n"};
   }
   if (host_ == nullptr) {
     if (path == "/healthz") return {.body = "starting\n"};
@@ -67,6 +74,7 @@ HttpReply Monitor::Route(std::string_view path) {
   if (!report) return {kHttpUnavailable, "the node does not respond\n"};
   if (path == "/healthz") return {.body = "ok\n"};
   if (path == "/readyz") return Readiness(*report);
+  if (path == "/readyz/node") return NodeReadiness(*report);
   return {.body = ExposeMetrics(*report, metrics_, config_),
           .content_type = "text/plain; version=0.0.4; charset=utf-8"};
 }

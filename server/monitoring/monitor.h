@@ -13,7 +13,7 @@
 
 namespace kindred::server {
 
-// The HTTP port: /metrics, /healthz and /readyz. It has a thread of its own, so that a scrape holds
+// The HTTP port: metrics and health checks. It has a thread of its own, so that a scrape holds
 // up no request, and so that it answers while the node recovers its data, or is stuck.
 class Monitor {
  public:

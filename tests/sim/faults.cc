@@ -77,7 +77,7 @@ void Faults::BreakNetwork(size_t victim) {
 
 void Faults::BreakDisk(size_t victim) {
   SimulatedDisk& disk = stage_.cluster[victim].disk();
-  const size_t choice = stage_.world.Below(5);
+  const size_t choice = stage_.world.Below(6);
   if (choice < 2) {
     stage_.Note("failing disks", victim);
     disk.FailOneIn(1 + stage_.world.Below(20));
@@ -87,9 +87,44 @@ void Faults::BreakDisk(size_t victim) {
   } else if (choice < 4) {
     stage_.Note("slow disks", victim);
     disk.SetSlowness(stage_.world.Between(50, 600));
+  } else if (choice < 5) {
+    stage_.Note("hanging disks", victim);
+    disk.Hang();
   } else {
     disk.Repair();
   }
+}
+
+MemberSet Faults::Sicken(size_t victim) {
+  World& world = stage_.world;
+  SimulatedDisk& disk = stage_.cluster[victim].disk();
+  switch (world.Below(5)) {
+    case 0:
+      stage_.Note("sick members: full", victim);
+      disk.SetFull(true);
+      break;
+    case 1:
+      stage_.Note("sick members: hanging", victim);
+      disk.Hang();
+      break;
+    case 2:
+      stage_.Note("sick members: unreadable", victim);
+      disk.FailReads();
+      break;
+    case 3:
+      stage_.Note("sick members: slow", victim);
+      disk.SetSlowness(world.Between(50, 300));
+      break;
+    default:
+      stage_.Note("sick members: half connected", victim);
+      const MemberSet lost = stage_.cluster.members() & MemberSet::FromBits(world.Random());
+      for (const Member other : lost) {
+        stage_.cluster.network().Cut(victim, other);
+        stage_.cluster.network().Cut(other, victim);
+      }
+      return lost;
+  }
+  return {};
 }
 
 void Faults::StepClock(size_t victim) {

@@ -13,6 +13,8 @@ class Faults {
       : stage_(stage), recoveries_(recoveries), furthest_offsets_(stage.cluster.standby()) {}
 
   void InjectOne();
+  // Leaves the machine up, but of little use. Returns those that it is cut off from.
+  MemberSet Sicken(size_t victim);
   // Lies in wait for one of the moments that matter.
   void Aim();
   void Heal();

@@ -14,6 +14,7 @@ using std::chrono::seconds;
 constexpr Duration kTimeToConverge = seconds(10);
 constexpr Duration kTimeToFinishChanges = seconds(60);
 constexpr Duration kTimeToPurge = seconds(10);
+constexpr Duration kTimeToNoticeSickness = seconds(10);
 
 // In the order of Counters.
 constexpr auto kCounterNames =
@@ -71,6 +72,7 @@ class History {
     for (size_t rounds = 2 + world_.Below(2); rounds > 0; --rounds) {
       MakeTrouble();
       Recover();
+      if (world_.OneIn(4)) ServeAroundASickMember();
       if (world_.OneIn(3)) DeleteAmidTrouble();
       if (world_.OneIn(4)) DeleteAndRollBack();
       if (world_.OneIn(2)) DeleteAndCheckPurge();
@@ -105,6 +107,30 @@ class History {
       workload_.SendRandomRequest();
       world_.RunFor(world_.OneIn(12) ? world_.Between(100, 3500) : world_.Between(0, 12));
     }
+  }
+
+  // A request must succeed if the node that is asked can reach enough healthy replicas.
+  void ServeAroundASickMember() {
+    const size_t sick = operator_.AnyOf(cluster_.members());
+    const MemberSet lost = faults_.Sicken(sick);
+    // A node learns that its disk is full or hangs only by using it.
+    cluster_[sick].Submit({{HlcTickRequest{}, [](const Reply& /*reply*/) {}}});
+    const auto send_requests = [this](Duration time) {
+      for (const Duration end = world_.now() + time; world_.now() < end;) {
+        workload_.SendRandomRequest();
+        world_.RunFor(world_.Between(0, time.count() / 8));
+      }
+    };
+    send_requests(kTimeToNoticeSickness);
+    workload_.RequireService([this, sick, lost](size_t asked) {
+      if (!cluster_.members().Has(static_cast<Member>(asked))) return MemberSet();
+      const MemberSet healthy = cluster_.members() - MemberSet::Of(static_cast<Member>(sick));
+      return asked == sick ? healthy - lost : healthy;
+    });
+    send_requests(seconds(2));
+    workload_.RequireService({});
+    world_.RunFor(kDefaultTimeout + seconds(1));
+    Recover();
   }
 
   // Purges are rare among random requests, so this round is made of them.

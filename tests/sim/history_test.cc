@@ -106,6 +106,8 @@ TEST(Histories, KeepEveryGuarantee) {
                                              "strikes at an agreement",
                                              "full disks",
                                              "slow disks",
+                                             "hanging disks",
+                                             "requests that had to succeed beside a sick member",
                                              "slow links",
                                              "cut pairs",
                                              "refusals after a rollback"});

@@ -103,10 +103,12 @@ void Machine::ScheduleTick(Duration delay) {
 
 void Machine::Submit(std::vector<std::pair<Request, OnReplied>> requests) {
   std::vector<PendingRequest*> batch;
+  const auto client = std::make_shared<Client>(*this);
   for (auto& [request, on_replied] : requests) {
     Pending& pending = pending_.emplace_back();
     pending.request = std::move(request);
-    pending.listener = this;
+    pending.client = client;
+    pending.listener = client.get();
     pending.on_replied = std::move(on_replied);
     if (node_ && !stopping_) {
       batch.push_back(&pending);

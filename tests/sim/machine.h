@@ -10,7 +10,7 @@
 namespace kindred::sim {
 
 // A computer that runs one node: what server::NodeHost is to the real one.
-class Machine final : private Reporter, private PendingRequest::Listener {
+class Machine final : private Reporter {
  public:
   using OnReplied = std::function<void(const Reply&)>;
 
@@ -54,7 +54,16 @@ class Machine final : private Reporter, private PendingRequest::Listener {
   void Submit(std::vector<std::pair<Request, OnReplied>> requests);
 
  private:
+  // The node keeps requests in order by their listener, so each batch has one of its own.
+  struct Client final : PendingRequest::Listener {
+    explicit Client(Machine& asked) : machine(asked) {}
+    void OnReply(PendingRequest& pending) override { machine.OnReply(pending); }
+
+    Machine& machine;
+  };
+
   struct Pending : PendingRequest {
+    std::shared_ptr<Client> client;
     OnReplied on_replied;
   };
 
@@ -63,7 +72,7 @@ class Machine final : private Reporter, private PendingRequest::Listener {
   void ScheduleTick(Duration delay);
   void TurnOff();
 
-  void OnReply(PendingRequest& pending) override;
+  void OnReply(PendingRequest& answered);
   void Inform(const std::string& text) override;
   void Warn(const std::string& text) override { Inform(text); }
   void Halt(const std::string& text) override;

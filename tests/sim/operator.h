@@ -32,8 +32,9 @@ class Operator {
   bool IsFinished();
   bool idle() const { return orders_ == 0; }
 
- private:
   size_t AnyOf(MemberSet machines);
+
+ private:
   // The machine that is joining, if nothing has moved to it yet.
   MemberSet Announced() const;
   bool IsAloneThoughAMember(size_t machine);

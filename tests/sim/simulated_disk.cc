@@ -21,6 +21,8 @@ void ApplyIndex(const Commit& commit, std::set<std::string>& index) {
 }  // namespace
 
 Recovered SimulatedDisk::Recover() {
+  hung_.clear();
+  ++runs_;
   Recovered recovered;
   if (image_.checkpoint) {
     recovered.last_commit = image_.checkpoint->through;
@@ -50,6 +52,29 @@ std::optional<Error> SimulatedDisk::MaybeFailToWrite() {
   return is_full_ ? Error{ErrorCode::kInternal, "the simulated disk is full"} : MaybeFail();
 }
 
+std::optional<Error> SimulatedDisk::MaybeFailToRead() {
+  return reads_fail_ ? Error{ErrorCode::kInternal, "a simulated block is bad"} : MaybeFail();
+}
+
+void SimulatedDisk::Repair() {
+  failure_chances_ = 0;
+  is_full_ = reads_fail_ = hangs_ = false;
+  slowness_ = {};
+  for (std::function<void()>& event : std::exchange(hung_, {})) {
+    After(Latency(), [this, run = runs_, event = std::move(event)] {
+      if (run == runs_) event();
+    });
+  }
+}
+
+void SimulatedDisk::After(Duration delay, std::function<void()> event) {
+  if (hangs_) {
+    hung_.push_back(std::move(event));
+  } else {
+    post_(delay, std::move(event));
+  }
+}
+
 Duration SimulatedDisk::Latency() {
   const Duration usual = world_.OneIn(30) ? world_.Between(5, 120) : world_.Between(0, 4);
   return slowness_ == Duration(0) ? usual : usual + world_.Between(0, slowness_.count());
@@ -58,7 +83,7 @@ Duration SimulatedDisk::Latency() {
 void SimulatedDisk::Append(std::shared_ptr<const Commit> commit, Finished finished) {
   if (image_.journal.empty() || image_.journal.back() != commit) image_.journal.push_back(commit);
   if (!commit->records.empty()) world_.Reach(Moment::kBeforeSync, machine_);
-  post_(Latency(), [this, commit = std::move(commit), finished = std::move(finished)] {
+  After(Latency(), [this, commit = std::move(commit), finished = std::move(finished)] {
     const std::optional<Error> error = MaybeFailToWrite();
     if (!error) {
       if (commit->sync) image_.synced = image_.journal.size();
@@ -69,7 +94,7 @@ void SimulatedDisk::Append(std::shared_ptr<const Commit> commit, Finished finish
 }
 
 void SimulatedDisk::Store(std::shared_ptr<WriteBack> write_back, Finished finished) {
-  post_(Latency() * 4, [this, write_back = std::move(write_back), finished = std::move(finished)] {
+  After(Latency() * 4, [this, write_back = std::move(write_back), finished = std::move(finished)] {
     if (const std::optional<Error> error = MaybeFailToWrite()) {
       finished(error);
       return;
@@ -84,7 +109,7 @@ void SimulatedDisk::Store(std::shared_ptr<WriteBack> write_back, Finished finish
       if (image_.synced > 0) --image_.synced;
     }
     image_.checkpoint = write_back;
-    post_(Latency(), [finished] { finished(std::nullopt); });
+    After(Latency(), [finished] { finished(std::nullopt); });
   });
 }
 
@@ -93,13 +118,13 @@ void SimulatedDisk::Load(std::vector<std::string> keys, Loaded loaded) {
   std::vector<Result<Record>> records;
   for (const std::string& key : keys) {
     const auto found = image_.records.find(key);
-    if (const std::optional<Error> error = MaybeFail()) {
+    if (const std::optional<Error> error = MaybeFailToRead()) {
       records.emplace_back(*error);
     } else {
       records.emplace_back(found == image_.records.end() ? Record::Absent(key) : found->second);
     }
   }
-  post_(Latency(), [records = std::move(records), loaded = std::move(loaded)] { loaded(records); });
+  After(Latency(), [records = std::move(records), loaded = std::move(loaded)] { loaded(records); });
 }
 
 void SimulatedDisk::List(IndexQuery query, Listed listed) {
@@ -111,8 +136,8 @@ void SimulatedDisk::List(IndexQuery query, Listed listed) {
       names.push_back(name);
     }
   }
-  post_(Latency(), [this, names = std::move(names), listed = std::move(listed)] {
-    const std::optional<Error> error = MaybeFail();
+  After(Latency(), [this, names = std::move(names), listed = std::move(listed)] {
+    const std::optional<Error> error = MaybeFailToRead();
     listed(error ? Result<std::vector<std::string>>(*error) : names);
   });
 }
@@ -135,8 +160,8 @@ void SimulatedDisk::Scan(KeyRange range, Scanned scanned) {
   }
   Listing listing{stored.Take(), {recent.begin(), recent.end()}};
   listing.recent.resize(std::min<size_t>(recent.size(), range.limit));
-  post_(Latency(), [this, listing = std::move(listing), scanned = std::move(scanned)] {
-    const std::optional<Error> error = MaybeFail();
+  After(Latency(), [this, listing = std::move(listing), scanned = std::move(scanned)] {
+    const std::optional<Error> error = MaybeFailToRead();
     scanned(error ? Result<Listing>(*error) : listing);
   });
 }

@@ -35,11 +35,11 @@ class SimulatedDisk final : public Disk {
   void SetFull(bool is_full) { is_full_ = is_full; }
   // Each call takes up to this much longer.
   void SetSlowness(Duration slowness) { slowness_ = slowness; }
-  void Repair() {
-    failure_chances_ = 0;
-    is_full_ = false;
-    slowness_ = {};
-  }
+  // No call returns until the disk is repaired.
+  void Hang() { hangs_ = true; }
+  // Loads, listings and scans fail, and writes do not.
+  void FailReads() { reads_fail_ = true; }
+  void Repair();
 
   void Append(std::shared_ptr<const Commit> commit, Finished finished) override;
   void Store(std::shared_ptr<WriteBack> write_back, Finished finished) override;
@@ -49,7 +49,9 @@ class SimulatedDisk final : public Disk {
 
  private:
   Duration Latency();
+  void After(Duration delay, std::function<void()> event);
   std::optional<Error> MaybeFailToWrite();
+  std::optional<Error> MaybeFailToRead();
   std::optional<Error> MaybeFail();
 
   World& world_;
@@ -59,6 +61,10 @@ class SimulatedDisk final : public Disk {
   std::set<std::string> index_;  // With every finished commit.
   size_t failure_chances_ = 0;
   bool is_full_ = false;
+  bool reads_fail_ = false;
+  bool hangs_ = false;
+  uint64_t runs_ = 0;  // Of the node. A call that hung in one must not return in the next.
+  std::vector<std::function<void()>> hung_;
   Duration slowness_{0};
 };
 

@@ -1,5 +1,7 @@
 #include "tests/sim/workload.h"
 
+#include "core/requests/quorum_tracker.h"
+
 #include <algorithm>
 #include <memory>
 #include <utility>
@@ -100,9 +102,39 @@ std::vector<Oracle::WriteId> Workload::WritesIn(const Record& record) const {
   return ids;
 }
 
+bool Workload::MustSucceed(size_t machine, const Request& request) const {
+  if (!healthy_for_) return false;
+  const auto are_enough = [&](MemberSet places, Quorum quorum) {
+    const Result<size_t> needed = CountOf(quorum, places.size());
+    return needed && (cluster_.MachinesOf(places) & healthy_for_(machine)).size() >= *needed;
+  };
+  const Placement& placement = cluster_.layout().placement;
+  if (const auto* scan = std::get_if<ScanRequest>(&request)) {
+    return std::ranges::all_of(placement,
+                               [&](MemberSet places) { return are_enough(places, scan->quorum); });
+  }
+  // What `at_least` asks for may be on the sick replica alone.
+  const auto* read = std::get_if<ReadRequest>(&request);
+  if (read != nullptr && (read->local || read->at_least.size() > 0)) return false;
+  const std::optional<KeyOptions> options = KeyOptionsOf(request);
+  return options && are_enough(placement[HashedKey(options->key).partition()], options->quorum);
+}
+
 void Workload::Send(size_t machine, Request request, Machine::OnReplied on_replied) {
   ++under_way_;
-  const auto finish = [this, on_replied = std::move(on_replied)](const Reply& reply) {
+  const bool must_succeed = MustSucceed(machine, request);
+  if (must_succeed) {
+    ++reached_["requests that had to succeed beside a sick member"];
+    VisitIfOneOf<KeyRequest>(request, [](auto& held) { held.timeout = kDefaultTimeout; });
+  }
+  const auto finish = [=, this, on_replied = std::move(on_replied)](const Reply& reply) {
+    const auto* error = std::get_if<Error>(&reply);
+    if (must_succeed && error != nullptr &&
+        (error->code == ErrorCode::kTimedOut || error->code == ErrorCode::kUnavailable ||
+         error->code == ErrorCode::kInternal)) {
+      throw Violation(cluster_[machine].id() + " could reach enough healthy replicas, and gave " +
+                      Spell(*error));
+    }
     on_replied(reply);
     --under_way_;
   };

@@ -23,6 +23,11 @@ class Workload {
   // How often each option and request had its effect, and how often each excuse was needed.
   std::map<std::string, uint64_t> reached() const;
 
+  // The machines that are healthy, and that the one that is asked can reach.
+  using HealthyFor = std::function<MemberSet(size_t asked)>;
+  // Each request from now on must succeed if those are enough for it. Empty to end that.
+  void RequireService(HealthyFor healthy_for) { healthy_for_ = std::move(healthy_for); }
+
   void SendRandomRequest();
   // Reads a key, then deletes what it saw.
   void SendDelete(const std::string& key);
@@ -50,6 +55,7 @@ class Workload {
     VersionVector vector;
   };
 
+  bool MustSucceed(size_t machine, const Request& request) const;
   void Send(size_t machine, Request request, Machine::OnReplied on_replied);
   size_t RandomQuorum(const std::string& key);
   Context RandomContext(const std::string& key);
@@ -100,6 +106,7 @@ class Workload {
   std::map<std::string, uint64_t> reached_;
   size_t under_way_ = 0;
   uint64_t acknowledged_ = 0;
+  HealthyFor healthy_for_;
   bool has_few_siblings_ = false;  // Keys reach the limit.
   bool excuses_stale_reads_ = false;
 };

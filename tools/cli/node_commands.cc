@@ -2,9 +2,11 @@
 
 #include <unistd.h>
 
+#include <algorithm>
 #include <iostream>
 #include <vector>
 
+#include "core/base/ailment.h"
 #include "core/base/protocol_version.h"
 #include "protocol/text/json_text.h"
 #include "tools/cli/input.h"
@@ -27,9 +29,28 @@ void AddItem(std::string_view item, std::string& list) {
   list += item;
 }
 
+std::string ListOf(std::string_view ids) {
+  std::string list;
+  for (protocol::JsonItems items(ids); items.Next();) AddItem(Shown(items.value()), list);
+  return list;
+}
+
+// Empty for a member that is well. A later release may know of more ailments.
+std::string DescribeHealth(const std::string& name) {
+  const auto* const known = std::ranges::find(kAilments, name, &AilmentText::name);
+  return known == kAilments.end() ? name : std::string(known->phrase);
+}
+
 std::string NotesOn(std::string_view member, std::string_view own_id) {
   std::string notes;
   if (Field(member, "id") == own_id) AddItem("this node", notes);
+  if (const std::string ailment = DescribeHealth(Shown(Field(member, "health")));
+      !ailment.empty()) {
+    AddItem("sick: " + ailment, notes);
+  }
+  if (const std::string others = ListOf(Field(member, "cut_off_from")); !others.empty()) {
+    AddItem("cut off from " + others, notes);
+  }
   if (IsSet(member, "catching_up")) AddItem("catching up", notes);
   if (protocol::DecodeJsonCount(Field(member, "protocol_version")).value_or(kNewestProtocol) <
       kNewestProtocol) {
@@ -89,10 +110,7 @@ std::string FormatStatus(std::string_view reply, bool with_bar) {
   const Cell yes = {"yes", Colour::kGreen};
   summary.push_back({{"ready"}, IsSet(reply, "ready") ? yes : Cell{"no", Colour::kRed}});
   summary.push_back({{"settled"}, IsSet(reply, "settled") ? yes : Cell{"no", Colour::kYellow}});
-  std::string missing;
-  for (protocol::JsonItems ids(Field(reply, "waiting_for")); ids.Next();) {
-    AddItem(Shown(ids.value()), missing);
-  }
+  const std::string missing = ListOf(Field(reply, "waiting_for"));
   if (!missing.empty()) summary.push_back({{"waiting for"}, {missing}});
   if (const std::string_view change = Field(reply, "change"); change.starts_with('{')) {
     summary.push_back({{"change"}, {DescribeChange(change, with_bar)}});

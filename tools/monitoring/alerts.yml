@@ -61,6 +61,14 @@ groups:
           summary: "{{ $labels.instance }} takes over 250 ms for 1 sync in 100"
           action: Every write waits for a sync. Check the disk, and what else uses it.
 
+      - alert: KindredMemberSick
+        expr: max by (job, member, cause) (kindred_member_sick) == 1
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.member }} is up but sick: {{ $labels.cause }}"
+          action: Requests go around it, with one replica fewer to spare. Read its log, and see to its disk.
+
       - alert: KindredPeerDown
         expr: kindred_peer_up == 0
         for: 5m

@@ -44,6 +44,18 @@ tests:
           - { labels: '{alertname="KindredDiskNearlyFull", instance="bad"}', value: 1 }
           - { labels: '{alertname="KindredSlowSyncs", instance="bad"}', value: 1 }
 
+  - name: a sick member is named once, however many nodes see it
+    interval: 1m
+    input_series:
+      - { series: 'kindred_member_sick{instance="a", member="bad", cause="hangs"}', values: 1x10 }
+      - { series: 'kindred_member_sick{instance="b", member="bad", cause="hangs"}', values: 1x10 }
+      - { series: 'kindred_member_sick{instance="a", member="fine", cause="slow"}', values: 0x9 1 }
+    promql_expr_test:
+      - expr: count by (alertname, member, cause) (ALERTS{alertstate="firing"})
+        eval_time: 10m
+        exp_samples:
+          - { labels: '{alertname="KindredMemberSick", member="bad", cause="hangs"}', value: 1 }
+
   - name: clients, whose own mistakes are no failure of the node
     interval: 1m
     input_series:

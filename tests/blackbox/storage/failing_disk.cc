@@ -1,5 +1,5 @@
-// Preloaded into a node, this makes its syncs fail while its working directory has a file called
-// "syncs-fail", and its reads of tables while it has one called "reads-fail".
+// Preloaded into a node, this makes its disk misbehave while a switch file exists: "syncs-fail",
+// "syncs-hang", "syncs-are-slow" or "reads-fail". The files are in the node's working directory.
 
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -8,13 +8,20 @@
 
 namespace {
 
+constexpr useconds_t kSlowSync = 200'000;
+constexpr useconds_t kSwitchCheckInterval = 10'000;
+
+bool IsOn(const char* switch_file) { return access(switch_file, F_OK) == 0; }
+
 bool Fails(const char* switch_file) {
-  if (access(switch_file, F_OK) != 0) return false;
+  if (!IsOn(switch_file)) return false;
   errno = EIO;
   return true;
 }
 
 int Sync(int call, int file) {
+  while (IsOn("syncs-hang")) usleep(kSwitchCheckInterval);
+  if (IsOn("syncs-are-slow")) usleep(kSlowSync);
   return Fails("syncs-fail") ? -1 : static_cast<int>(syscall(call, file));
 }
 
