@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "core/identity/disk_history.h"
+
 namespace kindred {
 namespace {
 
@@ -65,6 +67,14 @@ bool Acceptance::OnHello(Member from, const Hello& hello) {
   // What it remembers is old news, and must not take a sound node out of the quorums.
   const bool has_accepted = !history.unmet.Has(from) && !awaited_->Has(from);
   if (has_accepted && std::ranges::count(hello.former_disks, history.disk) == 0) return false;
+  // So is a rival that this directory has outlasted before, if the member has lost commits since.
+  const CommitPosition& seen = (*env_.state.peer_histories)[from].last_seen;
+  const bool was_rolled_back =
+      seen.disk == hello.position.disk && !hello.runs.empty() && !HasRunThrough(hello.runs, seen);
+  if (has_accepted && was_rolled_back &&
+      std::ranges::count(history.earlier_disks, hello.last_seen.disk) > 0) {
+    return false;
+  }
   OnReplacing();
   return true;
 }

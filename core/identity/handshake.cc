@@ -130,8 +130,9 @@ std::optional<ControlMessage> Handshake::FindObjection(const Hello& hello, Proto
   if (!listener_.AcceptsLayoutFrom(layout.Find(hello.from))) {
     return Refusal{env_.options.id + " is agreeing on a change of members"};
   }
-  if (hello.cluster.layout.number > layout.number || is_claimed)
-    listener_.OnLaterLayout(hello.cluster);
+  if (hello.cluster.layout.number > layout.number || is_claimed) {
+    listener_.OnLaterLayout(hello.cluster, identity_.rollback.IsOldCopyBy(hello));
+  }
   const std::optional<Member> member = layout.Find(hello.from);
   if (!member || layout.removed.Has(*member)) return Dismissal{layout.number};
   if (hello.position.disk == meetings_[*member].began_at.disk) return std::nullopt;
@@ -251,7 +252,7 @@ void Handshake::BringUpIfGreeted(Member member) {
 void Handshake::OnClusterView(Member from, const ClusterView& cluster) {
   if (cluster.layout.number <= env_.layout().number) return;
   if (cluster.layout.IsSound() && listener_.AcceptsLayoutFrom(from)) {
-    listener_.OnLaterLayout(cluster);
+    listener_.OnLaterLayout(cluster, /*is_old_copy=*/false);
   } else {
     links_.End(links_.ConnectionOf(from), "its layout is not the one being agreed on");
   }

@@ -52,7 +52,8 @@ Hello PeerDirectory::MakeHello(Member to) const {
               .position = committer_.position(),
               .cluster = ViewOf(env_),
               .last_seen = (*peers_)[to].last_seen,
-              .former_disks = (*peers_)[to].former_disks};
+              .former_disks = (*peers_)[to].former_disks,
+              .runs = env_.state.disk_history->runs};
   for (const PeerHistory& member : *peers_) hello.last_purge.push_back(member.last_purge);
   return hello;
 }

@@ -43,6 +43,11 @@ RollbackDetector::RollbackDetector(const Environment& env, State state, Committe
   first_commit_ = committer_.Sync();
 }
 
+bool RollbackDetector::IsOldCopyBy(const Hello& hello) const {
+  return std::ranges::count(hello.former_disks, *state_.disk) > 0 ||
+         (hello.last_seen.disk == *state_.disk && !HasRunThrough(*state_.runs, hello.last_seen));
+}
+
 bool RollbackDetector::HasBeenAt(const CommitPosition& position, const Hello& hello) {
   const Recollection found = Recollect(*env_.state.disk_history, position, hello.former_disks);
   // Having lost that disk needs no action: a new directory began behind, with a new incarnation.

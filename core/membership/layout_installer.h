@@ -47,7 +47,8 @@ class LayoutInstaller {
         listener_(listener) {}
 
   // Takes on a later layout, and passes it on. The node may leave or halt instead.
-  void Install(const ClusterView& cluster);
+  // `is_old_copy` if its sender has shown that this directory was rolled back.
+  void Install(const ClusterView& cluster, bool is_old_copy = false);
   // The cluster has no place for this node any more.
   void Depart();
   // For a lone node that `init` names.
@@ -55,7 +56,7 @@ class LayoutInstaller {
 
  private:
   // Why this directory must not serve under `next`, which has a place for the node.
-  std::optional<std::string> CheckFitFor(const ClusterView& cluster) const;
+  std::optional<std::string> CheckFitFor(const ClusterView& cluster, bool is_old_copy) const;
   // Returns the other members that have kept their places.
   MemberSet Replace(const ClusterView& cluster);
 

@@ -243,7 +243,8 @@ template <> struct Format<Hello> : FieldList<
     &Hello::cluster,
     &Hello::last_seen,
     &Hello::former_disks,
-    &Hello::last_purge> {};
+    &Hello::last_purge,
+    Since(2, &Hello::runs)> {};
 
 template <> struct Format<Refusal> : FieldList<
     &Refusal::reason,

@@ -29,10 +29,6 @@ template <> struct Format<StoreTotals> : FieldList<
     &StoreTotals::keys,
     &StoreTotals::tombstones> {};
 
-template <> struct Format<Run> : FieldList<
-    &Run::id,
-    &Run::began_after> {};
-
 template <> struct Format<DiskHistory> : FieldList<
     &DiskHistory::disk,
     &DiskHistory::incarnation,

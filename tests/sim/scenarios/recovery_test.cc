@@ -262,5 +262,42 @@ TEST_F(RecoveryOfFive, AJoinThroughARolledBackMemberWaitsUntilThatKnowsBetter) {
   EXPECT_EQ(cluster.members().size(), 5);
 }
 
+TEST_F(Recovery, ARolledBackMemberThatRemembersAFormerRivalDoesNotUnseatANode) {
+  Cut({kA, kB});
+  StartTwinOf(kB);
+  const DiskImage remembers_rival = cluster[kC].disk().image();
+  cluster[standby()].Crash();
+  Heal();
+  cluster.Stop(kB);
+  ASSERT_TRUE(cluster.Settle());
+  Delete(kA, Put(kA, "gone"));
+  world.RunFor(2 * kGrace);
+
+  RollBack(kC, remembers_rival);
+  cluster.network().Cut(kA, kC);
+  cluster.Boot(kC);
+  Wait(2);
+  ASSERT_TRUE(cluster[kC].halted_for("before a purge"));
+  Put(kA, "written");
+}
+
+TEST(NewCluster, ACopyFromBeforeAllFoundersMetIsRefusedOnceItsNodeHasGivenUpKeys) {
+  World world(1, /*keeps_log=*/false);
+  Cluster cluster(world, 3, {}, /*spares=*/1);
+  cluster.Boot(0);
+  world.RunFor(std::chrono::seconds(2));
+  const DiskImage before_all_met = cluster[0].disk().image();
+  ASSERT_TRUE(cluster.Settle());
+  cluster[3].options().join = "n2";
+  cluster.Boot(3);
+  world.RunFor(std::chrono::seconds(10));
+
+  cluster[0].Crash();
+  cluster[0].disk().image() = before_all_met;
+  cluster.Boot(0);
+  world.RunFor(std::chrono::seconds(2));
+  EXPECT_TRUE(cluster[0].halted_for("gave up keys"));
+}
+
 }  // namespace
 }  // namespace kindred::sim
