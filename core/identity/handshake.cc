@@ -153,6 +153,8 @@ std::optional<Refusal> Handshake::CheckIdIsFree(Member member) {
   meeting.rival = {is_known ? meeting.rival->first_claim : now, now};
   duplicate.is_final = connections_[meeting.connection].last_heard >
                        meeting.rival->first_claim + kTimeToOutliveRival;
+  // The operator may now stop the member, and start the rival again at once.
+  if (duplicate.is_final) meeting.rival.reset();
   return duplicate;
 }
 

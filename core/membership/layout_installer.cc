@@ -73,6 +73,7 @@ std::optional<std::string> LayoutInstaller::CheckFitFor(const ClusterView& clust
   const bool missed_a_loss = next.Skips(last) && last.number < next.renewed_in[self];
   const bool regains_unowned_keys =
       env_.state.disk_history->unowned_keys == UnownedKeys::kConfirmed &&
+      cleanup_.HoldsAnyUnownedKeys() &&
       (next.PartitionsOf(self) & ~last.PartitionsOf(env_.self)).any();
   if (!missed_a_loss && !regains_unowned_keys) return std::nullopt;
   return std::string(

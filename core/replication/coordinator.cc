@@ -219,6 +219,11 @@ std::optional<PreRead> Coordinator::PlanPreRead(const Operation& operation,
   if (!needs_all && !needs_quorum) return std::nullopt;
 
   PreRead pre_read{quorums_.ForRead(replicas, needs_quorum ? operation.needed : 0)};
+  // The key's later requests wait for this one, so it must not wait for a disk that hangs.
+  for (const Member member : replicas& links_.up()) {
+    if (health_.Of(member) != Ailment::kHangs) continue;
+    pre_read.tracker.MarkFailed(member, "is sick: " + std::string(TextOf(Ailment::kHangs).phrase));
+  }
   if (needs_all) pre_read.awaited = (replicas & links_.up()) - health_.UnableToWrite(replicas);
   if (pre_read.tracker.undecided().Has(env_.self)) pre_read.tracker.Count(env_.self);
   if (pre_read.tracker.reached() && pre_read.awaited.empty()) return std::nullopt;
@@ -260,7 +265,7 @@ void Coordinator::Replicate(Id id, Operation& operation, const LocalCopy& local,
 void Coordinator::StartPreRead(Id id, Operation& operation, const LocalCopy& local,
                                PreRead pre_read) {
   ++env_.counters.pre_reads;
-  operation.has_pre_read = true;
+  operation.has_pre_read = operation.awaits_pre_read = true;
   RunPreRead(env_, links_, local.record, std::move(pre_read),
              [this, id, key = std::string(operation.key.text)](const Result<Record>& found) {
                OnPreRead(id, key, found);
@@ -269,8 +274,10 @@ void Coordinator::StartPreRead(Id id, Operation& operation, const LocalCopy& loc
 
 void Coordinator::OnPreRead(Id id, const std::string& key, const Result<Record>& found) {
   store_.Load(HashedKey(key), [this, id, key, found](const Result<LocalCopy>& local) {
-    if (const Operation* operation = operations_.Find(id);
-        operation != nullptr && operation->has_pre_read) {
+    Operation* operation = operations_.Find(id);
+    if (operation == nullptr) return;  // It timed out, and its key went on then.
+    operation->awaits_pre_read = false;
+    if (operation->has_pre_read) {
       if (!local || !found) {
         Fail(id, local ? found.error() : local.error());
       } else if (store_.committer().fault()) {
@@ -433,6 +440,7 @@ void Coordinator::Tick() {
   };
   for (const Id id : operations_.Select(is_late)) {
     Operation& operation = *operations_.Find(id);
+    if (operation.awaits_pre_read) paused_.emplace_back(operation.key.text);
     if (!operation.record) operation.tracker = NewTracker(operation);
     // Nothing goes to the other replicas before this node's own disk has it.
     const MemberSet silent = operation.tracker.undecided();

@@ -57,6 +57,7 @@ class Coordinator {
     Origin origin = Origin::kClient;
     bool is_write = false;
     bool has_pre_read = false;
+    bool awaits_pre_read = false;  // And holds up the later operations of its key.
     QuorumTracker tracker;
     Record record;  // What a write replicates; what a read has found so far.
   };

@@ -72,8 +72,10 @@ void Scanner::BeginRound(Id id, Scan& scan) {
     Fail(id, needed.error());
     return;
   }
+  scan.round.reset();
   Round round{.number = ++last_round_, .trackers = NewTrackers(*needed)};
-  bool own_vote_is_enough = *needed == 1 && health_.own() == Ailment::kNone;
+  bool own_vote_is_enough =
+      *needed == 1 && health_.own() == Ailment::kNone && !scan.own_vote_has_failed;
   for (const QuorumTracker& tracker : round.trackers) {
     if (!tracker.reachable()) {
       if (env_.is_starting()) return;
@@ -84,6 +86,7 @@ void Scanner::BeginRound(Id id, Scan& scan) {
     own_vote_is_enough = own_vote_is_enough && tracker.undecided().Has(env_.self);
   }
   if (own_vote_is_enough) round.unanswered = MemberSet::Of(env_.self);
+  round.asks_only_self = own_vote_is_enough && !env_.is_alone();
   scan.round = std::move(round);
   for (const Member member : scan.round->unanswered) Ask(id, scan, member);
 }
@@ -138,6 +141,11 @@ void Scanner::OnAnswer(Id id, uint64_t round_number, Member from, Result<Scanned
   Scan* scan = scans_.Find(id);
   if (scan == nullptr || !scan->round || scan->round->number != round_number) return;
   Round& round = *scan->round;
+  if (!answer && round.asks_only_self) {
+    scan->own_vote_has_failed = true;
+    BeginRound(id, *scan);
+    return;
+  }
   round.unanswered.Remove(from);
   if (answer) CountVotes(round, from, std::move(*answer));
   for (QuorumTracker& tracker : round.trackers) {

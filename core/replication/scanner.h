@@ -44,6 +44,7 @@ class Scanner {
     uint64_t number = 0;
     std::vector<QuorumTracker> trackers;  // One for each set of replicas that some partition has.
     MemberSet unanswered;
+    bool asks_only_self = false;
     Page found;
   };
 
@@ -54,6 +55,7 @@ class Scanner {
     SteadyTime deadline;
     KeyRange range;              // What the next round asks for.
     std::optional<Round> round;  // None while it waits for the next tick.
+    bool own_vote_has_failed = false;
     size_t rounds_done = 0;
     size_t bytes_examined = 0;
     std::vector<Record> shown;

@@ -23,7 +23,7 @@ foreach(target first_example client_driver)
 endforeach()
 target_link_libraries(client_driver PRIVATE kindred_protocol)
 
-# What test_failing_disk.py preloads into a node.
+# What Node.start_on_failing_disk preloads.
 add_library(failing_disk MODULE storage/failing_disk.cc)
 # What test_wrong_clocks.py does.
 add_library(wrong_clock MODULE cluster/wrong_clock.cc)

@@ -205,9 +205,11 @@ class History {
       world_.RunFor(kTimeToConverge);
     }
     for (const Member i : cluster_.members()) {
-      if (cluster_[i].node() != nullptr) continue;
-      recoveries_.Boot(i);
-      world_.RunFor(kTimeToConverge);
+      // A node that was refused as the second of its id may then be refused as an old copy.
+      for (int starts = 0; starts < 2 && cluster_[i].node() == nullptr; ++starts) {
+        recoveries_.Boot(i);
+        world_.RunFor(kTimeToConverge);
+      }
     }
     if (!cluster_.Settle(Duration(1))) throw Violation("the cluster has not settled in time");
     for (const std::string& key : workload_.keys()) {

@@ -60,8 +60,10 @@ void SimulatedNetwork::Carry(const std::shared_ptr<Wire>& wire, size_t to, const
 
 void SimulatedNetwork::Port::Dial(ConnectionId id, const std::string& address) {
   std::deque<Machine>& machines = network_.machines_;
-  const auto target = static_cast<size_t>(std::ranges::find(machines, address, &Machine::address) -
-                                          machines.begin());
+  // An address that nobody has leads to the standby, which is normally off.
+  const auto target = static_cast<size_t>(
+      std::ranges::find(machines.begin(), machines.end() - 1, address, &Machine::address) -
+      machines.begin());
   const auto wire = std::make_shared<Wire>(
       Wire{End{machine_, machines[machine_].boot(), id}, End{target, machines[target].boot()}});
   wires_[id] = {wire, 1};

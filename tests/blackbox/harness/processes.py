@@ -170,6 +170,14 @@ class Node(Endpoint):
         self.port = int(serving[1])
         return self
 
+    def start_on_failing_disk(self):
+        """storage/failing_disk.cc lists the switches."""
+        library = self._kindred.binary.parent / "tests/blackbox/libfailing_disk.so"
+        assert library.exists()
+        return self.start(
+            env={"LD_PRELOAD": str(library), "ASAN_OPTIONS": "verify_asan_link_order=0"}
+        )
+
     def refusal(self, *extra_flags):
         """Starts the node, expects it to give up, and returns what it logged."""
         earlier = len(self.log())

@@ -198,15 +198,8 @@ def test_a_cluster_goes_on_beside_a_full_disk_which_then_catches_up(kindred, dis
     assert all(values_of(copy) == [PADDING] for copy in cluster.await_equal_copies(keys).values())
 
 
-def start_on_failing_disk(kindred, node):
-    """See failing_disk.cc."""
-    library = kindred.binary.parent / "tests/blackbox/libfailing_disk.so"
-    assert library.exists()
-    return node.start(env={"LD_PRELOAD": str(library), "ASAN_OPTIONS": "verify_asan_link_order=0"})
-
-
 def test_a_write_whose_sync_fails_is_neither_acknowledged_nor_shown(kindred):
-    node = start_on_failing_disk(kindred, kindred.new_node())
+    node = kindred.new_node().start_on_failing_disk()
     writer = Writer(node)
     writer.write_all(3)
     switch = kindred.folder / "syncs-fail"
@@ -227,7 +220,7 @@ def test_a_failed_read_is_an_error_and_never_a_missing_key(kindred, node):
     node.write("a", PADDING)  # So that "k" is in no block that a start reads.
     node.write("k", "kept")
     node.stop()
-    start_on_failing_disk(kindred, node)
+    node.start_on_failing_disk()
     switch = kindred.folder / "reads-fail"
     switch.touch()
     for kind, fields in [

@@ -112,8 +112,8 @@ TEST_F(Sickness, AReplicaThatIsCutOffFromTheOthersIsNamedAndAvoided) {
 TEST_F(Sickness, RequestsThatAReplicaCannotReadMoveOnInOrderAndAreWrittenOnce) {
   const size_t sick = Preferred();
   for (const size_t through : {Outsider(), sick}) {
-    Put(Outsider(), "old", ContextOf(Get(Outsider()).versions()), Replicas(3));
     cluster[sick].disk().Repair();
+    Put(Outsider(), "old", ContextOf(Get(Outsider()).versions()), Replicas(3));
     BreakReadsOf(sick);
     const std::vector<Reply> replies = Pipeline(
         through, {ReadRequest{key}, WriteRequest{.key = key, .value = "new"}, ReadRequest{key}});
@@ -175,6 +175,16 @@ TEST_F(Scenario, AQuietNodeWritesBackOnceMuchWasDeleted) {
   Delete(kA, context);
   Wait(6);
   EXPECT_EQ(cluster[kA].node()->counters().write_backs, 1);
+}
+
+TEST_F(Scenario, AConditionThatWaitsForAHangingReplicaDoesNotHoldUpItsKey) {
+  cluster[kC].disk().Hang();
+  Put(kA, "1");
+  const WriteRequest write{.key = key, .quorum = Replicas(3), .overwrite = true, .value = "2"};
+  EXPECT_THAT(cluster.Ask(kA, write), IsError(ErrorCode::kTimedOut));
+  EXPECT_THAT(ValuesOf(Get(kA)), ElementsAre("1"));
+  Wait(1);
+  EXPECT_THAT(cluster.Ask(kA, write), IsError(ErrorCode::kUnavailable, "n3 is sick"));
 }
 
 }  // namespace
