@@ -113,13 +113,13 @@ int RefuseToStart(const Error& error) {
 
 }  // namespace
 
-int Serve(const Config& config) {
+int Serve(const Config& config, const std::atomic<uint64_t>& dropped_log_lines) {
   RaiseDescriptorLimit();
   // A log that is piped to a program that has ended must not end the node, nor a file size limit.
   for (const int ignored : {SIGPIPE, SIGXFSZ}) std::ignore = std::signal(ignored, SIG_IGN);
   const size_t threads = CountThreads(config);
   // These outlive the sessions that the context may be left with.
-  Metrics metrics;
+  Metrics metrics(dropped_log_lines);
   Security security(config);
   BufferBudget budget;
   asio::io_context context(static_cast<int>(threads));

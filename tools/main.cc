@@ -56,8 +56,13 @@ int RunServe(const CLI::App& command, const std::string& config_path) {
   if (!file) return Fail(kExitWrongCall, file.error());
   const Result<ServeOptions> options = ResolveSettings({flags, ReadEnvironment(), *file});
   if (!options) return Fail(kExitWrongCall, options.error());
-  SetUpLogging(options->log);
-  return server::Serve(options->config);
+  const auto dropped_log_lines = SetUpLogging(options->log);
+  try {
+    return server::Serve(options->config, *dropped_log_lines);
+  } catch (const std::exception&) {
+    LimitTimeForLastWords();
+    throw;
+  }
 }
 
 int RunStdin() {

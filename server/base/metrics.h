@@ -91,6 +91,8 @@ struct DiskCounts {
 // Thread-safe. A process has at most one.
 class Metrics {
  public:
+  explicit Metrics(const std::atomic<uint64_t>& dropped) : dropped_log_lines(dropped) {}
+
   ReplyCounts& replies_of_this_thread() {
     thread_local ReplyCounts& counts = AddThread();
     return counts;
@@ -104,6 +106,7 @@ class Metrics {
   std::atomic<uint64_t> open_connections = 0;
   std::atomic<uint64_t> max_connections = 0;  // What the descriptors allow of the setting.
   std::atomic<uint64_t> refused_connections = 0;
+  const std::atomic<uint64_t>& dropped_log_lines;
 
  private:
   ReplyCounts& AddThread();

@@ -241,9 +241,11 @@ void ExposeMembership(const NodeReport& report, MetricsPage& page) {
       .Sample(report.gauges.partitions_to_drop);
 }
 
-void ExposeProcess(const Status& status, MetricsPage& page) {
+void ExposeProcess(const Status& status, const Metrics& metrics, MetricsPage& page) {
   page.Gauge("kindred_info", "Always 1.")
       .Sample(1, {{"node_id", status.node_id}, {"version", KINDRED_VERSION}});
+  page.Counter("kindred_log_lines_dropped_total", "Lines that standard error did not take.")
+      .Sample(metrics.dropped_log_lines.load());
   page.Gauge("process_start_time_seconds", "When the process started, in Unix time.")
       .Sample(InSeconds(kProcessStart.time_since_epoch()));
   page.Counter("process_cpu_seconds_total", "User and system time.")
@@ -273,7 +275,7 @@ std::string ExposeMetrics(const NodeReport& report, const Metrics& metrics, cons
   ExposeHealth(report.status, page);
   ExposeRepair(report, page);
   ExposeMembership(report, page);
-  ExposeProcess(report.status, page);
+  ExposeProcess(report.status, metrics, page);
   return page.Text();
 }
 

@@ -6,6 +6,7 @@ add_library(kindred_cli STATIC
   key_commands.cc
   listing_commands.cc
   log_limiter.cc
+  log_writer.cc
   logging.cc
   node_commands.cc
   progress.cc

@@ -1,11 +1,13 @@
 #include "tools/cli/logging.h"
 
 #include <spdlog/pattern_formatter.h>
-#include <spdlog/sinks/stdout_sinks.h>
+#include <spdlog/sinks/sink.h>
 #include <spdlog/spdlog.h>
+#include <unistd.h>
 
 #include <chrono>
 #include <condition_variable>
+#include <exception>
 #include <map>
 #include <memory>
 #include <mutex>
@@ -13,6 +15,7 @@
 
 #include "protocol/text/json_text.h"
 #include "tools/cli/log_limiter.h"
+#include "tools/cli/log_writer.h"
 #include "tools/cli/terminal.h"
 
 namespace kindred::cli {
@@ -43,26 +46,52 @@ class EscapedMessage final : public spdlog::custom_flag_formatter {
   LogFormat format_;
 };
 
+std::unique_ptr<spdlog::formatter> NewFormatter(LogFormat format) {
+  auto formatter = std::make_unique<spdlog::pattern_formatter>(spdlog::pattern_time_type::utc);
+  formatter->add_flag<EscapedMessage>('*', format)
+      .set_pattern(format == LogFormat::kJson ? kJsonPattern : kTextPattern);
+  return formatter;
+}
+
+std::string LineOf(const spdlog::details::log_msg& message, spdlog::formatter& formatter) {
+  spdlog::memory_buf_t line;
+  formatter.format(message, line);
+  return {line.data(), line.size()};
+}
+
+std::string DescribeGap(LogFormat format, uint64_t lines) {
+  const std::string text =
+      fmt::format("dropped {} of the log's lines here: standard error did not take them", lines);
+  return LineOf({"", spdlog::level::warn, text}, *NewFormatter(format));
+}
+
 // Standard error, behind a LogLimiter for warnings and another for errors. What they hold back is
 // reported at the end of each period, and at exit.
 class LimitedSink final : public spdlog::sinks::sink {
  public:
+  explicit LimitedSink(LogFormat format)
+      : formatter_(NewFormatter(format)),
+        out_(STDERR_FILENO, [format](uint64_t lines) { return DescribeGap(format, lines); }) {}
+
+  const LogWriter& out() const { return out_; }
+
   void log(const spdlog::details::log_msg& message) override {
     const std::scoped_lock lock(mutex_);
     const bool is_limited =
         message.level == spdlog::level::warn || message.level == spdlog::level::err;
     const std::string_view text(message.payload.data(), message.payload.size());
-    if (!is_limited || limiters_[message.level].Admit(text)) out_.log(message);
+    if (!is_limited || limiters_[message.level].Admit(text)) Write(message);
   }
 
-  void flush() override {}  // Every line is flushed.
-  void set_pattern(const std::string& pattern) override { out_.set_pattern(pattern); }
-  void set_formatter(std::unique_ptr<spdlog::formatter> formatter) override {
-    out_.set_formatter(std::move(formatter));
-  }
+  // Each line is written as soon as it can be, in the format that the sink was made with.
+  void flush() override {}
+  void set_pattern(const std::string& /*pattern*/) override {}
+  void set_formatter(std::unique_ptr<spdlog::formatter> /*formatter*/) override {}
 
  private:
   static constexpr std::chrono::seconds kPeriod{10};
+
+  void Write(const spdlog::details::log_msg& message) { out_.Write(LineOf(message, *formatter_)); }
 
   void ReportUntil(const std::stop_token& stop) {
     std::condition_variable_any alarm;
@@ -70,13 +99,14 @@ class LimitedSink final : public spdlog::sinks::sink {
     do {
       alarm.wait_for(lock, stop, kPeriod, [] { return false; });
       for (auto& [level, limiter] : limiters_) {
-        for (const std::string& line : limiter.EndPeriod()) out_.log({"", level, line});
+        for (const std::string& line : limiter.EndPeriod()) Write({"", level, line});
       }
     } while (!stop.stop_requested());
   }
 
   std::mutex mutex_;
-  spdlog::sinks::stderr_sink_st out_;
+  std::unique_ptr<spdlog::formatter> formatter_;
+  LogWriter out_;
   std::map<spdlog::level::level_enum, LogLimiter> limiters_;
   // Begun at once, since the first warning may be that something has run out.
   std::jthread reporter_{[this](const std::stop_token& stop) { ReportUntil(stop); }};
@@ -100,14 +130,22 @@ spdlog::level::level_enum ToSpdlog(LogLevel level) {
 
 }  // namespace
 
-void SetUpLogging(const LogOptions& options) {
-  auto formatter = std::make_unique<spdlog::pattern_formatter>(spdlog::pattern_time_type::utc);
-  formatter->add_flag<EscapedMessage>('*', options.format)
-      .set_pattern(options.format == LogFormat::kJson ? kJsonPattern : kTextPattern);
-  auto logger = std::make_shared<spdlog::logger>("kindred", std::make_shared<LimitedSink>());
-  logger->set_formatter(std::move(formatter));
+std::shared_ptr<const std::atomic<uint64_t>> SetUpLogging(const LogOptions& options) {
+  const auto sink = std::make_shared<LimitedSink>(options.format);
+  auto logger = std::make_shared<spdlog::logger>("kindred", sink);
   logger->set_level(ToSpdlog(options.level));
   spdlog::set_default_logger(std::move(logger));
+  // The runtime's own handler writes to standard error before it aborts.
+  static const std::terminate_handler kReportAndAbort = std::set_terminate([] {
+    LimitTimeForLastWords();
+    kReportAndAbort();
+  });
+  return sink->out().dropped_lines();
+}
+
+void LimitTimeForLastWords() {
+  constexpr unsigned kSeconds = 5;
+  alarm(kSeconds);
 }
 
 }  // namespace kindred::cli

@@ -1,6 +1,8 @@
 #pragma once
 
+#include <atomic>
 #include <cstdint>
+#include <memory>
 
 namespace kindred::cli {
 
@@ -13,7 +15,11 @@ struct LogOptions {
 };
 
 // Points spdlog's default logger at standard error, one line a message. Repeated warnings and
-// errors are limited.
-void SetUpLogging(const LogOptions& options);
+// errors are limited. Returns the count of the lines that standard error did not take.
+std::shared_ptr<const std::atomic<uint64_t>> SetUpLogging(const LogOptions& options);
+
+// Kills the process in a few seconds. For one that has failed, and is about to say so straight to
+// standard error, where it could wait for ever.
+void LimitTimeForLastWords();
 
 }  // namespace kindred::cli
