@@ -1,7 +1,6 @@
 #pragma once
 
 #include <algorithm>
-#include <boost/asio/connect.hpp>
 #include <boost/asio/ip/tcp.hpp>
 #include <boost/asio/ssl/error.hpp>
 #include <boost/asio/ssl/stream.hpp>
@@ -16,6 +15,7 @@
 
 #include "clients/cpp/pipeline.h"
 #include "clients/cpp/tls.h"
+#include "protocol/tcp/connect_race.h"
 #include "protocol/text/address.h"
 
 namespace kindred::client::detail {
@@ -65,10 +65,18 @@ class Connection : public std::enable_shared_from_this<Connection> {
     if (!pipeline_.is_idle() && pipeline_.IsAbandoned()) Close();
   }
 
+  void CloseIfIdle() {
+    if (pipeline_.is_idle()) Close();
+  }
+
+  // Whether it was open, and then a reply did not come.
+  bool has_gone_silent() const { return has_gone_silent_; }
+
  private:
   using Clock = std::chrono::steady_clock;
   using SystemError = boost::system::error_code;
   using Tcp = boost::asio::ip::tcp;
+  using Race = protocol::ConnectRace<Tcp::socket>;
   using TlsStream = boost::asio::ssl::stream<Tcp::socket&>;
   enum class State : uint8_t { kNew, kConnecting, kOpen, kClosed };
 
@@ -95,14 +103,15 @@ class Connection : public std::enable_shared_from_this<Connection> {
   }
 
   void ConnectTo(const std::vector<Tcp::endpoint>& endpoints) {
-    boost::asio::async_connect(socket_, endpoints,
-                               Then([this](SystemError error, const Tcp::endpoint& /*chosen*/) {
-                                 if (!error) error = socket_.set_option(Tcp::no_delay(true), error);
-                                 if (!error) error = socket_.non_blocking(true, error);
-                                 if (error) return FailToConnect(error.message());
-                                 if (trust_) return ShakeHands();
-                                 Open();
-                               }));
+    // Closing cancels the race, so this needs no Then.
+    const auto take = [this, self = shared_from_this()](SystemError error, Tcp::socket socket) {
+      socket_ = std::move(socket);
+      if (!error) error = socket_.non_blocking(true, error);
+      if (error) return FailToConnect(error.message());
+      if (trust_) return ShakeHands();
+      Open();
+    };
+    race_ = Race::Start(socket_.get_executor(), endpoints, timeout_, take);
   }
 
   void ShakeHands() {
@@ -173,6 +182,7 @@ class Connection : public std::enable_shared_from_this<Connection> {
       if (state_ == State::kConnecting) {
         return FailToConnect(tls_ ? "the TLS handshake timed out" : "timed out");
       }
+      has_gone_silent_ = true;
       Fail(ErrorCode::kTimedOut, "timed out");
     }));
   }
@@ -208,6 +218,7 @@ class Connection : public std::enable_shared_from_this<Connection> {
     SystemError ignored;
     socket_.close(ignored);  // NOLINT(bugprone-unused-return-value)
     resolver_.cancel();
+    if (const std::shared_ptr<Race> race = race_.lock()) race->Cancel();
     timer_.cancel();
   }
 
@@ -216,12 +227,14 @@ class Connection : public std::enable_shared_from_this<Connection> {
   std::optional<TlsTrust> trust_;
   Pipeline pipeline_;
   Tcp::resolver resolver_;
+  std::weak_ptr<Race> race_;
   Tcp::socket socket_;
   std::optional<TlsStream> tls_;  // Over `socket_`, from the handshake on.
   boost::asio::steady_timer timer_;
   State state_ = State::kNew;
   bool is_writing_ = false;
   bool is_reading_ = false;
+  bool has_gone_silent_ = false;
   std::string output_;
 };
 

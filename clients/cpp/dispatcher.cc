@@ -84,6 +84,15 @@ class Dispatcher {
     return connection;
   }
 
+  // A NAT that has forgotten one connection has forgotten those that were idle for as long, and
+  // each would cost a timeout of its own.
+  void CloseIdleConnections() {
+    for (const Server& server : servers_) {
+      if (server.for_others) server.for_others->CloseIfIdle();
+      if (server.for_watches) server.for_watches->CloseIfIdle();
+    }
+  }
+
   double Jitter() { return std::uniform_real_distribution<double>()(random_); }
 
  private:
@@ -164,6 +173,7 @@ class RetryingJob final : public Job,
   }
 
   void AfterAttempt() {
+    if (connection_ && connection_->has_gone_silent()) dispatcher_->CloseIdleConnections();
     connection_.reset();
     if (is_server_at_fault_) server_ = dispatcher_->MoveOnFrom(server_);
     if (is_cancelled_) std::ranges::for_each(attempts_, &Attempts::OnCancelled);

@@ -5,6 +5,8 @@
 #include <algorithm>
 #include <chrono>
 
+#include "protocol/tcp/socket_options.h"
+
 namespace kindred::server {
 
 Result<Acceptor> Listen(const Strand& strand, const protocol::Address& address,
@@ -56,7 +58,7 @@ Task<> Accept(Acceptor& acceptor, std::function<Strand()> make_strand,
     if (!acceptor.is_open()) break;
     if (!fault) {
       is_failing = false;
-      fault = socket.set_option(asio::ip::tcp::no_delay(true), fault);
+      protocol::SetConnectionOptions(socket.native_handle());
       on_connection(std::move(socket));
       continue;
     }

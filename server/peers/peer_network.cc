@@ -2,13 +2,13 @@
 
 #include <spdlog/spdlog.h>
 
-#include <boost/asio/connect.hpp>
 #include <chrono>
 #include <thread>
 #include <utility>
 
 #include "core/base/limits.h"
 #include "protocol/formats/peer_format.h"
+#include "protocol/tcp/connect_race.h"
 #include "protocol/text/address.h"
 #include "server/net/listen.h"
 #include "server/peers/peer_handshake.h"
@@ -19,6 +19,8 @@ namespace {
 constexpr size_t kMaxConnections = 4 * kMaxMembers;
 constexpr size_t kMaxUnauthenticated = 2 * kMaxMembers;
 constexpr std::chrono::seconds kTimeToShakeHands{3};
+// The core gives a dial up after this much silence.
+constexpr std::chrono::seconds kTimeToDial{3};
 constexpr size_t kWriteSize = 256 * kKiB;
 
 Result<std::vector<Endpoint>> LookUp(const protocol::Address& address) {
@@ -112,6 +114,24 @@ Task<PeerNetwork::Endpoints> PeerNetwork::Resolve(ConnectionPtr connection,
   co_return lookup.get();
 }
 
+Task<SystemError> PeerNetwork::ConnectToAny(ConnectionPtr connection,
+                                            std::vector<Endpoint> endpoints) {
+  using Race = protocol::ConnectRace<Socket>;
+  std::optional<SystemError> outcome;
+  const Race::Done take = [&](const SystemError& fault, Socket socket) {
+    outcome = fault;
+    if (!connection->closed) connection->stream.socket() = std::move(socket);
+    connection->wake.cancel();
+  };
+  const auto race = Race::Start(host_->strand(), endpoints, kTimeToDial, take);
+  while (!outcome && !connection->closed) {
+    connection->wake.expires_at(Timer::time_point::max());
+    co_await connection->wake.async_wait(kAwaitTuple);
+  }
+  if (const auto running = race.lock()) running->Cancel();
+  co_return connection->closed ? SystemError(asio::error::operation_aborted) : *outcome;
+}
+
 Task<> PeerNetwork::Connect(ConnectionPtr connection, std::string address) {
   const Result<protocol::Address> parsed = protocol::ParseAddress(address);
   if (!parsed) {
@@ -124,9 +144,8 @@ Task<> PeerNetwork::Connect(ConnectionPtr connection, std::string address) {
     ReportClosed(*connection, endpoints.error().text);
     co_return;
   }
-  Socket& socket = connection->stream.socket();
-  auto [fault, endpoint] = co_await async_connect(socket, *endpoints, kAwaitTuple);
-  if (fault || socket.set_option(asio::ip::tcp::no_delay(true), fault)) {
+  const SystemError fault = co_await ConnectToAny(connection, *endpoints);
+  if (fault) {
     ReportClosed(*connection, "cannot connect to " + address + ": " + fault.message());
     co_return;
   }

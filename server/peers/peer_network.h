@@ -46,6 +46,7 @@ class PeerNetwork final : public Network {
   Task<> Admit(ConnectionPtr connection);
   Task<> Connect(ConnectionPtr connection, std::string address);
   Task<Endpoints> Resolve(ConnectionPtr connection, protocol::Address address);
+  Task<SystemError> ConnectToAny(ConnectionPtr connection, std::vector<Endpoint> endpoints);
   void StartTalking(const ConnectionPtr& connection);
   Task<> Read(ConnectionPtr connection);
   Task<> Write(ConnectionPtr connection);

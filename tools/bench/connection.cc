@@ -1,22 +1,20 @@
 #include "tools/bench/connection.h"
 
 #include <fcntl.h>
-#include <netdb.h>
-#include <netinet/in.h>
-#include <netinet/tcp.h>
 #include <poll.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
 #include <algorithm>
+#include <boost/asio/io_context.hpp>
 #include <cerrno>
 #include <cstring>
 #include <limits>
-#include <memory>
 #include <system_error>
 
 #include "clients/cpp/messages.h"
 #include "core/base/limits.h"
+#include "protocol/tcp/connect_race.h"
 
 namespace kindred::bench {
 namespace {
@@ -26,37 +24,32 @@ constexpr size_t kMaxReplySize = 64 * kMiB;
 
 bool ShouldTryLater() { return errno == EAGAIN || errno == EINTR; }
 
-bool Connect(const Descriptor& socket, const addrinfo& target, std::chrono::milliseconds timeout) {
-  // Linux bounds a blocking connect by the timeout for sending.
-  const timeval limit{.tv_sec = timeout.count() / 1000, .tv_usec = timeout.count() % 1000 * 1000};
-  const int on = 1;
-  const bool connected =
-      socket.number() >= 0 &&
-      setsockopt(socket.number(), SOL_SOCKET, SO_SNDTIMEO, &limit, sizeof(limit)) == 0 &&
-      setsockopt(socket.number(), IPPROTO_TCP, TCP_NODELAY, &on, sizeof(on)) == 0 &&
-      connect(socket.number(), target.ai_addr, target.ai_addrlen) == 0;
-  if (!connected && errno == EINPROGRESS) errno = ETIMEDOUT;
-  return connected;
-}
-
 Result<Descriptor> Dial(const protocol::Address& server, std::chrono::milliseconds timeout) {
-  const std::string name = ToString(server);
-  const addrinfo hints{.ai_flags = AI_NUMERICSERV, .ai_socktype = SOCK_STREAM};
-  addrinfo* targets = nullptr;
-  const int fault =
-      getaddrinfo(server.host.c_str(), std::to_string(server.port).c_str(), &hints, &targets);
-  if (fault != 0) {
-    return Error{ErrorCode::kUnavailable, "cannot resolve " + name + ": " + gai_strerror(fault)};
-  }
-  const std::unique_ptr<addrinfo, decltype(&freeaddrinfo)> owner(targets, freeaddrinfo);
+  using Tcp = boost::asio::ip::tcp;
+  const auto failure = [&server](const std::string& step, const boost::system::error_code& fault) {
+    return Error{ErrorCode::kUnavailable, step + ToString(server) + ": " + fault.message()};
+  };
+  try {
+    boost::asio::io_context context(1);
+    boost::system::error_code fault;
+    const auto found = Tcp::resolver(context).resolve(server.host, std::to_string(server.port),
+                                                      Tcp::resolver::numeric_service, fault);
+    if (fault) return failure("cannot resolve ", fault);
 
-  Error failure;
-  for (const addrinfo* target = targets; target != nullptr; target = target->ai_next) {
-    Descriptor socket(::socket(target->ai_family, SOCK_STREAM | SOCK_CLOEXEC, 0));
-    if (Connect(socket, *target, timeout)) return socket;
-    failure = SystemError("cannot connect to " + name);
+    int descriptor = -1;
+    fault = boost::asio::error::timed_out;
+    const auto take = [&](const boost::system::error_code& outcome, Tcp::socket socket) {
+      fault = outcome;
+      if (!fault) descriptor = socket.release();
+    };
+    protocol::ConnectRace<Tcp::socket>::Start(context.get_executor(), {found.begin(), found.end()},
+                                              timeout, take);
+    context.run_for(timeout);
+    if (fault) return failure("cannot connect to ", fault);
+    return Descriptor(descriptor);
+  } catch (const boost::system::system_error& lack_of_descriptors) {
+    return failure("cannot connect to ", lack_of_descriptors.code());
   }
-  return failure;
 }
 
 // False if the time ran out.

@@ -29,6 +29,7 @@ ORDER = """
     protocol/text
     protocol/formats
     protocol/client
+    protocol/tcp
     protocol
 
     server/base

@@ -58,6 +58,9 @@ class Tap:
     def __init__(self, kindred, node, withhold=None):
         self.requests = []
         self.replies = []
+        self.swallowed = []
+        self._connections = []
+        self._forgotten = []
         self._withhold = withhold
         self._node = node
         self._listener = kindred.cleanup.enter_context(socket.create_server((HOST, 0)))
@@ -68,10 +71,15 @@ class Tap:
     def await_reply(self, kind):
         wait_until(lambda: any(reply["type"] == kind for reply in self.replies), f"{kind} is sent")
 
+    def forget_connections(self):
+        """As a NAT does: what is sent on them from now on is swallowed."""
+        self._forgotten = list(self._connections)
+
     def _accept(self):
         with contextlib.suppress(OSError):  # The listener was closed.
             while True:
                 near, _ = self._listener.accept()
+                self._connections.append(near)
                 threading.Thread(target=self._carry, args=[near], daemon=True).start()
 
     def _carry(self, near):
@@ -84,6 +92,9 @@ class Tap:
     def _pump(self, source, sink, record):
         with contextlib.suppress(OSError), source.makefile("rb") as lines:
             for line in lines:
+                if source in self._forgotten:
+                    self.swallowed.append(line)
+                    continue
                 record.append(message := json.loads(line))
                 if message["type"] != self._withhold:
                     sink.sendall(line)
@@ -288,6 +299,22 @@ def test_a_watch_moves_on_when_its_node_is_killed(kindred, cluster):
     cluster.await_seen_down("n1")
     second.write("k0", "seen")
     assert client.receive()[0]["value"] == '"seen"'
+
+
+def test_connections_that_a_nat_has_forgotten_cost_one_timeout_in_all(kindred, node):
+    node.write("k0", "seen")
+    tap = Tap(kindred, node)
+    client = Driver(kindred, tap, timeout_ms=1000, retry_for_ms=PATIENCE * 1000)
+
+    def read_and_watch():
+        client("watch", key="k", count=1)
+        assert client.receive()[0]["value"] == '"seen"'
+
+    read_and_watch()
+    tap.forget_connections()
+    assert client("batch", entries=[{"op": "get", "key": "k0"}])[0]["value"] == '"seen"'
+    read_and_watch()
+    assert len(tap.swallowed) == 1
 
 
 def test_cancelling_ends_a_watch_and_leaves_a_sent_write_in_doubt(kindred, node):
