@@ -13,12 +13,14 @@ namespace {
 
 constexpr size_t kSalvageBatchSize = 64 * kMiB;
 
-// A file system of its own counts as empty.
+// A file system of its own counts as empty, and so does one for the journal or the database.
 bool IsMissingOrEmpty(const std::filesystem::path& path) {
   std::error_code fault;
   for (std::filesystem::directory_iterator file(path, fault), end; !fault && file != end;
        file.increment(fault)) {
-    if (file->path().filename() != "lost+found") return false;
+    const std::filesystem::path name = file->path().filename();
+    const bool is_empty_part = (name == "journal" || name == "db") && IsMissingOrEmpty(*file);
+    if (name != "lost+found" && !is_empty_part) return false;
   }
   return !fault || fault == std::errc::no_such_file_or_directory;
 }

@@ -143,11 +143,12 @@ Result<std::unique_ptr<DataDirectory>> DataDirectory::LockForSalvage(
                 protocol::JsonString(identity->owner) + "; leave --node-id out");
 }
 
-// What an interrupted set-up leaves behind does not count.
+// What an interrupted set-up leaves behind does not count, nor what a file system that is mounted
+// on one of the folders brings, such as lost+found.
 Result<bool> DataDirectory::HoldsData() const {
   std::error_code fault;
   for (const fs::path& file : FilesIn(journal_path(), fault)) {
-    if (fs::file_size(file, fault) > 0) return true;
+    if (file.extension() == ".log" && fs::file_size(file, fault) > 0) return true;
   }
   for (const fs::path& file : FilesIn(database_path(), fault)) {
     if (file.extension() == ".sst") return true;

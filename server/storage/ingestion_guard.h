@@ -63,7 +63,10 @@ class IngestionGuard final : public rocksdb::FileSystemWrapper {
   IOStatus LinkFile(const std::string& from, const std::string& to,
                     const rocksdb::IOOptions& options, rocksdb::IODebugContext* debug) override {
     if (read_failed_) return IOStatus::IOError("cannot read back", table_path_);
-    return target()->LinkFile(from, to, options, debug);
+    const IOStatus status = target()->LinkFile(from, to, options, debug);
+    // Only this answer makes RocksDB copy the table, and a file system with no hard links may give
+    // many others, such as EPERM. If the disk is at fault, the copy fails too.
+    return status.ok() ? status : IOStatus::NotSupported(status.ToString());
   }
 
   IOStatus DeleteFile(const std::string& path, const rocksdb::IOOptions& options,

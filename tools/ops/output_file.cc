@@ -99,7 +99,10 @@ bool OutputFile::Rename() const {
   if (overwrite_) return std::rename(from, to) == 0;
   if (renameat2(AT_FDCWD, from, AT_FDCWD, to, RENAME_NOREPLACE) == 0) return true;
   // NFS does not know that flag, but a link replaces nothing either.
-  return errno == EINVAL && link(from, to) == 0 && unlink(from) == 0;
+  if (errno != EINVAL) return false;
+  if (link(from, to) == 0) return unlink(from) == 0;
+  // Linux says EEXIST before it asks whether the file system has links, so the name was free.
+  return errno != EEXIST && std::rename(from, to) == 0;
 }
 
 std::optional<Error> OutputFile::SyncFolder() const {

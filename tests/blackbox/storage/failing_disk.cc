@@ -1,10 +1,13 @@
 // Preloaded into a node, this makes its disk misbehave while a switch file exists: "syncs-fail",
-// "syncs-hang", "syncs-are-slow" or "reads-fail". The files are in the node's working directory.
+// "syncs-hang", "syncs-are-slow", "reads-fail", or "no-links" for a file system that has no hard
+// links and knows no flags for a rename. The files are in the node's working directory.
 
+#include <fcntl.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
 #include <cerrno>
+#include <cstdio>
 
 namespace {
 
@@ -13,9 +16,9 @@ constexpr useconds_t kSwitchCheckInterval = 10'000;
 
 bool IsOn(const char* switch_file) { return access(switch_file, F_OK) == 0; }
 
-bool Fails(const char* switch_file) {
+bool Fails(const char* switch_file, int error = EIO) {
   if (!IsOn(switch_file)) return false;
-  errno = EIO;
+  errno = error;
   return true;
 }
 
@@ -34,5 +37,15 @@ int fdatasync(int file) { return Sync(SYS_fdatasync, file); }
 
 ssize_t pread(int file, void* buffer, size_t size, off_t offset) {
   return Fails("reads-fail") ? -1 : syscall(SYS_pread64, file, buffer, size, offset);
+}
+
+int link(const char* from, const char* to) noexcept {
+  return Fails("no-links", EPERM) ? -1 : linkat(AT_FDCWD, from, AT_FDCWD, to, 0);
+}
+
+int renameat2(int from_folder, const char* from, int to_folder, const char* to,
+              unsigned flags) noexcept {
+  if (flags != 0 && Fails("no-links", EINVAL)) return -1;
+  return static_cast<int>(syscall(SYS_renameat2, from_folder, from, to_folder, to, flags));
 }
 // NOLINTEND(readability-inconsistent-declaration-parameter-name)
