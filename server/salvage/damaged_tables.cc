@@ -1,5 +1,7 @@
 #include "server/salvage/damaged_tables.h"
 
+#include <rocksdb/table.h>
+
 #include <algorithm>
 #include <queue>
 #include <utility>
@@ -14,6 +16,16 @@ namespace {
 
 // No database key is this long.
 constexpr size_t kPastAnyKeySize = 2 * kMaxKeySize;
+
+// With a cache or a filter, RocksDB reads all parts of the index and the filter as it opens a
+// table, and refuses the table if one of them is damaged.
+rocksdb::Options OptionsToReadOnDemand(rocksdb::Env& env) {
+  rocksdb::BlockBasedTableOptions table;
+  table.no_block_cache = true;
+  rocksdb::Options options = DatabaseOptions(env);
+  options.table_factory.reset(rocksdb::NewBlockBasedTableFactory(table));
+  return options;
+}
 
 std::unique_ptr<rocksdb::Iterator> SeekIn(rocksdb::SstFileReader& table, std::string_view key) {
   std::unique_ptr<rocksdb::Iterator> cursor(table.NewIterator({}));
@@ -89,7 +101,7 @@ Result<DamagedTables> DamagedTables::Open(rocksdb::Env& env, const std::string& 
   Result<std::vector<std::string>> names = TablesIn(env, path);
   if (!names) return names.error();
   std::ranges::sort(*names);
-  const rocksdb::Options options = DatabaseOptions(env);
+  const rocksdb::Options options = OptionsToReadOnDemand(env);
   for (std::string& name : *names) {
     auto reader = std::make_unique<rocksdb::SstFileReader>(options);
     const rocksdb::Status status = reader->Open(path + "/" + name);

@@ -127,9 +127,11 @@ class Salvager {
     }
     std::string bytes;
     const rocksdb::Status status = db_ ? db_->Get({}, kCheckpointKey, &bytes) : rocksdb::Status();
+    const std::optional<Recovered> current = protocol::DecodeCheckpoint(bytes);
     // Without a manifest, any table that cannot be read may have had the latest checkpoint.
     has_latest_checkpoint_ =
-        db_ ? status.IsNotFound() || (status.ok() && protocol::DecodeCheckpoint(bytes))
+        db_ ? status.IsNotFound() ||
+                  (status.ok() && current && current->last_commit <= recovered_.last_commit)
             : std::ranges::none_of(tables_.tables(), &DamagedTables::Table::is_damaged);
     return std::nullopt;
   }
