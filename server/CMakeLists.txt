@@ -8,11 +8,13 @@ add_library(kindred_storage STATIC
   storage/database.cc
   storage/database_inspection.cc
   storage/database_options.cc
+  storage/dead_bytes.cc
   storage/durable_storage.cc
   storage/journal.cc
   storage/memory_storage.cc
   storage/pending_index.cc
-  storage/recent_keys.cc)
+  storage/recent_keys.cc
+  storage/space_reclaimer.cc)
 target_link_libraries(kindred_storage PUBLIC kindred_protocol RocksDB::rocksdb-shared spdlog::spdlog)
 
 # By itself, since Beast is slow to compile.

@@ -9,9 +9,12 @@
 #include <thread>
 #include <utility>
 
+#include "core/base/bytes.h"
+#include "core/base/limits.h"
 #include "core/requests/page_builder.h"
 #include "protocol/formats/stored_format.h"
 #include "server/storage/database_options.h"
+#include "server/storage/dead_bytes.h"
 #include "server/storage/rocks_status.h"
 
 namespace kindred::server {
@@ -22,8 +25,13 @@ namespace {
 constexpr std::string_view kSpacerKey = "l";
 // Each is one more file for a load to look in.
 constexpr int kMaxLevel0Files = 12;
-// A purged key leaves a mark until it is compacted away. A page ends at this many in a row.
-constexpr uint64_t kMaxSkippedMarks = 2000;
+// A purged key leaves a mark and its old records until they are compacted away. A scan passes them
+// a stretch at a time, and its page ends after so many stretches, or so many bytes of tables.
+constexpr uint64_t kMarksPerStretch = 2000;
+constexpr int kMaxStretches = 25;
+constexpr uint64_t kMaxBytesPassed = 16 * kMiB;
+// Smaller write-backs are frequent, and soon merged into a compressed table.
+constexpr size_t kLeastWorthCompressing = 4 * kMiB;
 
 // Spells a database key, in memory that is reused.
 const std::string& Prefixed(char prefix, std::string_view rest, std::string& buffer) {
@@ -61,6 +69,41 @@ void ListMerged(rocksdb::Iterator& cursor, const std::vector<const IndexChange*>
   }
 }
 
+// The spacer begins with the count of dead bytes, so that a restart does not forget them.
+std::string SpacerWith(uint64_t dead_bytes) {
+  std::string spacer;
+  AppendWord(dead_bytes, spacer);
+  spacer.resize(kBlockSize);
+  return spacer;
+}
+
+uint64_t StoredDeadBytes(rocksdb::DB& db) {
+  rocksdb::ReadOptions options;
+  options.fill_cache = false;
+  std::string spacer;
+  const bool is_there = db.Get(options, kSpacerKey, &spacer).ok() && spacer.size() == kBlockSize;
+  return is_there ? ByteReader(spacer).Fixed<uint64_t>() : 0;
+}
+
+bool HasTables(rocksdb::DB& db) {
+  uint64_t bytes = 0;
+  return !db.GetIntProperty(rocksdb::DB::Properties::kLiveSstFilesSize, &bytes) || bytes > 0;
+}
+
+uint64_t BytesBetween(rocksdb::DB& db, const std::string& begin, const std::string& end) {
+  const rocksdb::Range range(begin, end);
+  uint64_t bytes = 0;
+  db.GetApproximateSizes(&range, 1, &bytes).PermitUncheckedError();
+  return bytes;
+}
+
+bool IsWorthCompressing(const std::vector<Record>& records, const std::vector<IndexChange>& index) {
+  size_t bytes = 0;
+  for (const Record& record : records) bytes += record.bytes().size();
+  for (const IndexChange& change : index) bytes += change.name.size();
+  return bytes >= kLeastWorthCompressing;
+}
+
 // Nothing is written to RocksDB's own log, and 7.8 leaves an empty one behind each time it opens.
 void RemoveEmptyLogs(rocksdb::Env& env, const std::string& path) {
   std::vector<rocksdb::Env::FileAttributes> files;
@@ -83,10 +126,13 @@ Result<std::unique_ptr<Database>> Database::Open(rocksdb::Env& env, const std::s
   database->options_ = DatabaseOptions(*database->env_);
   database->options_.create_if_missing = create;
   database->options_.listeners.push_back(database->background_);
+  database->options_.listeners.push_back(database->reclaimer_);
   const rocksdb::Status status = database->Reopen();
   const bool only_lacks_room = status.IsNoSpace() && database->db_ && !create;
   if (!status.ok() && !only_lacks_room) return ToError(status);
   database->options_.create_if_missing = false;
+  database->uncounted_dead_bytes_ = StoredDeadBytes(*database->db_);
+  if (status.ok()) database->CountDeadBytes(0);
   return database;
 }
 
@@ -108,26 +154,37 @@ rocksdb::Status Database::Note(rocksdb::Status status) {
   return status;
 }
 
-rocksdb::Status Database::WriteTable(WriteBack& write_back, uint64_t& checkpoint_offset) {
+void Database::CountDeadBytes(uint64_t bytes) {
+  reclaimer_->AddDeadBytes(*db_, bytes + std::exchange(uncounted_dead_bytes_, 0));
+}
+
+rocksdb::Status Database::WriteTable(WriteBack& write_back, uint64_t dead_bytes,
+                                     uint64_t& checkpoint_offset) {
   const std::vector<IndexChange>& index = pending_.All();
   std::ranges::sort(write_back.records, {}, &Record::key);
 
   // After a crash it may be a second name of a file that the database uses.
   options_.env->DeleteFile(scratch_path_).PermitUncheckedError();
-  rocksdb::SstFileWriter table({}, options_, nullptr, /*invalidate_page_cache=*/false);
+  rocksdb::Options options = options_;
+  if (!IsWorthCompressing(write_back.records, index)) options.compression = rocksdb::kNoCompression;
+  rocksdb::SstFileWriter table({}, options, nullptr, /*invalidate_page_cache=*/false);
+  // The first table goes straight to the last level, where no compaction would drop its marks.
+  const bool needs_marks = HasTables(*db_);
+  const auto remove = [&](const std::string& key) {
+    return needs_marks ? table.Delete(key) : rocksdb::Status::OK();
+  };
   rocksdb::Status status = table.Open(scratch_path_);
   std::string buffer;
   for (size_t i = 0; i < index.size() && status.ok(); ++i) {
     const std::string& key = Prefixed(kIndexPrefix, index[i].name, buffer);
-    status = index[i].present ? table.Put(key, {}) : table.Delete(key);
+    status = index[i].present ? table.Put(key, {}) : remove(key);
   }
   for (size_t i = 0; i < write_back.records.size() && status.ok(); ++i) {
     const Record& record = write_back.records[i];
     const std::string& key = Prefixed(kRecordPrefix, record.key(), buffer);
-    status =
-        record.presence() == Presence::kAbsent ? table.Delete(key) : table.Put(key, record.body());
+    status = record.presence() == Presence::kAbsent ? remove(key) : table.Put(key, record.body());
   }
-  if (status.ok()) status = table.Put(kSpacerKey, std::string(kBlockSize, '\0'));
+  if (status.ok()) status = table.Put(kSpacerKey, SpacerWith(dead_bytes));
   if (status.ok()) status = table.Put(kCheckpointKey, protocol::EncodeCheckpoint(write_back));
   // Its block is the only one that has yet to be written.
   checkpoint_offset = table.FileSize();
@@ -163,7 +220,9 @@ std::optional<Error> Database::Store(WriteBack& write_back) {
   if (!status.ok()) return ToError(status);
 
   uint64_t checkpoint_offset = 0;
-  status = WriteTable(write_back, checkpoint_offset);
+  const uint64_t newly_dead = EstimateDeadBytes(*db_, write_back, pending_.All());
+  status = WriteTable(write_back, uncounted_dead_bytes_ + reclaimer_->dead_bytes() + newly_dead,
+                      checkpoint_offset);
   rocksdb::IngestExternalFileOptions ingestion;
   ingestion.move_files = true;
   ingestion.write_global_seqno = false;
@@ -174,6 +233,7 @@ std::optional<Error> Database::Store(WriteBack& write_back) {
     return ToError(status);
   }
   pending_.Clear();
+  CountDeadBytes(newly_dead);
   return std::nullopt;
 }
 
@@ -182,8 +242,8 @@ Result<Record> Database::Load(std::string_view key) {
   if (!db_) return Closed();
   std::string buffer;
   rocksdb::PinnableSlice body;
-  const rocksdb::Status status = db_->Get(LoadOptions(), db_->DefaultColumnFamily(),
-                                          Prefixed(kRecordPrefix, key, buffer), &body);
+  const rocksdb::Status status =
+      db_->Get({}, db_->DefaultColumnFamily(), Prefixed(kRecordPrefix, key, buffer), &body);
   if (status.IsNotFound()) return Record::Absent(key);
   if (!status.ok()) return ToError(status);
   std::optional<Record> record = Record::Parse(key, body.ToStringView());
@@ -222,27 +282,32 @@ Result<Page> Database::Scan(const KeyRange& range) {
   const rocksdb::Slice bound(end);
   rocksdb::ReadOptions options;
   options.iterate_upper_bound = &bound;
-  options.max_skippable_internal_keys = kMaxSkippedMarks;
+  options.max_skippable_internal_keys = kMarksPerStretch;
   const std::unique_ptr<rocksdb::Iterator> cursor(db_->NewIterator(options));
 
   PageBuilder builder(range);
-  std::string buffer;
-  for (cursor->Seek(Prefixed(kRecordPrefix, range.Start(), buffer)); cursor->Valid();
-       cursor->Next()) {
-    std::optional<Record> record =
-        Record::Parse(cursor->key().ToStringView().substr(1), cursor->value().ToStringView());
-    if (!record) return DamageError("a record in " + path_ + " is corrupt");
-    if (!builder.Add(*std::move(record))) break;
+  const std::string start = kRecordPrefix + range.Start();
+  cursor->Seek(start);
+  for (int stretch = 1;; ++stretch) {
+    for (; cursor->Valid(); cursor->Next()) {
+      std::optional<Record> record =
+          Record::Parse(cursor->key().ToStringView().substr(1), cursor->value().ToStringView());
+      if (!record) return DamageError("a record in " + path_ + " is corrupt");
+      if (!builder.Add(*std::move(record))) break;
+    }
+    if (cursor->status().ok()) return builder.Take();
+    if (!cursor->status().IsIncomplete()) return ToError(cursor->status());
+
+    std::string last_mark;
+    const rocksdb::Status status = cursor->GetProperty("rocksdb.iterator.internal-key", &last_mark);
+    if (!status.ok()) return ToError(status);
+    if (stretch == kMaxStretches || BytesBetween(*db_, start, last_mark) > kMaxBytesPassed) {
+      Page page = builder.Take();
+      page.next = last_mark.substr(1);
+      return page;
+    }
+    cursor->Seek(last_mark + '\0');
   }
-  Page page = builder.Take();
-  rocksdb::Status status = cursor->status();
-  if (status.IsIncomplete()) {
-    // The last mark that it passed.
-    status = cursor->GetProperty("rocksdb.iterator.internal-key", &buffer);
-    page.next = buffer.substr(1);
-  }
-  if (!status.ok()) return ToError(status);
-  return page;
 }
 
 }  // namespace kindred::server

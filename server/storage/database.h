@@ -12,6 +12,7 @@
 #include "server/storage/background_failure.h"
 #include "server/storage/ingestion_guard.h"
 #include "server/storage/pending_index.h"
+#include "server/storage/space_reclaimer.h"
 
 namespace kindred::server {
 
@@ -23,7 +24,7 @@ inline constexpr std::string_view kCheckpointKey = "m";
 //
 //   "i" name   nothing           the index
 //   "k" key    Record::body()    the keys, in their own order
-//   "l"        zeros             a spacer, which is never read
+//   "l"        a count, zeros    a spacer, which begins with the database's dead bytes
 //   "m"        the checkpoint    the node's state and hash tree as of the last write-back
 //
 // A write-back is one sorted table file, added whole or not at all. Thread-safe as Storage is.
@@ -48,13 +49,18 @@ class Database {
   rocksdb::Status Reopen();
   // Takes the outcome of a change to the database.
   rocksdb::Status Note(rocksdb::Status status);
-  rocksdb::Status WriteTable(WriteBack& write_back, uint64_t& checkpoint_offset);
+  // Requires `writable_`.
+  void CountDeadBytes(uint64_t bytes);
+  rocksdb::Status WriteTable(WriteBack& write_back, uint64_t dead_bytes,
+                             uint64_t& checkpoint_offset);
   rocksdb::Status WaitForCompaction();
 
   std::string path_;
   std::string scratch_path_;
   std::shared_ptr<IngestionGuard> guard_;
   std::shared_ptr<BackgroundFailure> background_ = std::make_shared<BackgroundFailure>();
+  std::shared_ptr<SpaceReclaimer> reclaimer_ = std::make_shared<SpaceReclaimer>();
+  uint64_t uncounted_dead_bytes_ = 0;  // Those of earlier runs, until the database is writable.
   std::unique_ptr<rocksdb::Env> env_;
   rocksdb::Options options_;
 

@@ -40,18 +40,28 @@ class ErrorLogger final : public rocksdb::Logger {
 void PinFileFormat(rocksdb::Options& options, rocksdb::BlockBasedTableOptions& table) {
   table.format_version = kTableFormat;
   table.checksum = rocksdb::kXXH3;
-  table.index_type = rocksdb::BlockBasedTableOptions::kBinarySearch;
+  table.index_type = rocksdb::BlockBasedTableOptions::kTwoLevelIndexSearch;
   table.data_block_index_type = rocksdb::BlockBasedTableOptions::kDataBlockBinarySearch;
-  options.compression = rocksdb::kNoCompression;
-  options.bottommost_compression = rocksdb::kNoCompression;
+  options.compression = rocksdb::kLZ4Compression;
 }
 
 }  // namespace
 
 rocksdb::Options DatabaseOptions(rocksdb::Env& env) {
   rocksdb::BlockBasedTableOptions table;
-  table.block_cache = rocksdb::NewLRUCache(64 * kMiB, /*num_shard_bits=*/2);
+  // Loads have to fill the cache, or it would not keep the parts of indexes that they read. So
+  // those and the filters have priority: a record goes to the node's own cache anyway.
+  table.block_cache = rocksdb::NewLRUCache(64 * kMiB, /*num_shard_bits=*/2,
+                                           /*strict_capacity_limit=*/false,
+                                           /*high_pri_pool_ratio=*/0.95);
   table.cache_index_and_filter_blocks = true;
+  table.cache_index_and_filter_blocks_with_high_priority = true;
+  // Once they outgrow the cache, a miss reads one block of an index or filter, and not all of it.
+  table.partition_filters = true;
+  table.metadata_block_size = kBlockSize;
+  table.pin_top_level_index_and_filter = true;
+  // An index is then less than half the size.
+  table.index_block_restart_interval = 16;
   // The first write of a key has to learn that it does not exist.
   table.filter_policy.reset(rocksdb::NewBloomFilterPolicy(10));
   table.block_size = kBlockSize;
@@ -72,14 +82,6 @@ rocksdb::Options DatabaseOptions(rocksdb::Env& env) {
   // Write-backs pace themselves by compaction, so RocksDB never needs to.
   options.level0_slowdown_writes_trigger = 1 << 20;
   options.level0_stop_writes_trigger = 1 << 20;
-  return options;
-}
-
-rocksdb::ReadOptions LoadOptions() {
-  rocksdb::ReadOptions options;
-  // The record goes to the node's own cache. Indexes and filters are cached regardless, as long as
-  // they are not partitioned.
-  options.fill_cache = false;
   return options;
 }
 

@@ -11,6 +11,5 @@ inline constexpr uint32_t kTableFormat = 5;
 
 // RocksDB's settings for a node. They bound its memory, its open files and its logs.
 rocksdb::Options DatabaseOptions(rocksdb::Env& env = *rocksdb::Env::Default());
-rocksdb::ReadOptions LoadOptions();
 
 }  // namespace kindred::server

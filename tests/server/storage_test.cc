@@ -198,8 +198,9 @@ TEST(DataDirectoryTest, LoadPastTheLastKeyDoesNotReadTheCheckpoint) {
   rocksdb::PerfContext& counted = *rocksdb::get_perf_context();
   counted.Reset();
   for (int i = 0; i < 3000; ++i) ASSERT_TRUE(storage->Load("b" + std::to_string(i)));
-  ASSERT_GT(counted.block_read_count, 5) << "the filter never erred";
-  EXPECT_LT(counted.block_read_byte / counted.block_read_count, kBuckets / 4);
+  ASSERT_GT(counted.bloom_sst_hit_count, 5) << "the filter never erred";
+  ASSERT_GT(counted.block_read_count, 0);
+  EXPECT_LT(counted.block_read_byte, kBuckets / 4);
 }
 
 // Of the directory "data".

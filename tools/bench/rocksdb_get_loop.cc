@@ -30,7 +30,7 @@ int Measure(const std::string& data_dir, uint32_t keys, std::chrono::millisecond
   const Options defaults;
   const Keyspace records('k' + defaults.prefix, defaults.value_size);
   KeyChooser chooser(Distribution::kUniform, keys, defaults.seed);
-  const rocksdb::ReadOptions read_options = server::LoadOptions();
+  const rocksdb::ReadOptions read_options;
   std::string name;
   rocksdb::PinnableSlice record;
 

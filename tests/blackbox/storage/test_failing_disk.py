@@ -1,5 +1,6 @@
 """A disk that is full, or whose syncs or reads fail, and that then works again."""
 
+import base64
 import errno
 import itertools
 import os
@@ -126,9 +127,10 @@ def test_a_full_disk_refuses_writes_serves_reads_and_resumes(kindred, disk, sync
     writer.assert_nothing_lost()
 
 
-def test_a_compaction_that_finds_no_room_makes_writes_fail_and_not_hang(kindred, disk):
+def test_a_compaction_that_finds_no_room_makes_writes_fail_and_not_hang(kindred, disk, rng):
     node = disk.hold(kindred.new_node()).start()
-    node.pipeline([encode("vc_write", key=f"old{i}", value="x" * (MIB - 2)) for i in range(24)])
+    noise = base64.b64encode(rng.randbytes(MIB)).decode()[: MIB - 2]  # It does not compress.
+    node.pipeline([encode("vc_write", key=f"old{i}", value=noise) for i in range(24)])
     node.stop()
     # Enough for many write-backs, but not for a second copy of the old keys.
     disk.fill(but=20 * MIB)

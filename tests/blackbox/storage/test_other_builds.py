@@ -57,7 +57,8 @@ def test_the_tables_of_this_build_are_ones_that_rocksdb_7_8_reads(kindred):
     for data in tables:
         assert struct.unpack_from("<I", data, FOOTER_FORMAT) == (5,)
         assert data[-53] == 4, "XXH3"
-        assert b"NoCompression" in data
+        # These write-backs are too small to be compressed.
+        assert (b"NoCompression" if b"external_sst_file" in data else b"LZ4") in data
 
 
 @pytest.mark.parametrize("which", [min, max], ids=["oldest", "newest"])

@@ -9,7 +9,7 @@ import pytest
 
 from harness import KIB
 from harness.cluster import LoopbackCluster
-from harness.data_files import PAGE, journal_entries, newest, overwrite, snapshot
+from harness.data_files import PAGE, journal_entries, newest, overwrite, read_number, snapshot
 from harness.waiting import eventually, wait_until
 from harness.wire import assert_error, encode, values_of
 
@@ -376,3 +376,30 @@ def test_a_lost_key_cannot_command_the_terminal(kindred, node):
     report = salvage(kindred, node)
     assert key in named(report, "lost")
     assert not set("\x1b\x9b") & set(report)
+
+
+@pytest.mark.parametrize("part", ["filter", "index"])
+def test_a_damaged_part_of_a_filter_or_an_index_costs_at_most_its_own_keys(kindred, node, part):
+    keys = [f"k{number:05}" for number in range(12_000)]
+    node.pipeline([encode("vc_write", key=key, value=key + "x" * 400) for key in keys])
+    node.stop()
+    table = newest(node, "db/*.sst")
+    content = table.read_bytes()
+    assert b"LZ4" in content
+    # The parts of the filter come just before those of the index, and then the top of the index,
+    # whose place the footer has after that of another block.
+    offset = len(content) - 52
+    for _ in range(3):
+        top_of_index, offset = read_number(content, offset)
+    victim = top_of_index - (100 if part == "index" else 24 * KIB)
+    overwrite(table, victim, bytes([content[victim] ^ 0xFF]))
+
+    report = salvage(kindred, node)
+    copies = node.start().copies(keys)
+    lost = [key for key in keys if values_of(copies[key]) != [key + "x" * 400]]
+    if part == "filter":
+        assert (lost, WHOLE in report) == ([], True)
+    else:
+        assert 0 < len(lost) < len(keys) / 2
+        assert named(report, "lost") == lost
+        assert WHOLE not in report
