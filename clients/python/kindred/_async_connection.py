@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 import asyncio
-import ssl
+import functools
 from typing import cast
 
+from kindred._async_dial import dial
 from kindred._attempt import Attempt
-from kindred._pool import Pool, wait_until_ready
+from kindred._pool import Pool
+from kindred._race import Target
 from kindred._route import Address
+from kindred._sockets import wait_until_ready
 
 
 class AsyncConnection(asyncio.Protocol):
     _transport: asyncio.Transport
 
-    def __init__(self, address: Address) -> None:
+    def __init__(self, address: Address, target: Target) -> None:
         self.address = address
+        self.target = target
         self._attempt: Attempt | None = None
         self._progressed = asyncio.Event()
         self._is_closed = False  # Before Python 3.11, a TLS transport does not always know.
@@ -77,32 +81,14 @@ class AsyncConnection(asyncio.Protocol):
             self._progressed.set()
 
 
-async def _connect(address: Address, timeout: float, tls: ssl.SSLContext | None) -> AsyncConnection:
-    connection = AsyncConnection(address)
-    loop = asyncio.get_running_loop()
-    name = address.certified_name if tls else None
-    connecting = loop.create_task(
-        loop.create_connection(lambda: connection, *address, ssl=tls, server_hostname=name)
-    )
-    try:
-        # Not wait_for, which before Python 3.12 can swallow a cancellation.
-        await asyncio.wait([connecting], timeout=timeout)
-    except asyncio.CancelledError:
-        if not connecting.cancel() and connecting.exception() is None:
-            connection.close()
-        raise
-    if connecting.cancel():
-        raise TimeoutError
-    connecting.result()
-    return connection
-
-
 async def carry(attempt: Attempt, pool: Pool[AsyncConnection]) -> None:
     connection = pool.take(attempt.address)
     greeting = None if connection else attempt.greeting()
     if connection is None:
         try:
-            connection = await _connect(attempt.address, attempt.timeout, attempt.tls)
+            connection = await dial(
+                attempt.address, attempt.route, functools.partial(AsyncConnection, attempt.address)
+            )
         except (OSError, UnicodeError) as fault:  # The second is for a malformed host name.
             attempt.on_unreachable(fault)
             return
@@ -112,5 +98,7 @@ async def carry(attempt: Attempt, pool: Pool[AsyncConnection]) -> None:
             await connection.carry(greeting)
             attempt.on_greeted(greeting)
         await connection.carry(attempt)
+        if attempt.failure:
+            attempt.route.suspect(connection.target)
     finally:
         pool.give_back(connection, reusable=attempt.left_connection_clean)

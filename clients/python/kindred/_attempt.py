@@ -46,12 +46,10 @@ class Attempt:
         self, address: Address, requests: Mapping[int, Request[Any]], route: Route
     ) -> None:
         self.address = address
-        self.timeout = route.timeout
-        self.tls = route.tls
-        self._route = route
+        self.route = route
         self._requests = list(requests.items())  # With their `msg_id`.
         wait = max(request.wait for request in requests.values())
-        self.max_silence = wait + self.timeout + REPLY_ALLOWANCE_SECONDS
+        self.max_silence = wait + route.timeout + REPLY_ALLOWANCE_SECONDS
 
         self.sent = 0  # How many requests may have reached the node.
         self.answers: list[Any] = []  # A result or a Failure for each of the first requests.
@@ -70,8 +68,8 @@ class Attempt:
 
     def greeting(self) -> Attempt | None:
         """What a new connection carries first, so that a wrong token leaves no write in doubt."""
-        request = self._route.greeting
-        return Attempt(self.address, {0: request}, self._route) if request else None
+        request = self.route.greeting
+        return Attempt(self.address, {0: request}, self.route) if request else None
 
     def on_greeted(self, greeting: Attempt) -> None:
         self.failure = greeting.failure or greeting.answers[0]
@@ -81,7 +79,7 @@ class Attempt:
         end = min(len(self._requests), len(self.answers) + WINDOW_REQUESTS)
         while self.sent < end and self._window_bytes < WINDOW_BYTES and not self.finished:
             msg_id, request = self._requests[self.sent]
-            lines.append(request.line(msg_id, self.timeout))
+            lines.append(request.line(msg_id, self.route.timeout))
             self._window_bytes += len(request.encoded)
             self.sent += 1
         return b"".join(lines)
@@ -132,7 +130,7 @@ class Attempt:
         elif reply["code"] in (UNAVAILABLE, NOT_ALLOWED) and "in_reply_to" not in reply:
             # The node turns the connection away, and runs nothing more from it.
             self.fail(reply["code"], str(reply["text"]))
-        elif reply["code"] == NOT_ALLOWED and not self._route.greeting:
+        elif reply["code"] == NOT_ALLOWED and not self.route.greeting:
             # The node wants a token, so it will run nothing that follows, and may hang up.
             self.fail(NOT_ALLOWED, str(reply["text"]))
         else:

@@ -8,8 +8,10 @@ import ssl
 import time
 
 from kindred._attempt import Attempt
-from kindred._pool import Pool, wait_until_ready
-from kindred._route import Address
+from kindred._dial import dial
+from kindred._pool import Pool
+from kindred._route import Address, Route
+from kindred._sockets import wait_until_ready
 
 # More than a TLS record holds, so no part of one stays behind where a poll would miss it.
 READ_BYTES = 1 << 16
@@ -18,13 +20,9 @@ _NOT_YET = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
 
 
 class BlockingConnection:
-    def __init__(self, address: Address, timeout: float, tls: ssl.SSLContext | None) -> None:
+    def __init__(self, address: Address, route: Route) -> None:
         self.address = address
-        self._socket = socket.create_connection(address, timeout)
-        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        if tls:
-            self._socket = tls.wrap_socket(self._socket, server_hostname=address.certified_name)
-        self._socket.setblocking(False)
+        self._socket, self.target = dial(address, route)
         self._unsent = bytearray()
 
     def is_quiet(self) -> bool:
@@ -75,7 +73,7 @@ def carry(attempt: Attempt, pool: Pool[BlockingConnection]) -> None:
     greeting = None if connection else attempt.greeting()
     if connection is None:
         try:
-            connection = BlockingConnection(attempt.address, attempt.timeout, attempt.tls)
+            connection = BlockingConnection(attempt.address, attempt.route)
         except (OSError, UnicodeError) as fault:  # The second is for a malformed host name.
             attempt.on_unreachable(fault)
             return
@@ -85,5 +83,7 @@ def carry(attempt: Attempt, pool: Pool[BlockingConnection]) -> None:
             connection.carry(greeting)
             attempt.on_greeted(greeting)
         connection.carry(attempt)
+        if attempt.failure:
+            attempt.route.suspect(connection.target)
     finally:
         pool.give_back(connection, reusable=attempt.left_connection_clean)

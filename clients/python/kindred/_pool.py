@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import selectors
 import threading
 from typing import Generic, Protocol, TypeVar
 
@@ -11,15 +10,6 @@ from kindred._route import Address
 
 # How many calls, watches aside, may be under way at once; the others wait their turn.
 MAX_CALLS = 32
-
-# select() fails on high descriptors, and epoll costs a descriptor of its own.
-_Selector = getattr(selectors, "PollSelector", selectors.SelectSelector)
-
-
-def wait_until_ready(descriptor: int, seconds: float, *, or_writable: bool = False) -> bool:
-    with _Selector() as selector:
-        selector.register(descriptor, selectors.EVENT_READ | or_writable * selectors.EVENT_WRITE)
-        return bool(selector.select(seconds))
 
 
 class Connection(Protocol):

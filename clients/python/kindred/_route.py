@@ -10,9 +10,11 @@ from typing import NamedTuple
 
 from kindred._durations import Duration, to_seconds
 from kindred._errors import wrong_call
+from kindred._race import Target
 from kindred._requests import Request
 
 DEFAULT_SERVER = "127.0.0.1:7480"
+MAX_SUSPECTS = 64
 
 _ADDRESS = re.compile(r"(?:\[(?P<ipv6>[\w:.%]+)\]|(?P<name>[\w.-]+)):(?P<port>[0-9]{1,5})")
 
@@ -59,6 +61,7 @@ class Route:
         self.tls = tls
         self.greeting = greeting
         self.closed = False
+        self.suspects: tuple[Target, ...] = ()  # Where a connection failed, the latest last.
         self._current = 0
 
     def choose(self, tried: Collection[Address]) -> Address:
@@ -66,6 +69,11 @@ class Route:
         start = self._current
         in_turn = self.addresses[start:] + self.addresses[:start]
         return next(address for address in in_turn if address not in tried)
+
+    def suspect(self, target: Target) -> None:
+        """A frozen node still accepts connections, and would win every race for its host name."""
+        others = [each for each in self.suspects if each != target]
+        self.suspects = (*others, target)[-MAX_SUSPECTS:]
 
     def move_on_from(self, address: Address) -> None:
         place = self.addresses.index(address)

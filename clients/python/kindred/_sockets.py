@@ -1,0 +1,37 @@
+"""Makes the sockets of both clients, and waits for them."""
+
+from __future__ import annotations
+
+import contextlib
+import selectors
+import socket
+
+# A dead peer is noticed after 30 + 3 * 10 seconds. The probes also keep a NAT from forgetting us.
+_TCP_OPTIONS = {
+    "TCP_NODELAY": 1,
+    "TCP_KEEPIDLE": 30,
+    "TCP_KEEPALIVE": 30,  # What macOS calls TCP_KEEPIDLE.
+    "TCP_KEEPINTVL": 10,
+    "TCP_KEEPCNT": 3,
+}
+
+# select() fails on high descriptors, and epoll costs a descriptor of its own.
+Selector = getattr(selectors, "PollSelector", selectors.SelectSelector)
+
+
+def new_socket(family: int) -> socket.socket:
+    """A TCP socket that does not block."""
+    made = socket.socket(family, socket.SOCK_STREAM, socket.IPPROTO_TCP)
+    made.setblocking(False)
+    with contextlib.suppress(OSError):
+        made.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+    for name, value in _TCP_OPTIONS.items():
+        with contextlib.suppress(AttributeError, OSError):  # Python or the system lacks it.
+            made.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
+    return made
+
+
+def wait_until_ready(descriptor: int, seconds: float, *, or_writable: bool = False) -> bool:
+    with Selector() as selector:
+        selector.register(descriptor, selectors.EVENT_READ | or_writable * selectors.EVENT_WRITE)
+        return bool(selector.select(seconds))
