@@ -93,12 +93,8 @@ async def carry(attempt: Attempt, pool: Pool[AsyncConnection]) -> None:
             attempt.on_unreachable(fault)
             return
         pool.adopt(connection)
-    try:
+    with pool.lending(connection, attempt):
         if greeting:
             await connection.carry(greeting)
             attempt.on_greeted(greeting)
         await connection.carry(attempt)
-        if attempt.failure:
-            attempt.route.suspect(connection.target)
-    finally:
-        pool.give_back(connection, reusable=attempt.left_connection_clean)

@@ -78,12 +78,8 @@ def carry(attempt: Attempt, pool: Pool[BlockingConnection]) -> None:
             attempt.on_unreachable(fault)
             return
         pool.adopt(connection)
-    try:
+    with pool.lending(connection, attempt):
         if greeting:
             connection.carry(greeting)
             attempt.on_greeted(greeting)
         connection.carry(attempt)
-        if attempt.failure:
-            attempt.route.suspect(connection.target)
-    finally:
-        pool.give_back(connection, reusable=attempt.left_connection_clean)

@@ -2,10 +2,17 @@
 
 from __future__ import annotations
 
+import contextlib
+import math
 import os
 import threading
+import time
+from collections.abc import Iterator
 from typing import Generic, Protocol, TypeVar
 
+from kindred._attempt import Attempt
+from kindred._errors import UNCERTAIN_CODES
+from kindred._race import Target
 from kindred._route import Address
 
 # How many calls, watches aside, may be under way at once; the others wait their turn.
@@ -14,6 +21,7 @@ MAX_CALLS = 32
 
 class Connection(Protocol):
     address: Address
+    target: Target
 
     def is_quiet(self) -> bool:
         """Whether it is open and has nothing to read. Does not block."""
@@ -30,7 +38,7 @@ C = TypeVar("C", bound=Connection)
 class Pool(Generic[C]):
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._idle: list[C] = []  # The longest idle first.
+        self._idle: dict[C, float] = {}  # With since when, the longest idle first.
         self._busy: set[C] = set()
         self._closed = False
         self._process = os.getpid()
@@ -41,7 +49,7 @@ class Pool(Generic[C]):
             for connection in reversed(self._idle.copy()):
                 if connection.address != address:
                     continue
-                self._idle.remove(connection)
+                del self._idle[connection]
                 # A write sent to a node that has restarted would needlessly be uncertain.
                 if connection.is_quiet():
                     self._busy.add(connection)
@@ -55,15 +63,43 @@ class Pool(Generic[C]):
             if self._closed:
                 connection.interrupt()
 
-    def give_back(self, connection: C, *, reusable: bool) -> None:
+    @contextlib.contextmanager
+    def lending(self, connection: C, attempt: Attempt) -> Iterator[None]:
+        """Takes the connection back once it has carried the attempt.
+
+        A NAT that has forgotten one connection has forgotten the idle ones too, to whichever node.
+        They look sound, and each would cost a timeout to find out, so they go with the first.
+        """
+        began = time.monotonic()
+        try:
+            yield
+        except BaseException:
+            # The caller's patience may be shorter than ours. Those used meanwhile are sound.
+            self._give_back(connection, reusable=False, distrust_until=began)
+            raise
+        failure = attempt.failure
+        if failure:
+            attempt.route.suspect(connection.target)
+        is_lost = failure is not None and failure.code in UNCERTAIN_CODES
+        self._give_back(
+            connection,
+            reusable=attempt.left_connection_clean,
+            distrust_until=math.inf if is_lost else None,
+        )
+
+    def _give_back(self, connection: C, *, reusable: bool, distrust_until: float | None) -> None:
         with self._lock:
             self._busy.discard(connection)
+            if distrust_until is not None:
+                self._close_idle(distrust_until)
             if self._closed or not reusable:
                 connection.close()
                 return
-            self._idle.append(connection)
+            self._idle[connection] = time.monotonic()
             if len(self._idle) > MAX_CALLS:
-                self._idle.pop(0).close()
+                longest_idle = next(iter(self._idle))
+                del self._idle[longest_idle]
+                longest_idle.close()
 
     def close(self) -> None:
         with self._lock:
@@ -80,6 +116,8 @@ class Pool(Generic[C]):
             self._busy.clear()
             self._close_idle()
 
-    def _close_idle(self) -> None:
-        while self._idle:
-            self._idle.pop().close()
+    def _close_idle(self, until: float = math.inf) -> None:
+        for connection, since in self._idle.copy().items():
+            if since <= until:
+                del self._idle[connection]
+                connection.close()

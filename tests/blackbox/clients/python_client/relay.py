@@ -40,6 +40,8 @@ class Relay:
         self.lines = []
         self.connections = 0
         self._node = node
+        self._forgotten = 0  # So many of the first connections.
+        self._in_place_of_forgotten = None
         self._scripts = {kind: iter(steps) for kind, steps in scripts.items()}
         self._listener = socket.create_server((HOST, 0))
         self.address = f"{HOST}:{self._listener.getsockname()[1]}"
@@ -47,6 +49,11 @@ class Relay:
 
     def lines_of(self, kind):
         return [line for line in self.lines if json.loads(line)["type"] == kind]
+
+    def forget(self, step):
+        """As a NAT does. From now on `step` takes all that comes on the connections so far."""
+        self._in_place_of_forgotten = step
+        self._forgotten = self.connections
 
     def close(self):
         hang_up(self._listener)
@@ -57,24 +64,28 @@ class Relay:
             while True:
                 near, _ = self._listener.accept()
                 self.connections += 1
-                threading.Thread(target=self._serve, args=[near], daemon=True).start()
+                threading.Thread(
+                    target=self._serve, args=[near, self.connections], daemon=True
+                ).start()
 
-    def _serve(self, near):
+    def _serve(self, near, number):
         with near, near.makefile("rb") as lines, contextlib.suppress(OSError):
             try:
                 with self._node.connect() as far:
                     for line in lines:
-                        near.sendall(self._answer(line, far))
+                        near.sendall(self._answer(line, far, number))
             except ConnectionAbortedError:
                 # Closing with unread input would reset the connection, and take earlier replies.
                 near.shutdown(socket.SHUT_WR)
                 lines.read()
 
-    def _answer(self, line, far):
+    def _answer(self, line, far, number):
         def pass_on():
             far.send(line)
             return far.receive_line()
 
         self.lines.append(line)
         request = json.loads(line)
+        if number <= self._forgotten:
+            return self._in_place_of_forgotten(pass_on, request)
         return next(self._scripts.get(request["type"], iter([])), honest)(pass_on, request)
