@@ -12,6 +12,7 @@ from typing import Any, Literal, TypeVar, cast
 
 from kindred import _requests
 from kindred._async_connection import AsyncConnection, carry
+from kindred._async_watches import AsyncWatches
 from kindred._batch import Batch
 from kindred._credentials import File, greeting, tls_context
 from kindred._delivery import Delivery
@@ -41,6 +42,7 @@ class AsyncClient:
     ) -> None:
         self._route = Route(servers, timeout, retry_for, tls_context(tls, tls_ca), greeting(token))
         self._pool: Pool[AsyncConnection] = Pool()
+        self._watches = AsyncWatches(self._pool)
         # Made at the first call: in Python 3.9 a semaphore picks its loop when it is made.
         self._turns: tuple[asyncio.AbstractEventLoop, asyncio.Semaphore] | None = None
 
@@ -54,6 +56,7 @@ class AsyncClient:
         """Closes the connections. Calls under way, and later ones, fail."""
         self._route.closed = True
         self._pool.close()
+        await self._watches.close()
         await asyncio.sleep(0)  # A transport closes its socket in the loop's next pass.
 
     async def update(
@@ -209,7 +212,9 @@ class AsyncClient:
                 if not delivery.waits:
                     await turn.enter_async_context(turns)
                 attempt = delivery.begin()
-                if not attempt.finished:
+                if not attempt.finished and delivery.waits:
+                    await self._watches.carry(attempt)
+                elif not attempt.finished:
                     await carry(attempt, self._pool)
                 pause = delivery.end(attempt, time.monotonic())
             if pause:

@@ -1,4 +1,4 @@
-"""Carries attempts over an asyncio transport."""
+"""Carries exchanges over an asyncio transport."""
 
 from __future__ import annotations
 
@@ -7,7 +7,8 @@ import functools
 from typing import cast
 
 from kindred._async_dial import dial
-from kindred._attempt import Attempt
+from kindred._attempt import Greeting
+from kindred._exchange import Exchange
 from kindred._pool import Pool
 from kindred._race import Target
 from kindred._route import Address
@@ -20,7 +21,7 @@ class AsyncConnection(asyncio.Protocol):
     def __init__(self, address: Address, target: Target) -> None:
         self.address = address
         self.target = target
-        self._attempt: Attempt | None = None
+        self._exchange: Exchange | None = None
         self._progressed = asyncio.Event()
         self._is_closed = False  # Before Python 3.11, a TLS transport does not always know.
         self._unasked = b""  # A node that turns us away may say so before we have sent anything.
@@ -41,60 +42,65 @@ class AsyncConnection(asyncio.Protocol):
     def _is_open(self) -> bool:
         return not self._is_closed and not self._transport.is_closing()
 
-    async def carry(self, attempt: Attempt) -> None:
-        def give_up() -> None:
-            if not self._progressed.is_set():
-                attempt.on_silence()
-                self._progressed.set()
+    async def carry(self, exchange: Exchange, doorbell: asyncio.Event | None = None) -> None:
+        progressed = self._progressed = doorbell or asyncio.Event()
+
+        def check_silence() -> None:
+            if exchange.patience() <= 0:
+                exchange.on_silence()
+            progressed.set()
 
         if not self._is_open():
-            attempt.on_received(self._unasked)
-            attempt.on_lost(None)
-        self._attempt = attempt
+            exchange.on_received(self._unasked)
+            exchange.on_lost(None)
+        self._exchange = exchange
         try:
-            while not attempt.finished:
-                self._progressed.clear()
-                self._transport.write(attempt.take_output())
-                timer = asyncio.get_running_loop().call_later(attempt.max_silence, give_up)
+            while not exchange.finished:
+                progressed.clear()
+                self._transport.write(exchange.take_output())
+                timer = asyncio.get_running_loop().call_later(exchange.patience(), check_silence)
                 try:
-                    await self._progressed.wait()
+                    await progressed.wait()
                 finally:
                     timer.cancel()
         finally:
-            self._attempt = None
+            self._exchange = None
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
 
     def data_received(self, data: bytes) -> None:
-        if self._attempt is None:
+        if self._exchange is None:
             self._unasked = data
             self.close()
             return
-        self._attempt.on_received(data)
+        self._exchange.on_received(data)
         self._progressed.set()
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._is_closed = True
-        if self._attempt is not None:
-            self._attempt.on_lost(exc)
+        if self._exchange is not None:
+            self._exchange.on_lost(exc)
             self._progressed.set()
 
 
-async def carry(attempt: Attempt, pool: Pool[AsyncConnection]) -> None:
-    connection = pool.take(attempt.address)
-    greeting = None if connection else attempt.greeting()
+async def carry(
+    exchange: Exchange, pool: Pool[AsyncConnection], doorbell: asyncio.Event | None = None
+) -> None:
+    """The doorbell says that another task has changed the exchange."""
+    connection = pool.take(exchange.address)
+    auth = None if connection else exchange.route.greeting
     if connection is None:
+        connection_to = functools.partial(AsyncConnection, exchange.address)
         try:
-            connection = await dial(
-                attempt.address, attempt.route, functools.partial(AsyncConnection, attempt.address)
-            )
+            connection = await dial(exchange.address, exchange.route, connection_to)
         except (OSError, UnicodeError) as fault:  # The second is for a malformed host name.
-            attempt.on_unreachable(fault)
+            exchange.on_unreachable(fault)
             return
         pool.adopt(connection)
-    with pool.lending(connection, attempt):
-        if greeting:
+    with pool.lending(connection, exchange):
+        if auth:
+            greeting = Greeting(auth, before=exchange)
             await connection.carry(greeting)
-            attempt.on_greeted(greeting)
-        await connection.carry(attempt)
+            greeting.pass_on_failure()
+        await connection.carry(exchange, doorbell)

@@ -21,6 +21,7 @@ from kindred._requests import Request
 from kindred._results import Merge, Quorum, Read, Relation, Stamp, Updated, Vector, Written
 from kindred._route import Route
 from kindred._steps import Scan, Update, Watch
+from kindred._watches import Watches
 
 T = TypeVar("T")
 
@@ -48,6 +49,7 @@ class Client:
     ) -> None:
         self._route = Route(servers, timeout, retry_for, tls_context(tls, tls_ca), greeting(token))
         self._pool: Pool[BlockingConnection] = Pool()
+        self._watches = Watches(self._pool)
         self._turns = threading.Semaphore(MAX_CALLS)
 
     def __enter__(self) -> Client:
@@ -207,7 +209,9 @@ class Client:
                 if not delivery.waits:
                     turn.enter_context(self._turns)
                 attempt = delivery.begin()
-                if not attempt.finished:
+                if not attempt.finished and delivery.waits:
+                    self._watches.carry(attempt)
+                elif not attempt.finished:
                     carry(attempt, self._pool)
                 pause = delivery.end(attempt, time.monotonic())
             if pause:

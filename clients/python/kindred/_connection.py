@@ -1,17 +1,17 @@
-"""Carries attempts over a socket, blocking."""
+"""Carries exchanges over a socket, blocking."""
 
 from __future__ import annotations
 
 import contextlib
 import socket
 import ssl
-import time
 
-from kindred._attempt import Attempt
+from kindred._attempt import Greeting
 from kindred._dial import dial
+from kindred._exchange import Exchange
 from kindred._pool import Pool
 from kindred._route import Address, Route
-from kindred._sockets import wait_until_ready
+from kindred._sockets import Doorbell, wait_until_ready
 
 # More than a TLS record holds, so no part of one stays behind where a poll would miss it.
 READ_BYTES = 1 << 16
@@ -36,24 +36,22 @@ class BlockingConnection:
     def close(self) -> None:
         self._socket.close()
 
-    def carry(self, attempt: Attempt) -> None:
-        deadline = time.monotonic() + attempt.max_silence
-        while not attempt.finished:
-            self._unsent += attempt.take_output()
+    def carry(self, exchange: Exchange, doorbell: Doorbell | None = None) -> None:
+        while not exchange.finished:
+            self._unsent += exchange.take_output()
             try:
-                data = self._send_and_receive(deadline - time.monotonic())
+                data = self._send_and_receive(exchange.patience(), doorbell)
             except OSError as fault:
-                attempt.on_lost(fault)
+                exchange.on_lost(fault)
                 return
             if data:
-                attempt.on_received(data)
-                deadline = time.monotonic() + attempt.max_silence
+                exchange.on_received(data)
             elif data is not None:
-                attempt.on_lost(None)
-            elif time.monotonic() >= deadline:
-                attempt.on_silence()
+                exchange.on_lost(None)
+            elif exchange.patience() <= 0:
+                exchange.on_silence()
 
-    def _send_and_receive(self, seconds: float) -> bytes | None:
+    def _send_and_receive(self, seconds: float, doorbell: Doorbell | None) -> bytes | None:
         """Returns None if nothing has come yet, and no bytes if nothing more will."""
         if self._unsent:
             # A node that has hung up may have said why first, so that is left to the receiving.
@@ -61,25 +59,31 @@ class BlockingConnection:
                 *_NOT_YET, ConnectionError, ssl.SSLEOFError, ssl.SSLZeroReturnError
             ):
                 del self._unsent[: self._socket.send(self._unsent)]
-        wait_until_ready(self._socket.fileno(), seconds, or_writable=bool(self._unsent))
+        wait_until_ready(
+            self._socket.fileno(), seconds, or_writable=bool(self._unsent), doorbell=doorbell
+        )
         try:
             return self._socket.recv(READ_BYTES)
         except _NOT_YET:
             return None
 
 
-def carry(attempt: Attempt, pool: Pool[BlockingConnection]) -> None:
-    connection = pool.take(attempt.address)
-    greeting = None if connection else attempt.greeting()
+def carry(
+    exchange: Exchange, pool: Pool[BlockingConnection], doorbell: Doorbell | None = None
+) -> None:
+    """The doorbell says that another thread has changed the exchange."""
+    connection = pool.take(exchange.address)
+    auth = None if connection else exchange.route.greeting
     if connection is None:
         try:
-            connection = BlockingConnection(attempt.address, attempt.route)
+            connection = BlockingConnection(exchange.address, exchange.route)
         except (OSError, UnicodeError) as fault:  # The second is for a malformed host name.
-            attempt.on_unreachable(fault)
+            exchange.on_unreachable(fault)
             return
         pool.adopt(connection)
-    with pool.lending(connection, attempt):
-        if greeting:
+    with pool.lending(connection, exchange):
+        if auth:
+            greeting = Greeting(auth, before=exchange)
             connection.carry(greeting)
-            attempt.on_greeted(greeting)
-        connection.carry(attempt)
+            greeting.pass_on_failure()
+        connection.carry(exchange, doorbell)

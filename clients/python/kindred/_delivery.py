@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from kindred._attempt import Attempt, Failure
+from kindred._attempt import Attempt
 from kindred._errors import (
     MALFORMED,
     NOT_ALLOWED,
@@ -17,6 +17,7 @@ from kindred._errors import (
     MaybeWrittenError,
     refusal,
 )
+from kindred._exchange import Failure
 from kindred._requests import Effect, Request
 from kindred._route import Address, Route
 

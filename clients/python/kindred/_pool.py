@@ -1,4 +1,4 @@
-"""A client's connections. Each carries one attempt at a time."""
+"""A client's connections. Each carries one exchange at a time."""
 
 from __future__ import annotations
 
@@ -10,8 +10,8 @@ import time
 from collections.abc import Iterator
 from typing import Generic, Protocol, TypeVar
 
-from kindred._attempt import Attempt
 from kindred._errors import UNCERTAIN_CODES
+from kindred._exchange import Exchange
 from kindred._race import Target
 from kindred._route import Address
 
@@ -27,7 +27,7 @@ class Connection(Protocol):
         """Whether it is open and has nothing to read. Does not block."""
 
     def interrupt(self) -> None:
-        """Ends the attempt that it carries for someone else."""
+        """Ends the exchange that it carries for someone else."""
 
     def close(self) -> None: ...
 
@@ -64,8 +64,8 @@ class Pool(Generic[C]):
                 connection.interrupt()
 
     @contextlib.contextmanager
-    def lending(self, connection: C, attempt: Attempt) -> Iterator[None]:
-        """Takes the connection back once it has carried the attempt.
+    def lending(self, connection: C, exchange: Exchange) -> Iterator[None]:
+        """Takes the connection back once it has carried the exchange.
 
         A NAT that has forgotten one connection has forgotten the idle ones too, to whichever node.
         They look sound, and each would cost a timeout to find out, so they go with the first.
@@ -77,13 +77,13 @@ class Pool(Generic[C]):
             # The caller's patience may be shorter than ours. Those used meanwhile are sound.
             self._give_back(connection, reusable=False, distrust_until=began)
             raise
-        failure = attempt.failure
+        failure = exchange.failure
         if failure:
-            attempt.route.suspect(connection.target)
+            exchange.route.suspect(connection.target)
         is_lost = failure is not None and failure.code in UNCERTAIN_CODES
         self._give_back(
             connection,
-            reusable=attempt.left_connection_clean,
+            reusable=exchange.left_connection_clean,
             distrust_until=math.inf if is_lost else None,
         )
 

@@ -31,7 +31,38 @@ def new_socket(family: int) -> socket.socket:
     return made
 
 
-def wait_until_ready(descriptor: int, seconds: float, *, or_writable: bool = False) -> bool:
+class Doorbell:
+    """Lets other threads end a `wait_until_ready`."""
+
+    def __init__(self) -> None:
+        self._inside, self._outside = socket.socketpair()
+        for end in (self._inside, self._outside):
+            end.setblocking(False)
+
+    def ring(self) -> None:
+        with contextlib.suppress(BlockingIOError):  # It is ringing already.
+            self._outside.send(b"!")
+
+    def hush(self) -> None:
+        with contextlib.suppress(BlockingIOError):
+            self._inside.recv(4096)
+
+    def fileno(self) -> int:
+        return self._inside.fileno()
+
+    def close(self) -> None:
+        self._inside.close()
+        self._outside.close()
+
+
+def wait_until_ready(
+    descriptor: int, seconds: float, *, or_writable: bool = False, doorbell: Doorbell | None = None
+) -> bool:
     with Selector() as selector:
         selector.register(descriptor, selectors.EVENT_READ | or_writable * selectors.EVENT_WRITE)
-        return bool(selector.select(seconds))
+        if doorbell:
+            selector.register(doorbell, selectors.EVENT_READ)
+        ready = selector.select(seconds)
+    if doorbell:
+        doorbell.hush()
+    return bool(ready)

@@ -69,23 +69,43 @@ class Relay:
                 ).start()
 
     def _serve(self, near, number):
+        sending = threading.Lock()
+
+        def answer(line, step, far):
+            def pass_on():
+                far.send(line)
+                return far.receive_line()
+
+            reply = step(pass_on, json.loads(line))
+            with sending:
+                near.sendall(reply)
+
+        def answer_watch(line, step):
+            try:
+                with self._node.connect() as far:
+                    answer(line, step, far)
+            except OSError:
+                hang_up(near)
+
         with near, near.makefile("rb") as lines, contextlib.suppress(OSError):
             try:
                 with self._node.connect() as far:
                     for line in lines:
-                        near.sendall(self._answer(line, far, number))
+                        kind = json.loads(line)["type"]
+                        step = self._next_step(kind, number)
+                        self.lines.append(line)
+                        if kind == "vc_watch":  # As on a node, later requests do not wait for it.
+                            threading.Thread(
+                                target=answer_watch, args=[line, step], daemon=True
+                            ).start()
+                        else:
+                            answer(line, step, far)
             except ConnectionAbortedError:
                 # Closing with unread input would reset the connection, and take earlier replies.
                 near.shutdown(socket.SHUT_WR)
                 lines.read()
 
-    def _answer(self, line, far, number):
-        def pass_on():
-            far.send(line)
-            return far.receive_line()
-
-        self.lines.append(line)
-        request = json.loads(line)
-        if number <= self._forgotten:
-            return self._in_place_of_forgotten(pass_on, request)
-        return next(self._scripts.get(request["type"], iter([])), honest)(pass_on, request)
+    def _next_step(self, kind, connection_number):
+        if connection_number <= self._forgotten:
+            return self._in_place_of_forgotten
+        return next(self._scripts.get(kind, iter([])), honest)
