@@ -18,6 +18,7 @@ from kindred._credentials import File, greeting, tls_context
 from kindred._delivery import Delivery
 from kindred._durations import Duration
 from kindred._errors import KindredError, wrong_call
+from kindred._forks import PerProcess
 from kindred._pool import MAX_CALLS, Pool
 from kindred._requests import Request
 from kindred._results import Merge, Quorum, Read, Relation, Stamp, Updated, Vector, Written
@@ -25,6 +26,24 @@ from kindred._route import Route
 from kindred._steps import Scan, Update, Watch
 
 T = TypeVar("T")
+
+
+class _Carriers:
+    """All of a client that a forked child must not share with its parent."""
+
+    def __init__(self) -> None:
+        self.pool: Pool[AsyncConnection] = Pool()
+        self.watches = AsyncWatches(self.pool)
+        # Made at the first call: in Python 3.9 a semaphore picks its loop when it is made.
+        self._turns: tuple[asyncio.AbstractEventLoop, asyncio.Semaphore] | None = None
+
+    def turns_in_this_loop(self) -> asyncio.Semaphore:
+        if self._turns is None:
+            self._turns = asyncio.get_running_loop(), asyncio.Semaphore(MAX_CALLS)
+        loop, turns = self._turns
+        if loop is not asyncio.get_running_loop():
+            raise wrong_call("this client belongs to another event loop; make one for each loop")
+        return turns
 
 
 class AsyncClient:
@@ -41,10 +60,7 @@ class AsyncClient:
         tls: bool | ssl.SSLContext | None = None,
     ) -> None:
         self._route = Route(servers, timeout, retry_for, tls_context(tls, tls_ca), greeting(token))
-        self._pool: Pool[AsyncConnection] = Pool()
-        self._watches = AsyncWatches(self._pool)
-        # Made at the first call: in Python 3.9 a semaphore picks its loop when it is made.
-        self._turns: tuple[asyncio.AbstractEventLoop, asyncio.Semaphore] | None = None
+        self._carriers = PerProcess(_Carriers)
 
     async def __aenter__(self) -> AsyncClient:
         return self
@@ -55,8 +71,9 @@ class AsyncClient:
     async def close(self) -> None:
         """Closes the connections. Calls under way, and later ones, fail."""
         self._route.closed = True
-        self._pool.close()
-        await self._watches.close()
+        carriers = self._carriers.get()
+        carriers.pool.close()
+        await carriers.watches.close()
         await asyncio.sleep(0)  # A transport closes its socket in the loop's next pass.
 
     async def update(
@@ -205,7 +222,8 @@ class AsyncClient:
         return cast(T, result)
 
     async def _deliver(self, requests: Sequence[Request[Any]]) -> list[Any]:
-        turns = self._turns_in_this_loop()
+        carriers = self._carriers.get()
+        turns = carriers.turns_in_this_loop()
         delivery = Delivery(self._route, requests)
         while not delivery.finished:
             async with contextlib.AsyncExitStack() as turn:
@@ -213,18 +231,10 @@ class AsyncClient:
                     await turn.enter_async_context(turns)
                 attempt = delivery.begin()
                 if not attempt.finished and delivery.waits:
-                    await self._watches.carry(attempt)
+                    await carriers.watches.carry(attempt)
                 elif not attempt.finished:
-                    await carry(attempt, self._pool)
+                    await carry(attempt, carriers.pool)
                 pause = delivery.end(attempt, time.monotonic())
             if pause:
                 await asyncio.sleep(pause)
         return delivery.results
-
-    def _turns_in_this_loop(self) -> asyncio.Semaphore:
-        if self._turns is None:
-            self._turns = asyncio.get_running_loop(), asyncio.Semaphore(MAX_CALLS)
-        loop, turns = self._turns
-        if loop is not asyncio.get_running_loop():
-            raise wrong_call("this client belongs to another event loop; make one for each loop")
-        return turns

@@ -16,6 +16,7 @@ from kindred._credentials import File, greeting, tls_context
 from kindred._delivery import Delivery
 from kindred._durations import Duration
 from kindred._errors import KindredError
+from kindred._forks import PerProcess
 from kindred._pool import MAX_CALLS, Pool
 from kindred._requests import Request
 from kindred._results import Merge, Quorum, Read, Relation, Stamp, Updated, Vector, Written
@@ -24,6 +25,15 @@ from kindred._steps import Scan, Update, Watch
 from kindred._watches import Watches
 
 T = TypeVar("T")
+
+
+class _Carriers:
+    """All of a client that a forked child must not share with its parent."""
+
+    def __init__(self) -> None:
+        self.pool: Pool[BlockingConnection] = Pool()
+        self.watches = Watches(self.pool)
+        self.turns = threading.Semaphore(MAX_CALLS)
 
 
 class Client:
@@ -48,9 +58,7 @@ class Client:
         tls: bool | ssl.SSLContext | None = None,
     ) -> None:
         self._route = Route(servers, timeout, retry_for, tls_context(tls, tls_ca), greeting(token))
-        self._pool: Pool[BlockingConnection] = Pool()
-        self._watches = Watches(self._pool)
-        self._turns = threading.Semaphore(MAX_CALLS)
+        self._carriers = PerProcess(_Carriers)
 
     def __enter__(self) -> Client:
         return self
@@ -61,7 +69,7 @@ class Client:
     def close(self) -> None:
         """Closes the connections. Calls under way, and later ones, fail."""
         self._route.closed = True
-        self._pool.close()
+        self._carriers.get().pool.close()
 
     def update(
         self,
@@ -205,14 +213,15 @@ class Client:
     def _deliver(self, requests: Sequence[Request[Any]]) -> list[Any]:
         delivery = Delivery(self._route, requests)
         while not delivery.finished:
+            carriers = self._carriers.get()
             with contextlib.ExitStack() as turn:
                 if not delivery.waits:
-                    turn.enter_context(self._turns)
+                    turn.enter_context(carriers.turns)
                 attempt = delivery.begin()
                 if not attempt.finished and delivery.waits:
-                    self._watches.carry(attempt)
+                    carriers.watches.carry(attempt)
                 elif not attempt.finished:
-                    carry(attempt, self._pool)
+                    carry(attempt, carriers.pool)
                 pause = delivery.end(attempt, time.monotonic())
             if pause:
                 time.sleep(pause)

@@ -8,6 +8,7 @@ import selectors
 import socket
 import ssl
 
+from kindred._forks import keep_from_children
 from kindred._race import Race, Target
 from kindred._route import Address, Route
 from kindred._sockets import Selector, new_socket
@@ -37,6 +38,7 @@ class _Dial:
             self.socket = self._tls.wrap_socket(
                 self.socket, server_hostname=self._certified_name, do_handshake_on_connect=False
             )
+            keep_from_children(self.socket)
         try:
             self.socket.do_handshake()
         except ssl.SSLWantReadError:

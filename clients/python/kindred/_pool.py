@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import math
-import os
 import threading
 import time
 from collections.abc import Iterator
@@ -41,11 +40,9 @@ class Pool(Generic[C]):
         self._idle: dict[C, float] = {}  # With since when, the longest idle first.
         self._busy: set[C] = set()
         self._closed = False
-        self._process = os.getpid()
 
     def take(self, address: Address) -> C | None:
         with self._lock:
-            self._leave_parents_connections()
             for connection in reversed(self._idle.copy()):
                 if connection.address != address:
                     continue
@@ -103,18 +100,10 @@ class Pool(Generic[C]):
 
     def close(self) -> None:
         with self._lock:
-            self._leave_parents_connections()
             self._closed = True
             self._close_idle()
             for connection in self._busy:
                 connection.interrupt()
-
-    def _leave_parents_connections(self) -> None:
-        """After a fork, two processes on one socket would get each other's replies."""
-        if self._process != os.getpid():
-            self._process = os.getpid()
-            self._busy.clear()
-            self._close_idle()
 
     def _close_idle(self, until: float = math.inf) -> None:
         for connection, since in self._idle.copy().items():

@@ -6,6 +6,8 @@ import contextlib
 import selectors
 import socket
 
+from kindred._forks import keep_from_children
+
 # A dead peer is noticed after 30 + 3 * 10 seconds. The probes also keep a NAT from forgetting us.
 _TCP_OPTIONS = {
     "TCP_NODELAY": 1,
@@ -21,7 +23,7 @@ Selector = getattr(selectors, "PollSelector", selectors.SelectSelector)
 
 def new_socket(family: int) -> socket.socket:
     """A TCP socket that does not block."""
-    made = socket.socket(family, socket.SOCK_STREAM, socket.IPPROTO_TCP)
+    made = keep_from_children(socket.socket(family, socket.SOCK_STREAM, socket.IPPROTO_TCP))
     made.setblocking(False)
     with contextlib.suppress(OSError):
         made.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
@@ -37,7 +39,7 @@ class Doorbell:
     def __init__(self) -> None:
         self._inside, self._outside = socket.socketpair()
         for end in (self._inside, self._outside):
-            end.setblocking(False)
+            keep_from_children(end).setblocking(False)
 
     def ring(self) -> None:
         with contextlib.suppress(BlockingIOError):  # It is ringing already.
