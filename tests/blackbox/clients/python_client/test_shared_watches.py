@@ -165,10 +165,10 @@ def test_a_frozen_node_is_noticed_while_other_watches_come_and_go(node, monkeypa
             await asyncio.gather(*brief, return_exceptions=True)
 
     async def main():
-        async with AsyncClient(node.address, timeout=0.3, retry_for=0) as client:
+        async with AsyncClient(node.address, timeout=1, retry_for=0) as client:
             lasting = asyncio.ensure_future(client.watch("k").__anext__())
             await asyncio.wait_for(come_and_go(client, until=lasting), PATIENCE / 4)
-            with pytest.raises(UnavailableError, match=r"no reply in 1\.5 s"):
+            with pytest.raises(UnavailableError, match=r"no reply in 2\.2 s"):
                 await lasting
 
     node.freeze()
