@@ -2,10 +2,10 @@
 
 #include <algorithm>
 
-#include "core/identity/disk_history.h"
-
 namespace kindred {
 namespace {
+
+constexpr size_t kMaxRivals = 16;
 
 // A member that is still joining is left out, so that a join that is stuck holds up no replacement.
 bool AreMostBut(const Layout& layout, MemberSet members, MemberSet left_out) {
@@ -15,9 +15,12 @@ bool AreMostBut(const Layout& layout, MemberSet members, MemberSet left_out) {
 
 }  // namespace
 
-Acceptance::Acceptance(const Environment& env, Writable<MemberSet> awaited, Committer& committer,
-                       Links& links)
-    : env_(env), awaited_(awaited), committer_(committer), links_(links) {
+Acceptance::Acceptance(const Environment& env, State state, Committer& committer, Links& links)
+    : env_(env),
+      awaited_(state.awaited),
+      rivals_(state.rivals),
+      committer_(committer),
+      links_(links) {
   if (env_.options.force_replace) {
     awaited_.Edit() = {};
     env_.reporter.Warn(
@@ -61,22 +64,28 @@ void Acceptance::OnReplacing() {
 }
 
 bool Acceptance::OnHello(Member from, const Hello& hello) {
-  const DiskHistory& history = *env_.state.disk_history;
-  if (hello.last_seen.disk == 0 || hello.last_seen.disk == history.disk) return false;
-  // A member that once accepted this directory, and now has never heard of it, was rolled back.
-  // What it remembers is old news, and must not take a sound node out of the quorums.
-  const bool has_accepted = !history.unmet.Has(from) && !awaited_->Has(from);
-  if (has_accepted && std::ranges::count(hello.former_disks, history.disk) == 0) return false;
-  // So is a rival that this directory has outlasted before, if the member has lost commits since.
-  const CommitPosition& seen = (*env_.state.peer_histories)[from].last_seen;
-  const bool was_rolled_back =
-      seen.disk == hello.position.disk && !hello.runs.empty() && !HasRunThrough(hello.runs, seen);
-  if (has_accepted && was_rolled_back &&
-      std::ranges::count(history.earlier_disks, hello.last_seen.disk) > 0) {
-    return false;
-  }
+  const CommitPosition& rival = hello.last_seen;
+  if (rival.disk == 0 || rival.disk == env_.state.disk_history->disk) return false;
+  if (IsOldNews(from, hello)) return false;
+  std::vector<CommitPosition>& rivals = rivals_.Edit();
+  if (rivals.size() == kMaxRivals) rivals.erase(rivals.begin());
+  rivals.push_back(rival);
   OnReplacing();
   return true;
+}
+
+// A member that has accepted this directory, and then names another, has either met that one since
+// or was rolled back. Only in the first case may it have formed quorums with it.
+bool Acceptance::IsOldNews(Member from, const Hello& hello) const {
+  const DiskHistory& history = *env_.state.disk_history;
+  const bool is_same_directory =
+      (*env_.state.peer_histories)[from].last_seen.disk == hello.position.disk;
+  if (!is_same_directory || history.unmet.Has(from) || awaited_->Has(from)) return false;
+  const bool has_forgotten_us = std::ranges::count(hello.former_disks, history.disk) == 0;
+  const auto is_no_earlier = [&seen = hello.last_seen](const CommitPosition& known) {
+    return known.run == seen.run && known.commit >= seen.commit;
+  };
+  return has_forgotten_us || std::ranges::any_of(*rivals_, is_no_earlier);
 }
 
 void Acceptance::OnHeartbeat(Member from, const Heartbeat& heartbeat) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <string>
+#include <vector>
 
 #include "core/peers/links.h"
 
@@ -27,8 +28,13 @@ namespace kindred {
 // once it has met enough members to have learned whether it is a replacement.
 class Acceptance {
  public:
-  Acceptance(const Environment& env, Writable<MemberSet> awaited, Committer& committer,
-             Links& links);
+  // The parts of DiskHistory that it writes.
+  struct State {
+    Writable<MemberSet> awaited;
+    Writable<std::vector<CommitPosition>> rivals;
+  };
+
+  Acceptance(const Environment& env, State state, Committer& committer, Links& links);
 
   // The members whose acceptance is missing. Without a majority that is all, this node included.
   MemberSet awaited() const { return *awaited_; }
@@ -52,10 +58,12 @@ class Acceptance {
   void OnLayoutChanged(Member last_self, MemberSet stayed);
 
  private:
+  bool IsOldNews(Member from, const Hello& hello) const;
   void Count();
 
   const Environment& env_;
   Writable<MemberSet> awaited_;
+  Writable<std::vector<CommitPosition>> rivals_;
   Committer& committer_;
   Links& links_;
   MemberSet accepting_;  // They have stored this run, and their links have not ended since.

@@ -180,7 +180,6 @@ void Handshake::Meet(Member member, ConnectionId id, const Hello& hello) {
   if (!connections_[id].dialled) Greet(id, member);
   links_.BeginSession(member, id);
   meetings_[member] = {.connection = id, .began_at = hello.position};
-  if (greeted_with_.at(id) != env_.layout().number) links_.SendClusterView(member, ViewOf(env_));
 
   bool has_learned = identity_.acceptance.OnHello(member, hello);
   const RollbackDetector::Verdict verdict = identity_.rollback.Examine(member, hello);
@@ -194,6 +193,7 @@ void Handshake::Meet(Member member, ConnectionId id, const Hello& hello) {
   links_.Announce();  // The node may have fallen behind.
   committer_.WhenDurable(learned_in_, [this, member, id](bool durable) {
     if (!durable || links_.ConnectionOf(member) != id) return;
+    if (greeted_with_.at(id) != env_.layout().number) links_.SendClusterView(member, ViewOf(env_));
     links_.SendHeartbeat(member);
     BringUpIfGreeted(member);
   });

@@ -19,7 +19,7 @@ namespace kindred {
 // 1. Each side sends a Hello, the dialler first. The receiver checks that the sender belongs to its
 //    cluster, takes on the sender's layout if that is later, and has its RollbackDetector examine
 //    what the sender remembers of it.
-// 2. Each side stores what it has learned, and only then sends a heartbeat. The order matters: that
+// 2. Each side stores what it has learned, and only then sends more. The order matters: its next
 //    batch makes the member remember this node's new position in place of the old one. If the node
 //    crashed before it had stored that it is behind, nobody could tell it again.
 // 3. The link is up once a heartbeat has gone each way, which shows that both sides have chosen

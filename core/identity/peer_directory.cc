@@ -52,8 +52,7 @@ Hello PeerDirectory::MakeHello(Member to) const {
               .position = committer_.position(),
               .cluster = ViewOf(env_),
               .last_seen = (*peers_)[to].last_seen,
-              .former_disks = (*peers_)[to].former_disks,
-              .runs = env_.state.disk_history->runs};
+              .former_disks = (*peers_)[to].former_disks};
   for (const PeerHistory& member : *peers_) hello.last_purge.push_back(member.last_purge);
   return hello;
 }

@@ -76,6 +76,12 @@ RollbackDetector::Verdict RollbackDetector::Examine(Member member, const Hello& 
                        " remembers, so it could bring deleted keys back. " + kStartAfresh);
     return Verdict::kHalted;
   }
+  // The directory passed for new with a member that did not know it, and so kept its keys.
+  if (is_witness && IsOldCopyBy(hello) &&
+      env_.state.disk_history->unowned_keys == UnownedKeys::kUnconfirmed) {
+    env_.reporter.Halt(std::string(kFromBeforeGivingUpKeys) + kStartAfresh);
+    return Verdict::kHalted;
+  }
 
   const bool was_rolled_back = is_witness && !HasBeenAt(hello.last_seen, hello);
   if (was_rolled_back) {

@@ -16,6 +16,10 @@ inline constexpr const char* kStartAfresh =
     "the other members hold. The old directory may have the only copy of some writes; `kindred "
     "salvage OLD NEW --alone` makes it a lone node's, which you can back up and restore here";
 
+inline constexpr const char* kFromBeforeGivingUpKeys =
+    "this data directory is from before a change of members in which the node gave up keys, so it "
+    "could bring deleted ones back. ";
+
 // Finds out whether this node's data directory was wiped, or rolled back to an older copy.
 //
 // Such a directory looks sound from inside, and does harm in three ways. It would issue counters

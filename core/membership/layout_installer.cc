@@ -76,10 +76,7 @@ std::optional<std::string> LayoutInstaller::CheckFitFor(const ClusterView& clust
       cleanup_.HoldsAnyUnownedKeys() &&
       (next.PartitionsOf(self) & ~last.PartitionsOf(env_.self)).any();
   if (!missed_a_loss && !regains_unowned_keys) return std::nullopt;
-  return std::string(
-             "this data directory is from before a change of members in which the node gave up "
-             "keys, so it could bring deleted ones back. ") +
-         kStartAfresh;
+  return std::string(kFromBeforeGivingUpKeys) + kStartAfresh;
 }
 
 MemberSet LayoutInstaller::Replace(const ClusterView& cluster) {

@@ -34,8 +34,6 @@ struct Hello {
   CommitPosition last_seen;                // Of the receiver.
   std::vector<uint64_t> former_disks;      // Of the receiver.
   std::vector<CommitPosition> last_purge;  // Of each member.
-
-  std::vector<Run> runs;  // Of the sender's directory, so that its memories can be judged.
 };
 
 // Ends a handshake.

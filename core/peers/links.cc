@@ -177,7 +177,8 @@ void Links::PassOnLayout(const ClusterView& cluster, MemberSet stayed) {
     link.behind = link.behind & (stayed | MemberSet::Of(env_.self));
     link.awaited = link.awaited & (stayed | MemberSet::Of(env_.self));
     link.change_progress.partitions_copied = 0;
-    if (link.session.connection != 0) Enqueue(member, news);
+    // Until then nothing may follow the Hello, and the Greeter sends the latest layout itself.
+    if (HasSentHeartbeat(member)) Enqueue(member, news);
   }
   Announce();
 }

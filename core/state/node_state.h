@@ -63,6 +63,7 @@ struct DiskHistory {
   bool has_left = false;
   ProtocolVersion cluster_version = kOldestProtocol;
   MemberSet awaited;  // Have yet to accept this directory in the place of another; see Acceptance.
+  std::vector<CommitPosition> rivals;  // Where members have last seen such other directories.
 };
 
 // What a node remembers of a member, so that it can tell it what it has forgotten.

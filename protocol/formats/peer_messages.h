@@ -243,8 +243,7 @@ template <> struct Format<Hello> : FieldList<
     &Hello::cluster,
     &Hello::last_seen,
     &Hello::former_disks,
-    &Hello::last_purge,
-    Since(2, &Hello::runs)> {};
+    &Hello::last_purge> {};
 
 template <> struct Format<Refusal> : FieldList<
     &Refusal::reason,

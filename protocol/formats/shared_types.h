@@ -35,10 +35,6 @@ template <> struct Format<Stamp> : FieldList<
     &Stamp::pt,
     &Stamp::lc> {};
 
-template <> struct Format<Run> : FieldList<
-    &Run::id,
-    &Run::began_after> {};
-
 template <> struct Format<CommitPosition> : FieldList<
     &CommitPosition::disk,
     &CommitPosition::run,

@@ -29,6 +29,10 @@ template <> struct Format<StoreTotals> : FieldList<
     &StoreTotals::keys,
     &StoreTotals::tombstones> {};
 
+template <> struct Format<Run> : FieldList<
+    &Run::id,
+    &Run::began_after> {};
+
 template <> struct Format<DiskHistory> : FieldList<
     &DiskHistory::disk,
     &DiskHistory::incarnation,
@@ -41,7 +45,8 @@ template <> struct Format<DiskHistory> : FieldList<
     &DiskHistory::unowned_keys,
     &DiskHistory::has_left,
     Since(2, &DiskHistory::cluster_version),
-    Since(2, &DiskHistory::awaited)> {};
+    Since(2, &DiskHistory::awaited),
+    Since(2, &DiskHistory::rivals)> {};
 
 template <> struct Format<PeerHistory> : FieldList<
     &PeerHistory::address,

@@ -67,7 +67,7 @@ def test_a_wiped_node_has_no_vote_until_it_has_caught_up(kindred):
     n1.pipeline([encode("vc_write", key=key, value=key) for key in keys])
     wipe(n1)
     n2.stop()
-    n1.start()
+    n1.start("--force-replace")  # So that it waits for nothing but the data.
     n3.start()
     wait_until(lambda: n1.status()["waiting_for"] == ["n2"], "n1 has all that n3 can give")
     for node in (n1, n3):

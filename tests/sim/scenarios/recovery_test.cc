@@ -281,21 +281,75 @@ TEST_F(Recovery, ARolledBackMemberThatRemembersAFormerRivalDoesNotUnseatANode) {
   Put(kA, "written");
 }
 
-TEST(NewCluster, ACopyFromBeforeAllFoundersMetIsRefusedOnceItsNodeHasGivenUpKeys) {
-  World world(1, /*keeps_log=*/false);
-  Cluster cluster(world, 3, {}, /*spares=*/1);
-  cluster.Boot(0);
-  world.RunFor(std::chrono::seconds(2));
-  const DiskImage before_all_met = cluster[0].disk().image();
-  ASSERT_TRUE(cluster.Settle());
-  cluster[3].options().join = "n2";
-  cluster.Boot(3);
-  world.RunFor(std::chrono::seconds(10));
+TEST_F(Recovery, AFormerRivalThatHasMetARolledBackMemberAgainUnseatsANode) {
+  Cut({kA, kB});
+  StartTwinOf(kB);
+  const DiskImage remembers_rival = cluster[kC].disk().image();
+  cluster.Stop(standby());
+  Heal();
 
-  cluster[0].Crash();
-  cluster[0].disk().image() = before_all_met;
+  Cut({kA, kB});
+  RollBack(kC, remembers_rival);
+  cluster.Boot(kC);
+  cluster.Boot(standby());
+  Wait(3);
+  cluster.Stop(standby());
+  cluster.network().Heal();
+  Cut({kA});
+  EXPECT_THAT(TryPut(kB, "unsafe"), IsError(ErrorCode::kUnavailable, "n2 is a replacement"));
+}
+
+TEST_F(Recovery, ANewDirectoryThatHasMetARivalIsNotTakenToHaveAcceptedANode) {
+  Cut({kA, kB});
+  Wipe(kC);
+  cluster.Boot(kC);
+  StartTwinOf(kB);
+  cluster.Stop(standby());
+  cluster.network().Heal();
+  Cut({kA});
+  EXPECT_THAT(world.log(), HasSubstr("this node replaces n2"));
+}
+
+// A copy of n1's directory from before it had met the other founders, put back after a join.
+class EarlyCopy : public testing::Test {
+ protected:
+  void SetUp() override {
+    cluster.Boot(0);
+    Wait(2);
+    for (int i = 0; i < 20; ++i) {
+      cluster.Ask(0, WriteRequest{.key = std::to_string(i), .quorum = Replicas(1), .value = "1"});
+    }
+    const DiskImage before_all_met = cluster[0].disk().image();
+    ASSERT_TRUE(cluster.Settle());
+    cluster[3].options().join = "n2";
+    cluster.Boot(3);
+    Wait(10);
+    cluster[0].Crash();
+    cluster[0].disk().image() = before_all_met;
+  }
+  void Wait(int count) { world.RunFor(std::chrono::seconds(count)); }
+
+  World world{1, /*keeps_log=*/false};
+  Cluster cluster{world, 3, {}, /*spares=*/1};
+};
+
+TEST_F(EarlyCopy, IsRefusedOnceItsNodeHasGivenUpKeys) {
   cluster.Boot(0);
-  world.RunFor(std::chrono::seconds(2));
+  Wait(2);
+  EXPECT_TRUE(cluster[0].halted_for("gave up keys"));
+}
+
+TEST_F(EarlyCopy, IsRefusedThoughItFirstMeetsAMemberThatDoesNotKnowIt) {
+  cluster[1].Crash();
+  cluster[1].disk().image() = {};
+  cluster.Boot(1);
+  Wait(3);
+  cluster.Split(MemberSet::FromBits(0b11));
+  cluster.Boot(0);
+  Wait(3);
+  ASSERT_FALSE(cluster[0].was_halted());
+  cluster.network().Heal();
+  Wait(5);
   EXPECT_TRUE(cluster[0].halted_for("gave up keys"));
 }
 
