@@ -34,8 +34,12 @@ bool Agreement::AcceptsLayoutFrom(std::optional<Member> member) const {
   return !held || (member && VotersOn(env_.layout(), held->layout).Has(*member));
 }
 
+bool Agreement::MayHold(const Layout& next) const {
+  return idle() || !VotersOn(env_.layout(), next).Has((*held_)->proposer);
+}
+
 void Agreement::Propose(Layout next, bool is_advance) {
-  Check(idle(), "a node holds one proposal at a time");
+  Check(MayHold(next), "a node holds one proposal at a time");
   Check(next.number == env_.layout().number + 1 && next.IsSound(), "a proposal is the next layout");
   awaited_ = VotersOn(env_.layout(), next) - MemberSet::Of(env_.self);
   if (const MemberSet down = awaited_ - links_.up(); !down.empty()) {
@@ -80,8 +84,7 @@ void Agreement::DecideIfAgreed() {
 
 void Agreement::Vote(Caller caller, const Proposal& proposal) {
   const std::optional<Proposal>& held = *held_;
-  if (held && held->proposer != proposal.proposer &&
-      VotersOn(env_.layout(), proposal.layout).Has(held->proposer)) {
+  if (!MayHold(proposal.layout) && held->proposer != proposal.proposer) {
     links_.Respond(caller,
                    Failure{env_.layout().members[held->proposer] + " has proposed another change"});
     return;

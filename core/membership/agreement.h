@@ -29,8 +29,9 @@ class Agreement {
   Agreement(const Environment& env, Writable<std::optional<Proposal>> held, Committer& committer,
             Links& links);
 
-  // Whether this node holds no proposal, and so may make one.
   bool idle() const { return !held_->has_value(); }
+  // Whether this node holds no proposal, or one whose proposer that layout removes.
+  bool MayHold(const Layout& next) const;
   // The id of the proposal that this node is making; 0 for none.
   uint64_t own_proposal() const;
   // The layout of this node's proposal, once the decision for it is durable. Null until then.
@@ -40,7 +41,7 @@ class Agreement {
   // Whether a layout from the member, or from a node that is none, may be installed now.
   bool AcceptsLayoutFrom(std::optional<Member> member) const;
 
-  // Requires idle(). The outcome shows in decided(), or in last_failure().
+  // Requires MayHold(next). The outcome shows in decided(), or in last_failure().
   void Propose(Layout next, bool is_advance);
   void Vote(Caller caller, const Proposal& proposal);
   // What a member's heartbeat says that it is proposing now.

@@ -193,6 +193,16 @@ TEST_F(Changes, MemberThatDiesDuringAJoinIsRemovedAndBothChangesEnd) {
   ExpectKeysPlaced();
 }
 
+TEST_F(Changes, AProposerThatDiesWhileAllHoldItsProposalCanBeRemoved) {
+  for (const size_t voter : {kB, kC}) cluster.network().Cut(voter, kA);
+  cluster[kA].Submit({{ChangeRequest{Kind::kLeave, {"n3"}}, [](const Reply& /*reply*/) {}}});
+  Wait(1);
+  cluster[kA].Crash();
+  Wait(4);
+  EXPECT_THAT(Order(kB, Kind::kRemove, {"n1"}, /*wait=*/true), VariantWith<Done>(testing::_));
+  EXPECT_EQ(Members(), "n2, n3");
+}
+
 TEST_F(Changes, MinorityCannotRemoveTheMajority) {
   Isolate(kA);
   EXPECT_THAT(Order(kA, Kind::kRemove, {"n2", "n3"}), IsError(ErrorCode::kMalformed, "majority"));
