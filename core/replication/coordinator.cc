@@ -40,7 +40,9 @@ void Coordinator::Submit(PendingRequest& pending, const HashedKey& key, Origin o
   // The common read needs no Operation: one vote is enough, and this node can give it now.
   const auto* read = std::get_if<ReadRequest>(&pending.request);
   if (read != nullptr && read->at_least.size() == 0 && local && *needed == 1 && queues_.empty() &&
-      store_.committer().IsDurable(local->commit) && quorums_.IsCaughtUpFor(env_.ReplicasOf(key))) {
+      store_.committer().IsDurable(local->commit) &&
+      (origin == Origin::kClient || env_.ReplicasOf(key).Has(env_.self)) &&
+      quorums_.IsCaughtUpFor(env_.ReplicasOf(key))) {
     pending.Finish(Show(std::move(local->record), *read));
     return;
   }

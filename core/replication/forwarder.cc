@@ -101,8 +101,9 @@ void Forwarder::Advance(const StreamId& id) {
     const MemberSet targets = TargetsOf(forward);
     if (busy && !targets.Has(*busy)) return;
     if (targets.empty()) {
-      if (!env_.is_starting() || links_.up() == env_.peers()) Refuse(*next);
-      return;
+      if (env_.is_starting() && links_.up() != env_.peers()) return;
+      Refuse(*next);
+      continue;
     }
     busy = busy.value_or(Prefer(targets, forward.partition));
     Send(*next, *busy);
@@ -151,12 +152,9 @@ void Forwarder::Serve(std::variant<Caller, Id> origin, Request request) {
   served.listener = this;
   served.origin = origin;
   served.place = served_.begin();
-  const HashedKey key(KeyOptionsOf(served.request)->key);
-  if (env_.ReplicasOf(key).Has(env_.self)) {
-    coordinator_.Submit(served, key, Coordinator::Origin::kForwarder);
-  } else {
-    Submit(served, key);  // The caller's layout was older.
-  }
+  // If the key has moved away, the Coordinator hands the request back, behind earlier ones.
+  coordinator_.Submit(served, HashedKey(KeyOptionsOf(served.request)->key),
+                      Coordinator::Origin::kForwarder);
 }
 
 // Finishing
@@ -189,12 +187,23 @@ void Forwarder::OnOutcome(Id id, std::optional<Reply> reply) {
   Forward& forward = *forwards_.Find(id);
   auto* error = reply ? std::get_if<Error>(&*reply) : nullptr;
   if (reply && (error == nullptr || error->code != ErrorCode::kUnavailable)) {
-    FinishSent(id, *std::move(reply));
-    return;
+    if (KeyOptionsOf(forward.pending->request)->is_write || !FollowsARefusal(id)) {
+      FinishSent(id, *std::move(reply));
+      return;
+    }
+    // A read costs nothing to repeat, so the refused request may still go first.
+    forward.tried.Remove(*forward.target);
+  } else if (error != nullptr && !forward.first_refusal) {
+    forward.first_refusal = std::move(*error);
   }
-  if (error != nullptr && !forward.first_refusal) forward.first_refusal = std::move(*error);
   forward.target.reset();
   MarkDue(forward.stream);
+}
+
+bool Forwarder::FollowsARefusal(Id id) {
+  const auto& forwards = streams_.at(forwards_.Find(id)->stream).forwards;
+  return std::any_of(forwards.begin(), std::ranges::find(forwards, id),
+                     [this](Id earlier) { return !forwards_.Find(earlier)->target; });
 }
 
 // The earlier requests of the stream have been refused, or may be yet. They go no further.

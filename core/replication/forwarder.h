@@ -85,6 +85,7 @@ class Forwarder : private PendingRequest::Listener {
   void OnReply(PendingRequest& pending) override;
   // No reply stands for a read whose link has ended.
   void OnOutcome(Id id, std::optional<Reply> reply);
+  bool FollowsARefusal(Id id);
   // For a request that was under way, and may have taken effect.
   void FinishSent(Id id, Reply reply);
   void Refuse(Id id);

@@ -143,6 +143,22 @@ TEST_F(Sickness, ARefusedWriteDoesNotMoveOnBehindALaterOneThatTookEffect) {
   EXPECT_THAT(ValuesOf(Get(outsider)), ElementsAre("later"));
 }
 
+TEST_F(Sickness, ARefusedWriteMovesOnAheadOfALaterReadThatWasAnswered) {
+  const size_t sick = Preferred();
+  const size_t outsider = Outsider();
+  Wait(1);
+  cluster[sick].disk().SetFull(true);
+  // The node knows, and the news is on its way.
+  cluster[sick].Submit({{HlcTickRequest{}, [](const Reply& /*reply*/) {}}});
+  cluster.network().Slow(sick, outsider);
+  ASSERT_TRUE(world.RunUntil([&] { return cluster[sick].node()->disk_fault().has_value(); },
+                             Duration(2000)));
+  const std::vector<Reply> replies =
+      Pipeline(outsider, {WriteRequest{.key = key, .value = "new"}, ReadRequest{key}});
+  EXPECT_THAT(replies[0], testing::VariantWith<Written>(testing::_));
+  EXPECT_THAT(ValuesOf(std::get<Record>(replies[1])), ElementsAre("new"));
+}
+
 TEST_F(Sickness, AWriteWhoseCoordinatorDiesIsNotSentToAnother) {
   const size_t coordinator = Preferred();
   cluster[coordinator].FreezeFor(Duration(10'000));
