@@ -9,6 +9,7 @@
 #include <boost/asio/executor_work_guard.hpp>
 #include <boost/asio/signal_set.hpp>
 #include <csignal>
+#include <cstdlib>
 #include <random>
 #include <thread>
 #include <utility>
@@ -186,6 +187,8 @@ int Serve(const Config& config, const std::atomic<uint64_t>& dropped_log_lines) 
     while (others.size() + 1 < threads) others.emplace_back([&context] { context.run(); });
     context.run();
   }
+  // Returning would wait for the thread that the disk holds.
+  if (host.node().ailment() == Ailment::kHangs) std::_Exit(exit_status);
   if (exit_status == 0) spdlog::info("stopped");
   return exit_status;
 }

@@ -44,7 +44,7 @@ void NodeHost::Flush() {
   if (node_.stopped()) {
     halted_ = true;
     on_stopped_(true);
-  } else if (stopping_ && node_.disk_fault()) {
+  } else if (stopping_ && (node_.disk_fault() || node_.ailment() == Ailment::kHangs)) {
     Halt("stopping without a last write-back; acknowledged writes are in the journal");
   } else if (node_.TickInterval() < tick_delay_) {
     ScheduleTick(node_.TickInterval());

@@ -100,3 +100,14 @@ def test_members_that_all_have_new_ports_find_each_other_through_one(kindred):
             "--peer-listen", f"{HOST}:{ports[node_id]}", "--peers", f"n1={HOST}:{ports['n1']}"
         )
     cluster.await_settled()
+
+
+def test_a_node_whose_disk_hangs_can_be_stopped(kindred):
+    node = kindred.new_node().start_on_failing_disk()
+    with node.connect() as connection:
+        connection.request("vc_write", key="k", value="kept")
+        (kindred.folder / "syncs-hang").touch()
+        assert connection.request("vc_write", key="other", value=0, timeout_ms=100)["code"] == 0
+    node.process.terminate()
+    node.expect_exit(1)
+    assert "acknowledged writes are in the journal" in node.log()
