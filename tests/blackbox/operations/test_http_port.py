@@ -63,7 +63,7 @@ def test_a_node_that_is_stopping_is_not_ready(node):
 @pytest.mark.parametrize(
     ("data", "status", "words"),
     [
-        (b"GET /keys HTTP/1.1\r\n\r\n", b"404", b"/metrics, /healthz and /readyz"),
+        (b"GET /keys HTTP/1.1\r\n\r\n", b"404", b"/healthz, /readyz and /readyz/node"),
         (b"POST /metrics HTTP/1.1\r\nContent-Length: 2\r\n\r\n{}", b"405", b"GET and HEAD"),
         (b"GET / HTTP/1.1\r\nCookie: " + b"x" * (16 * KIB), b"431", b"8 KiB"),
         (encode("ping"), b"400", b"--listen"),
