@@ -1,20 +1,20 @@
 # Files: the journal and the RocksDB database, and their salvage.
 add_library(kindred_storage STATIC
+  database/database.cc
+  database/database_inspection.cc
+  database/database_options.cc
+  database/dead_bytes.cc
+  database/pending_index.cc
+  database/space_reclaimer.cc
   salvage/damaged_journal.cc
   salvage/damaged_tables.cc
   salvage/salvage.cc
   salvage/salvaged_directory.cc
   storage/data_directory.cc
-  storage/database.cc
-  storage/database_inspection.cc
-  storage/database_options.cc
-  storage/dead_bytes.cc
   storage/durable_storage.cc
   storage/journal.cc
   storage/memory_storage.cc
-  storage/pending_index.cc
-  storage/recent_keys.cc
-  storage/space_reclaimer.cc)
+  storage/recent_keys.cc)
 target_link_libraries(kindred_storage PUBLIC kindred_protocol RocksDB::rocksdb-shared spdlog::spdlog)
 
 # By itself, since Beast is slow to compile.

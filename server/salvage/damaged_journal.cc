@@ -5,8 +5,8 @@
 #include <utility>
 
 #include "protocol/formats/stored_format.h"
+#include "server/database/rocks_status.h"
 #include "server/storage/journal.h"
-#include "server/storage/rocks_status.h"
 
 namespace kindred::server {
 namespace {

@@ -7,9 +7,9 @@
 #include <utility>
 
 #include "core/base/limits.h"
-#include "server/storage/database_inspection.h"
-#include "server/storage/database_options.h"
-#include "server/storage/rocks_status.h"
+#include "server/database/database_inspection.h"
+#include "server/database/database_options.h"
+#include "server/database/rocks_status.h"
 
 namespace kindred::server {
 namespace {

@@ -22,12 +22,12 @@
 #include "core/store/index.h"
 #include "core/versions/siblings.h"
 #include "protocol/formats/stored_format.h"
+#include "server/database/database_inspection.h"
+#include "server/database/database_options.h"
+#include "server/database/rocks_status.h"
 #include "server/salvage/damaged_journal.h"
 #include "server/salvage/damaged_tables.h"
 #include "server/salvage/salvaged_directory.h"
-#include "server/storage/database_inspection.h"
-#include "server/storage/database_options.h"
-#include "server/storage/rocks_status.h"
 
 namespace kindred::server {
 namespace {

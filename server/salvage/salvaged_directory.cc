@@ -5,8 +5,8 @@
 
 #include "core/base/limits.h"
 #include "core/store/index.h"
+#include "server/database/rocks_status.h"
 #include "server/storage/journal.h"
-#include "server/storage/rocks_status.h"
 
 namespace kindred::server {
 namespace {

@@ -5,8 +5,8 @@
 #include <optional>
 #include <string>
 
+#include "server/database/database.h"
 #include "server/storage/data_directory.h"
-#include "server/storage/database.h"
 
 namespace kindred::server {
 

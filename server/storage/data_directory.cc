@@ -17,7 +17,7 @@
 
 #include "protocol/formats/stored_format.h"
 #include "protocol/text/json_text.h"
-#include "server/storage/rocks_status.h"
+#include "server/database/rocks_status.h"
 
 namespace kindred::server {
 namespace {

@@ -6,12 +6,12 @@
 #include <mutex>
 #include <utility>
 
+#include "server/database/database.h"
+#include "server/database/database_inspection.h"
+#include "server/database/rocks_status.h"
 #include "server/storage/data_directory.h"
-#include "server/storage/database.h"
-#include "server/storage/database_inspection.h"
 #include "server/storage/journal.h"
 #include "server/storage/recent_keys.h"
-#include "server/storage/rocks_status.h"
 
 namespace kindred::server {
 namespace {

@@ -9,8 +9,8 @@
 
 #include "core/base/limits.h"
 #include "protocol/formats/stored_format.h"
+#include "server/database/rocks_status.h"
 #include "server/storage/data_directory.h"
-#include "server/storage/rocks_status.h"
 
 namespace kindred::server {
 namespace {

@@ -1,4 +1,4 @@
-#include "server/storage/pending_index.h"
+#include "server/database/pending_index.h"
 
 #include <map>
 

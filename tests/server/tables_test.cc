@@ -14,7 +14,7 @@
 #include <thread>
 
 #include "core/store/index.h"
-#include "server/storage/database_options.h"
+#include "server/database/database_options.h"
 #include "tests/server/stored_node.h"
 
 namespace kindred::server {

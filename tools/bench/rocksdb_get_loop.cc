@@ -9,7 +9,7 @@
 #include <memory>
 #include <string>
 
-#include "server/storage/database_options.h"
+#include "server/database/database_options.h"
 #include "tools/bench/measurement.h"
 #include "tools/bench/options.h"
 #include "tools/bench/workload/key_chooser.h"

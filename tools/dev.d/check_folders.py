@@ -33,6 +33,7 @@ ORDER = """
     protocol
 
     server/base
+    server/database
     server/storage
     server/salvage
     server/net

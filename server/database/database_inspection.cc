@@ -1,4 +1,4 @@
-#include "server/storage/database_inspection.h"
+#include "server/database/database_inspection.h"
 
 #include <rocksdb/db.h>
 #include <rocksdb/sst_file_reader.h>
@@ -11,9 +11,9 @@
 #include <vector>
 
 #include "protocol/formats/stored_format.h"
-#include "server/storage/database.h"
-#include "server/storage/database_options.h"
-#include "server/storage/rocks_status.h"
+#include "server/database/database.h"
+#include "server/database/database_options.h"
+#include "server/database/rocks_status.h"
 
 namespace kindred::server {
 namespace {

@@ -1,4 +1,4 @@
-#include "server/storage/space_reclaimer.h"
+#include "server/database/space_reclaimer.h"
 
 #include <rocksdb/experimental.h>
 

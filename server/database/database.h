@@ -9,10 +9,10 @@
 #include <vector>
 
 #include "core/store/disk.h"
-#include "server/storage/background_failure.h"
-#include "server/storage/ingestion_guard.h"
-#include "server/storage/pending_index.h"
-#include "server/storage/space_reclaimer.h"
+#include "server/database/background_failure.h"
+#include "server/database/ingestion_guard.h"
+#include "server/database/pending_index.h"
+#include "server/database/space_reclaimer.h"
 
 namespace kindred::server {
 

@@ -1,4 +1,4 @@
-#include "server/storage/dead_bytes.h"
+#include "server/database/dead_bytes.h"
 
 #include <algorithm>
 #include <iterator>
@@ -6,7 +6,7 @@
 #include <string>
 #include <string_view>
 
-#include "server/storage/database.h"
+#include "server/database/database.h"
 
 namespace kindred::server {
 namespace {

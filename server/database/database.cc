@@ -1,4 +1,4 @@
-#include "server/storage/database.h"
+#include "server/database/database.h"
 
 #include <rocksdb/sst_file_writer.h>
 
@@ -13,9 +13,9 @@
 #include "core/base/limits.h"
 #include "core/requests/page_builder.h"
 #include "protocol/formats/stored_format.h"
-#include "server/storage/database_options.h"
-#include "server/storage/dead_bytes.h"
-#include "server/storage/rocks_status.h"
+#include "server/database/database_options.h"
+#include "server/database/dead_bytes.h"
+#include "server/database/rocks_status.h"
 
 namespace kindred::server {
 namespace {

@@ -1,4 +1,4 @@
-#include "server/storage/database_options.h"
+#include "server/database/database_options.h"
 
 #include <rocksdb/cache.h>
 #include <rocksdb/env.h>
