@@ -24,10 +24,12 @@ add_library(kindred_core STATIC
   peers/expiry_clock.cc
   peers/fan_out.cc
   peers/health.cc
+  peers/large_records.cc
   peers/links.cc
   peers/peer_message.cc
   repair/anti_entropy.cc
   repair/purger.cc
+  repair/scrubber.cc
   repair/ttl_sweeper.cc
   replication/coordinator.cc
   replication/fitness.cc

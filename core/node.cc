@@ -53,6 +53,7 @@ Node::Node(NodeOptions options, Host host, Recovered recovered, Now now, uint64_
       anti_entropy_(env_, store_, catch_up_, links_),
       purger_(env_, store_, catch_up_, directory_, links_),
       ttl_sweeper_(env_, store_, links_, expiry_),
+      scrubber_(env_, disk_, store_.committer(), links_),
       scanner_(env_, store_, catch_up_, links_, quorums_, health_, expiry_),
       watcher_(env_, store_, links_, expiry_,
                [this](PendingRequest& read, const HashedKey& key) { SubmitOne(read, key); }),
@@ -66,7 +67,7 @@ Node::Node(NodeOptions options, Host host, Recovered recovered, Now now, uint64_
                   forwarder_, cleanup_),
       joiner_(env_, cluster_, handshake_, installer_),
       clock_requests_(env_, store_.committer(), clocks_, installer_),
-      report_{env_,     store_,   links_,        health_,  catch_up_,
+      report_{env_,     disk_,    store_,        links_,   health_,    catch_up_,
               version_, quorums_, anti_entropy_, cleanup_, membership_} {}
 
 Environment Node::MakeEnvironment(NodeOptions options, NodeState state, Now now) {
@@ -118,6 +119,7 @@ void Node::Tick() {
   anti_entropy_.Tick();
   purger_.Tick();
   ttl_sweeper_.Tick();
+  scrubber_.Tick();
   cleanup_.Tick();
   membership_.Tick();
   joiner_.Tick();
@@ -125,13 +127,19 @@ void Node::Tick() {
 
 Duration Node::TickInterval() const {
   const bool is_busy = !coordinator_.idle() || !forwarder_.idle() || !scanner_.idle() ||
-                       !membership_.idle() || watcher_.IsDueWithin(kIdleTickInterval) ||
-                       env_.is_starting();
+                       !membership_.idle() || scrubber_.is_awaited() ||
+                       watcher_.IsDueWithin(kIdleTickInterval) || env_.is_starting();
   return is_busy ? kBusyTickInterval : kIdleTickInterval;
+}
+
+void Node::Interrupt() {
+  membership_.Interrupt();
+  scrubber_.Interrupt();
 }
 
 void Node::Stop() {
   if (std::exchange(stopping_, true)) return;
+  scrubber_.Interrupt();
   close_by_ = env_.now.steady + kTimeToDrain;
   forwarder_.Drain();
   CloseIfDrained();
@@ -181,6 +189,7 @@ void Node::SubmitOne(PendingRequest& pending, const HashedKey& key) {
       },
       [&](const OneOf<ClockRequest> auto&) { clock_requests_.Submit(pending); },
       [&](const CompareRequest& compare) { pending.Finish(Compare(compare.a, compare.b)); },
+      [&](const ScrubRequest&) { scrubber_.Submit(pending); },
       [&](const PingRequest&) { pending.Finish(Done{}); },
       [&](const StatusRequest&) { pending.Finish(GetStatus()); }};
   std::visit(route, pending.request);
@@ -231,6 +240,8 @@ void Node::OnCall(Member from, Caller caller, Call& call) {
   const auto dispatch = Overloaded{
       [&](const StoreRecord& body) { replica_.OnCall(from, caller, body); },
       [&](const FetchRecord& body) { replica_.OnCall(caller, body); },
+      [&](const Boxed<OfferRecord>& offer) { replica_.OnCall(from, caller, *offer); },
+      [&](const RecordPiece& body) { links_.OnPiece(from, caller, body); },
       [&](const CompareRoots& body) { anti_entropy_.OnCall(from, caller, body); },
       [&](const CompareLeaves& body) { anti_entropy_.OnCall(caller, body); },
       [&](const ListKeys& body) { anti_entropy_.OnCall(caller, body); },

@@ -10,6 +10,7 @@
 #include "core/membership/membership.h"
 #include "core/repair/anti_entropy.h"
 #include "core/repair/purger.h"
+#include "core/repair/scrubber.h"
 #include "core/repair/ttl_sweeper.h"
 #include "core/replication/coordinator.h"
 #include "core/replication/forwarder.h"
@@ -61,8 +62,9 @@ class Node : private Reporter,
   void OnBatch(ConnectionId id, PeerBatch batch);
   void OnClosed(ConnectionId id, const std::string& reason) { links_.End(id, reason); }
 
-  // Answers the requests that wait for a change of members, since the host is about to stop.
-  void Interrupt() { membership_.Interrupt(); }
+  // Answers the requests that wait for a change of members or a scrub, since the host is about to
+  // stop.
+  void Interrupt();
   // The node has handed over its data, and the host should stop it.
   bool has_left() const { return env_.state.disk_history->has_left; }
   // Finishes what members have forwarded to it, ends the links and writes everything back. Requires
@@ -147,6 +149,7 @@ class Node : private Reporter,
   AntiEntropy anti_entropy_;
   Purger purger_;
   TtlSweeper ttl_sweeper_;
+  Scrubber scrubber_;
   Scanner scanner_;
   Watcher watcher_;
   Cleanup cleanup_;

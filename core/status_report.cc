@@ -23,6 +23,7 @@ Status StatusReport::GetStatus() const {
   Status status{.node_id = env.options.id,
                 .ready = IsReady(),
                 .settled = layout.number != 0 && layout.phase == Phase::kStable,
+                .damaged = disk.is_damaged(),
                 .keys = env.state.totals->keys,
                 .tombstones = env.state.totals->tombstones,
                 .replicas = layout.copies(),

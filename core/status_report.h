@@ -14,6 +14,7 @@ struct StatusReport {
   bool IsReady() const;
 
   const Environment& env;
+  const WatchedDisk& disk;
   const Store& store;
   const Links& links;
   const Health& health;

@@ -4,8 +4,11 @@ add_library(kindred_storage STATIC
   database/database_inspection.cc
   database/database_options.cc
   database/dead_bytes.cc
+  database/intact_keys.cc
   database/pending_index.cc
+  database/rebuild.cc
   database/space_reclaimer.cc
+  database/verify.cc
   salvage/damaged_journal.cc
   salvage/damaged_tables.cc
   salvage/salvage.cc

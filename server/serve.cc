@@ -59,6 +59,7 @@ NodeOptions ToNodeOptions(const Config& config, const protocol::Address& listeni
                       .max_siblings = config.max_siblings,
                       .max_clock_offset = config.max_clock_offset,
                       .tombstone_grace = config.tombstone_grace};
+  if (!config.in_memory) options.scrub_interval = config.scrub_interval;
   if (config.join) options.join = ToString(*config.join);
   for (const auto& [id, address] : config.peers) {
     if (id != config.node_id) {

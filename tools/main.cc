@@ -184,6 +184,10 @@ void AddNodeCommands(CLI::App& app, Arguments& args) {
   AddClientCommand(app, "status", "Show a node and its cluster", kStatusExamples, args.client)
       ->callback([&args] { args.exit_status = RunStatus(args.client); });
 
+  AddClientCommand(app, "scrub", "Check a node's stored data for damage", kScrubExamples,
+                   args.client)
+      ->callback([&args] { args.exit_status = ops::RunScrub(args.client); });
+
   CLI::App* compare =
       AddClientCommand(app, "compare", "Compare two vectors", kCompareExamples, args.client);
   AddOperand(*compare, "A", args.vector_a, "A vector, as JSON");

@@ -68,7 +68,9 @@ Ailment Health::Diagnose() const {
   if (wait >= kTimeToSeemHung || has_lasted(blocked_since_, kTimeToSeemHung))
     return Ailment::kHangs;
   if (committer_.fault()) return Ailment::kWritesFail;
-  if (disk_.HasFailedToReadWithin(kTimeToForgetReadError)) return Ailment::kReadsFail;
+  if (disk_.is_damaged() || disk_.HasFailedToReadWithin(kTimeToForgetReadError)) {
+    return Ailment::kReadsFail;
+  }
   const bool is_slow =
       wait >= kTimeToSeemSlow || has_lasted(lagging_since_, kTimeToConfirmSlowness);
   return is_slow && !env_.is_alone() ? Ailment::kSlow : Ailment::kNone;

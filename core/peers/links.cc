@@ -19,6 +19,9 @@ constexpr size_t kCongestedWeight = 8 * kMiB;
 // Reached only when quorums keep needing a member that does not answer.
 constexpr size_t kMaxUnansweredWeight = 256 * kMiB;
 
+constexpr ProtocolVersion kHasLargeRecords = 2;
+
+constexpr const char* kBadLargeRecord = "it broke the protocol of large records";
 constexpr const char* kDeparted = "it is no member any more";
 
 }  // namespace
@@ -80,6 +83,10 @@ void Links::BeginSession(Member member, ConnectionId id) {
   if (link.dialling == id) link.dialling = 0;
   connections_.Assign(id, member);
   link.session.connection = id;
+  if (std::min(OfferOf(member), env_.options.newest_protocol) >= kHasLargeRecords) {
+    link.session.large_out =
+        std::make_unique<LargeRecordSender>(env_.options.piece_size, LinkForLargeRecords(member));
+  }
 }
 
 void Links::BringUp(Member member) {
@@ -216,18 +223,27 @@ void Links::OnMessages(Member from, ConnectionId id, PeerBatch& batch) {
   ReceiveClocks(from, batch);
   for (PeerMessage& message : batch.messages) {
     if (ConnectionOf(from) != id) return;
-    if (const auto* heartbeat = std::get_if<Heartbeat>(ControlIn(message))) {
-      OnHeartbeat(from, *heartbeat);
-    } else if (const auto* cluster = std::get_if<ClusterView>(ControlIn(message))) {
-      greeter_->OnClusterView(from, *cluster);
-    } else if (!up_.Has(from) || ControlIn(message) != nullptr) {
-      End(id, "it broke the handshake");
-    } else if (auto* call = std::get_if<NumberedCall>(&message)) {
-      listener_.OnCall(from, {id, call->id}, call->call);
-    } else {
-      OnAnswer(from, std::get<NumberedAnswer>(message));
-    }
+    if (const char* fault = OnMessage(from, id, message)) End(id, fault);
   }
+}
+
+const char* Links::OnMessage(Member from, ConnectionId id, PeerMessage& message) {
+  LargeRecordReceiver& large = links_[from].session.large_in;
+  if (!large.FillIn(message)) return kBadLargeRecord;
+  if (const auto* heartbeat = std::get_if<Heartbeat>(ControlIn(message))) {
+    OnHeartbeat(from, *heartbeat);
+  } else if (const auto* cluster = std::get_if<ClusterView>(ControlIn(message))) {
+    greeter_->OnClusterView(from, *cluster);
+  } else if (!up_.Has(from) || ControlIn(message) != nullptr) {
+    return "it broke the handshake";
+  } else if (auto* call = std::get_if<NumberedCall>(&message)) {
+    listener_.OnCall(from, {id, call->id}, call->call);
+  } else if (auto* answer = std::get_if<NumberedAnswer>(&message)) {
+    OnAnswer(from, *answer);
+  } else if (!large.OnStubs(std::get<Stubs>(message))) {
+    return kBadLargeRecord;
+  }
+  return nullptr;
 }
 
 void Links::OnHeartbeat(Member from, const Heartbeat& heartbeat) {
@@ -298,14 +314,21 @@ void Links::Respond(Caller caller, Answer answer) {
   }
 }
 
-// A batch is sent as soon as it is full, so that none is much larger than that.
 size_t Links::Enqueue(Member to, PeerMessage&& message) {
   Session& session = links_[to].session;
   Check(session.connection != 0, "a message goes into a session");
-  const size_t weight = WeightOf(session.outbox.emplace_back(std::move(message)));
+  const size_t weight = WeightOf(message);
+  LargeRecordSender* large = session.large_out.get();
+  const bool may_park = large != nullptr && (weight > env_.options.piece_size || !large->idle());
+  if (!may_park || !large->Park(message)) AddToOutbox(session, std::move(message), weight);
+  return weight;
+}
+
+// A batch is sent as soon as it is full, so that none is much larger than that.
+void Links::AddToOutbox(Session& session, PeerMessage&& message, size_t weight) {
+  session.outbox.push_back(std::move(message));
   session.outbox_weight += weight;
   if (session.outbox_weight >= kMaxBatchWeight) FlushOutbox(session);
-  return weight;
 }
 
 void Links::Flush() {
@@ -319,6 +342,37 @@ void Links::FlushOutbox(Session& session) {
   connections_.Send(session.connection, std::exchange(session.outbox, {}));
   session.outbox.reserve(size);
   session.outbox_weight = 0;
+}
+
+// Large records
+
+LargeRecordSender::Link Links::LinkForLargeRecords(Member to) {
+  const auto ask = [this, to, id = ConnectionOf(to)](Call call, LargeRecordSender::Answered take) {
+    ++(std::holds_alternative<RecordPiece>(call) ? env_.counters.pieces_sent
+                                                 : env_.counters.records_offered);
+    Send(to, std::move(call), [this, id, take = std::move(take)](Member from, Answer& answer) {
+      if (ConnectionOf(from) == id && !take(answer)) End(id, kBadLargeRecord);
+    });
+  };
+  const auto send = [this, to](PeerMessage message) {
+    const size_t weight = WeightOf(message);
+    AddToOutbox(links_[to].session, std::move(message), weight);
+  };
+  return {ask, send};
+}
+
+std::function<void(const Record&)> Links::OnOffer(Member from, Caller caller,
+                                                  const OfferRecord& offer) {
+  return
+      [this, from, caller, id = links_[from].session.large_in.OnOffer(offer)](const Record& local) {
+        if (ConnectionOf(from) != caller.connection) return;
+        Respond(caller, links_[from].session.large_in.Compare(id, local));
+      };
+}
+
+void Links::OnPiece(Member from, Caller caller, const RecordPiece& piece) {
+  links_[from].session.large_in.OnPiece(piece);
+  Respond(caller, Done{});
 }
 
 }  // namespace kindred

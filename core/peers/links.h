@@ -2,11 +2,13 @@
 
 #include <boost/unordered/unordered_flat_map.hpp>
 #include <functional>
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
 
 #include "core/peers/connections.h"
+#include "core/peers/large_records.h"
 
 namespace kindred {
 
@@ -21,7 +23,8 @@ struct Caller {
 //
 // While a link is up, it delivers every message once and in order; anything else ends it. Nothing
 // from an ended connection is ever acted on. So each call gets its answer or a Failure, and an
-// answer proves that all the member sent before it has been handled, which purging relies on.
+// answer proves that all the member sent before it has been handled, which purging relies on. The
+// one exception to the order is a message with a large record; see large_records.h.
 //
 // A new layout goes down every link ahead of anything sent under it. So whoever gets a call or an
 // answer has the sender's layout or a later one, and no request is ever completed under a layout
@@ -92,6 +95,9 @@ class Links {
   void Send(Member to, Call call, Answered answered);
   // Does nothing if the call's link has ended.
   void Respond(Caller caller, Answer answer);
+  // The result is to be called once, with this node's copy of the key or with a placeholder.
+  std::function<void(const Record&)> OnOffer(Member from, Caller caller, const OfferRecord& offer);
+  void OnPiece(Member from, Caller caller, const RecordPiece& piece);
   // Tells every member this node's state now, instead of at the next heartbeat.
   void Announce();
 
@@ -133,6 +139,8 @@ class Links {
     CallId last_call = 0;
     boost::unordered_flat_map<CallId, PendingCall> calls;
     size_t unanswered_weight = 0;
+    std::unique_ptr<LargeRecordSender> large_out;  // None if the member's protocol lacks them.
+    LargeRecordReceiver large_in;
   };
 
   struct Link {
@@ -156,12 +164,16 @@ class Links {
   void EndSession(Member member, const std::string& reason);
 
   void OnMessages(Member from, ConnectionId id, PeerBatch& batch);
+  // Returns what was wrong with it, if anything.
+  const char* OnMessage(Member from, ConnectionId id, PeerMessage& message);
   void ReceiveClocks(Member from, const PeerBatch& batch);
   void OnHeartbeat(Member from, const Heartbeat& heartbeat);
   void OnAnswer(Member from, NumberedAnswer& answer);
   // Returns its weight.
   size_t Enqueue(Member to, PeerMessage&& message);
+  void AddToOutbox(Session& session, PeerMessage&& message, size_t weight);
   void FlushOutbox(Session& session);
+  LargeRecordSender::Link LinkForLargeRecords(Member to);
 
   const Environment& env_;
   Connections& connections_;

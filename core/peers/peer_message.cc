@@ -1,5 +1,6 @@
 #include "core/peers/peer_message.h"
 
+#include "core/base/check.h"
 #include "core/base/variants.h"
 
 namespace kindred {
@@ -26,6 +27,7 @@ std::optional<size_t> KeyDataIn(const PeerMessage& message) {
         return fetched.record ? Size(fetched.record->bytes().size()) : std::nullopt;
       },
       [](const Record& record) -> Size { return record.bytes().size(); },
+      [](const RecordPiece& piece) -> Size { return piece.bytes.size(); },
       [](const auto&) -> Size { return std::nullopt; }};
   if (const auto* call = std::get_if<NumberedCall>(&message)) {
     return std::visit(measure, call->call);
@@ -37,6 +39,43 @@ std::optional<size_t> KeyDataIn(const PeerMessage& message) {
 }
 
 }  // namespace
+
+std::span<const Record> RecordsIn(const PeerMessage& message) {
+  using Records = std::span<const Record>;
+  const auto find =
+      Overloaded{[](const StoreRecord& call) { return Records(&call.record, 1); },
+                 [](const Boxed<MergeRequest>& merge) { return Records(&merge->record, 1); },
+                 [](const Boxed<Scanned>& scanned) { return Records(scanned->page.records); },
+                 [](const Fetched& fetched) {
+                   return fetched.record ? Records(&*fetched.record, 1) : Records();
+                 },
+                 [](const Record& record) { return Records(&record, 1); },
+                 [](const auto&) { return Records(); }};
+  if (const auto* call = std::get_if<NumberedCall>(&message)) return std::visit(find, call->call);
+  const auto* answer = std::get_if<NumberedAnswer>(&message);
+  return answer == nullptr ? Records() : std::visit(find, answer->answer);
+}
+
+void ReplaceRecordIn(PeerMessage& message, size_t place, Record record) {
+  // Another link may be sending the same box.
+  const auto unshare = []<typename T>(Boxed<T>& boxed) -> T& {
+    const auto copy = std::make_shared<T>(*boxed);
+    boxed = copy;
+    return *copy;
+  };
+  const auto replace =
+      Overloaded{[&](StoreRecord& call) { call.record = record; },
+                 [&](Boxed<MergeRequest>& merge) { unshare(merge).record = record; },
+                 [&](Boxed<Scanned>& scanned) { unshare(scanned).page.records.at(place) = record; },
+                 [&](Fetched& fetched) { fetched.record = record; },
+                 [&](Record& answer) { answer = record; },
+                 [](auto&) { Check(false, "only a message that has records is given one"); }};
+  if (auto* call = std::get_if<NumberedCall>(&message)) {
+    std::visit(replace, call->call);
+  } else {
+    std::visit(replace, std::get<NumberedAnswer>(message).answer);
+  }
+}
 
 size_t WeightOf(const PeerMessage& message) {
   return kMessageOverhead + KeyDataIn(message).value_or(0);

@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <memory>
 #include <optional>
+#include <span>
 #include <string>
 #include <variant>
 #include <vector>
@@ -56,6 +57,19 @@ struct KeyChanged {  // Answered by Done.
 };
 struct StopForwarding {  // I am stopping. Answered by Done, once all you forwarded has its reply.
 };
+// These carry a large record, as large_records.h explains.
+struct VersionSummary {
+  uint64_t hash = 0;
+  uint64_t size = 0;
+};
+struct OfferRecord {  // Answered by Wanted.
+  std::string key;
+  uint64_t digest = 0;
+  std::vector<VersionSummary> versions;
+};
+struct RecordPiece {  // The next bytes of the wanted versions. Answered by Done.
+  std::string bytes;
+};
 // A Proposal is a call, answered by Agreed once it is stored.
 // A KeyRange is a call, answered by Scanned.
 // Each KeyRequest is a call, answered by its Outcome or an Error.
@@ -86,6 +100,9 @@ struct Agreed {
   CommitNumber as_of = 0;
   uint64_t run = 0;  // That made the commit; 0 for the present one.
 };
+struct Wanted {
+  std::vector<uint64_t> versions;  // Their places in the offer, in order.
+};
 struct Scanned {
   Page page;  // As stored, tombstones included.
   // A bit for each partition on which the sender could vote before it read the page.
@@ -101,13 +118,13 @@ template <typename T>
 using AnswerTo =
     std::conditional_t<sizeof(OutcomeOf<T>) <= sizeof(Error), OutcomeOf<T>, Boxed<OutcomeOf<T>>>;
 
-using Call =
-    AnyOf<std::variant<StoreRecord, FetchRecord, CompareRoots, CompareLeaves, ListKeys,
-                       ConfirmDelete, ConfirmPurge, Boxed<KeyRange>, ReadExpiryClock, Subscribe,
-                       Unsubscribe, KeyChanged, StopForwarding, Boxed<Proposal>>,
-          EachAs<Boxed, KeyRequest>>;
+using Call = AnyOf<
+    std::variant<StoreRecord, FetchRecord, CompareRoots, CompareLeaves, ListKeys, ConfirmDelete,
+                 ConfirmPurge, Boxed<KeyRange>, ReadExpiryClock, Subscribe, Unsubscribe, KeyChanged,
+                 StopForwarding, Boxed<Proposal>, Boxed<OfferRecord>, RecordPiece>,
+    EachAs<Boxed, KeyRequest>>;
 using Answer = AnyOf<std::variant<Failure, Stored, Fetched, Digests, KeyList, Agreed, Error,
-                                  Boxed<Scanned>, WallTime, Done>,
+                                  Boxed<Scanned>, WallTime, Done, Wanted>,
                      EachAs<AnswerTo, KeyRequest>>;
 
 // Ties an answer to its call, within one connection.
@@ -121,7 +138,11 @@ struct NumberedAnswer {
   CallId id = 0;
   Answer answer;
 };
-using PeerMessage = std::variant<NumberedCall, NumberedAnswer, Boxed<ControlMessage>>;
+// In the next message, the records at these places stand for the oldest ones that were offered.
+struct Stubs {
+  std::vector<uint64_t> places;
+};
+using PeerMessage = std::variant<NumberedCall, NumberedAnswer, Boxed<ControlMessage>, Stubs>;
 
 struct PeerBatch {
   uint64_t sequence = 0;  // From 0 on each connection.
@@ -136,6 +157,11 @@ struct PeerBatch {
 
 // Roughly how much memory a message holds on to.
 size_t WeightOf(const PeerMessage& message);
+
+// The records that may have values. They borrow from the message.
+std::span<const Record> RecordsIn(const PeerMessage& message);
+// Requires that RecordsIn has that place.
+void ReplaceRecordIn(PeerMessage& message, size_t place, Record record);
 
 // Null if it is none.
 inline const ControlMessage* ControlIn(const PeerMessage& message) {

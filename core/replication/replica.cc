@@ -64,4 +64,16 @@ void Replica::OnCall(Caller caller, const FetchRecord& call) {
   });
 }
 
+void Replica::OnCall(Member from, Caller caller, const OfferRecord& offer) {
+  const auto compare_with = links_.OnOffer(from, caller, offer);
+  const HashedKey key(offer.key);
+  if (!env_.IsWriteReplicaOf(key)) {
+    compare_with(Record());
+    return;
+  }
+  store_.Load(key, [compare_with](const Result<LocalCopy>& local) {
+    compare_with(local ? local->record : Record());
+  });
+}
+
 }  // namespace kindred

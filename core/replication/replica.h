@@ -15,6 +15,7 @@ class Replica {
 
   void OnCall(Member from, Caller caller, const StoreRecord& call);
   void OnCall(Caller caller, const FetchRecord& call);
+  void OnCall(Member from, Caller caller, const OfferRecord& offer);
 
  private:
   void MergeIn(Member from, Caller caller, const HashedKey& key, const LocalCopy& local,

@@ -21,6 +21,7 @@ using NodeVector = std::vector<VectorEntry>;
 
 struct PingRequest {};
 struct StatusRequest {};
+struct ScrubRequest {};
 struct InitRequest {
   std::string node_id;
   std::vector<std::string> node_ids;
@@ -79,7 +80,7 @@ using ClockRequest =
                  HlcTickRequest, HlcGetRequest, HlcReceiveRequest>;
 
 using Request = AnyOf<std::variant<PingRequest, StatusRequest, CompareRequest, ScanRequest,
-                                   WatchRequest, ChangeRequest>,
+                                   WatchRequest, ChangeRequest, ScrubRequest>,
                       ClockRequest, KeyRequest>;
 
 // Nothing for a request that is no KeyRequest.
@@ -111,6 +112,13 @@ struct Watched {
   VersionVector context;  // In place of the record's own, if the key is absent.
 };
 
+struct Scrubbed {
+  uint64_t files = 0;
+  uint64_t bytes = 0;
+  std::vector<std::string> damage;
+  std::string unrepaired;  // Why the damage remains, and the remedy. Empty if none does.
+};
+
 struct MemberStatus {
   std::string id;
   std::string address;
@@ -140,6 +148,7 @@ struct Status {
   std::string node_id;
   bool ready = false;
   bool settled = false;
+  bool damaged = false;
   uint64_t keys = 0;
   uint64_t tombstones = 0;
   size_t replicas = 0;
@@ -151,7 +160,7 @@ struct Status {
 };
 
 using Reply = AnyOf<std::variant<Done, Error, Initialised, NodeVector, Relation, Stamp, Status,
-                                 Page, Exported, Watched>,
+                                 Page, Exported, Watched, Scrubbed>,
                     EachAs<OutcomeOf, KeyRequest>>;
 
 // A request and the place for its reply. Whoever submits one keeps it alive and leaves it alone

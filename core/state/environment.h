@@ -28,9 +28,11 @@ struct NodeOptions {
   size_t cache_size = 256 * kMiB;
   // The journal is written back at this size: larger saves work, and makes a restart slower.
   size_t journal_size = 256 * kMiB;
+  size_t piece_size = 64 * kKiB;  // In which a large record travels. Tests lower it.
   size_t max_siblings = 100;
   std::optional<Duration> max_clock_offset = Duration(500);
   Duration tombstone_grace = std::chrono::hours(24);
+  std::optional<Duration> scrub_interval;  // None to scrub only on request, and after a fault.
 };
 
 // How often the less common paths were taken. These are statistics: the node never reads them.
@@ -51,6 +53,10 @@ struct Counters {
   uint64_t reroutes = 0;
   uint64_t unowned_keys_dropped = 0;
   uint64_t unowned_keys_handed_over = 0;
+  uint64_t records_offered = 0;
+  uint64_t pieces_sent = 0;
+  uint64_t bytes_scrubbed = 0;
+  uint64_t rebuilds = 0;
 };
 
 // Where the core tells the operator things.

@@ -9,9 +9,11 @@ namespace {
 
 constexpr Duration kDiskRetryPause{500};
 constexpr Duration kSyncInterval{500};
-// A node that has been quiet this long writes back, if that frees a 64th of a full journal.
+// A node that has been quiet this long writes back, if that frees a 64th of a full journal or
+// empties an 8th of one.
 constexpr Duration kTimeToSeemQuiet{4000};
 constexpr size_t kShareWorthFreeing = 64;
+constexpr size_t kShareWorthEmptying = 8;
 // How far memory may pass the cache's size while a write-back catches up.
 constexpr size_t kWriteBackSlack = 16 * kMiB;
 // What a commit takes in the journal beyond its changes, roughly.
@@ -77,7 +79,9 @@ void Committer::Tick() {
   // Even with nothing else to commit, the vector is never far ahead of what a crash would keep.
   if (state_.vector.changed() && !unsynced_since_) unsynced_since_ = env_.now.steady;
   if (unsynced_since_ && env_.now.steady >= *unsynced_since_ + kSyncInterval) Sync();
-  if (freed_bytes_ >= env_.options.journal_size / kShareWorthFreeing && !write_back_ && !fault() &&
+  const bool is_worthwhile = freed_bytes_ >= env_.options.journal_size / kShareWorthFreeing ||
+                             journal_bytes_ >= env_.options.journal_size / kShareWorthEmptying;
+  if (is_worthwhile && !write_back_ && !fault() &&
       env_.now.steady >= last_change_ + kTimeToSeemQuiet) {
     RequestWriteBack();
   }

@@ -40,6 +40,7 @@ class Committer {
 
   // Why nothing new can be stored. The failed step is retried until it succeeds.
   const std::optional<Error>& fault() const { return append_fault_ ? append_fault_ : store_fault_; }
+  bool is_write_back_failing() const { return store_fault_.has_value(); }
   // False while the open commit is so large that client writes should wait.
   bool has_room() const { return open_bytes_ < kMaxCommitBytes; }
 

@@ -72,6 +72,13 @@ struct Recovered {
   bool database_has_keys = false;
 };
 
+// One of the database's files, after all of it has been read.
+struct VerifiedFile {
+  std::string name;  // Empty if there was none left.
+  uint64_t size = 0;
+  std::optional<std::string> damage;  // It names the file.
+};
+
 // Each call returns at once. Its callback runs later, as an event of the node's.
 class Disk {
  public:
@@ -79,6 +86,8 @@ class Disk {
   using Loaded = std::function<void(std::vector<Result<Record>>)>;
   using Listed = std::function<void(Result<std::vector<std::string>>)>;
   using Scanned = std::function<void(Result<Listing>)>;
+  using Verified = std::function<void(Result<VerifiedFile>)>;
+  using Rebuilt = std::function<void(Result<std::vector<std::string>> lost_keys)>;
 
   // One at a time, in order. After a failure the same commit is given again.
   virtual void Append(std::shared_ptr<const Commit> commit, Finished finished) = 0;
@@ -90,6 +99,12 @@ class Disk {
   virtual void List(IndexQuery query, Listed listed) = 0;
   // Sees every commit that has finished.
   virtual void Scan(KeyRange range, Scanned scanned) = 0;
+  // Reads the first file, or the one that follows `previous`. New files are not among those that
+  // follow, so a pass comes to an end.
+  virtual void Verify(std::string previous, Verified verified) = 0;
+  // Writes the database anew, with exactly what it held before it was damaged, or changes nothing.
+  // It gives the keys that it cannot read and has no copy of; if there are none, it has succeeded.
+  virtual void Rebuild(std::vector<Record> copies, Rebuilt rebuilt) = 0;
 
  protected:
   ~Disk() = default;

@@ -16,6 +16,8 @@ namespace {
 constexpr size_t kMaxLoadsUnderWay = 4;
 constexpr size_t kMaxKeysPerLoad = 256;
 constexpr size_t kMaxJustPurged = 1 << 16;
+// Until a write-back, each scan has to step over a purged key. So it counts for more than its size.
+constexpr size_t kWeightOfAPurge = kKiB;
 
 }  // namespace
 
@@ -144,6 +146,7 @@ void Store::Purge(const HashedKey& key, const Record& tombstones) {
     just_purged_order_.pop_front();
   }
   ++env_.counters.purges;
+  committer_.NoteFreed(kWeightOfAPurge);
   Put(key, tombstones, Record::Absent(key.text));
 }
 

@@ -61,6 +61,14 @@ void WatchedDisk::Scan(KeyRange range, Scanned scanned) {
   });
 }
 
+void WatchedDisk::Rebuild(std::vector<Record> copies, Rebuilt rebuilt) {
+  disk_.Rebuild(std::move(copies),
+                [this, rebuilt = std::move(rebuilt)](Result<std::vector<std::string>> lost_keys) {
+                  if (lost_keys && lost_keys->empty()) read_failed_at_.reset();
+                  rebuilt(std::move(lost_keys));
+                });
+}
+
 void WatchedDisk::NoteRead(bool succeeded) {
   if (!succeeded) read_failed_at_ = env_.now.steady;
 }

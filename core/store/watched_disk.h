@@ -21,6 +21,9 @@ class WatchedDisk final : public Disk {
   bool HasFailedToReadWithin(Duration time) const {
     return read_failed_at_ && env_.now.steady < *read_failed_at_ + time;
   }
+  // As the last scrub found.
+  bool is_damaged() const { return is_damaged_; }
+  void SetDamaged(bool is_damaged) { is_damaged_ = is_damaged; }
 
   void Append(std::shared_ptr<const Commit> commit, Finished finished) override;
   void Store(std::shared_ptr<WriteBack> write_back, Finished finished) override {
@@ -29,6 +32,10 @@ class WatchedDisk final : public Disk {
   void Load(std::vector<std::string> keys, Loaded loaded) override;
   void List(IndexQuery query, Listed listed) override;
   void Scan(KeyRange range, Scanned scanned) override;
+  void Verify(std::string previous, Verified verified) override {
+    disk_.Verify(std::move(previous), std::move(verified));
+  }
+  void Rebuild(std::vector<Record> copies, Rebuilt rebuilt) override;
 
  private:
   struct TimedAppend {
@@ -43,6 +50,7 @@ class WatchedDisk final : public Disk {
   std::multiset<SteadyTime> under_way_;  // When each began.
   std::deque<TimedAppend> appends_;      // The latest, oldest first.
   std::optional<SteadyTime> read_failed_at_;
+  bool is_damaged_ = false;
 };
 
 }  // namespace kindred

@@ -144,6 +144,16 @@ struct FieldWriter {
     json.Member("siblings").Number(merged.siblings);
   }
 
+  void operator()(const Scrubbed& scrubbed) const {
+    json.Member("files").Number(scrubbed.files);
+    json.Member("bytes").Number(scrubbed.bytes);
+    json.Member("damage").Open("[");
+    for (const std::string& text : scrubbed.damage) json.Element().Text(text);
+    json.Close("]");
+    json.Member("damaged").Flag(!scrubbed.unrepaired.empty());
+    if (!scrubbed.unrepaired.empty()) json.Member("remedy").Text(scrubbed.unrepaired);
+  }
+
   void WriteNext(const Page& page) const {
     if (page.next.empty()) {
       json.Member("next").Raw("null");
@@ -210,6 +220,7 @@ struct FieldWriter {
     json.Member("version").Text(KINDRED_VERSION);
     json.Member("ready").Flag(status.ready);
     json.Member("settled").Flag(status.settled);
+    json.Member("damaged").Flag(status.damaged);
     json.Member("keys").Number(status.keys);
     json.Member("tombstones").Number(status.tombstones);
     json.Member("replicas").Number(status.replicas);

@@ -224,6 +224,7 @@ constexpr auto kRequestTypes = std::to_array<RequestType>({
     {"ping", Role::kNone, 0, ParseEmpty<PingRequest>},
     {"auth", Role::kNone, SetOf({kToken}), ParseAuth},
     {"status", Role::kRead, 0, ParseEmpty<StatusRequest>},
+    {"scrub", Role::kAdmin, 0, ParseEmpty<ScrubRequest>},
     {"cluster_leave", Role::kAdmin, SetOf({kNodeId, kWait}), ParseLeave},
     {"cluster_remove", Role::kAdmin, SetOf({kNodeId, kNodeIds, kWait}), ParseRemove},
     {"cluster_abort", Role::kAdmin, 0, ParseEmpty<ChangeRequest>},

@@ -116,6 +116,18 @@ template <> struct Format<KeyChanged> : FieldList<
 
 template <> struct Format<StopForwarding> : FieldList<> {};
 
+template <> struct Format<VersionSummary> : FieldList<
+    &VersionSummary::hash,
+    &VersionSummary::size> {};
+
+template <> struct Format<OfferRecord> : FieldList<
+    &OfferRecord::key,
+    &OfferRecord::digest,
+    &OfferRecord::versions> {};
+
+template <> struct Format<RecordPiece> : FieldList<
+    &RecordPiece::bytes> {};
+
 template <> struct Format<Call> : Tags<
     Tag<0, StoreRecord>,
     Tag<1, FetchRecord>,
@@ -133,7 +145,9 @@ template <> struct Format<Call> : Tags<
     Tag<13, Unsubscribe>,
     Tag<14, KeyChanged>,
     Tag<15, Boxed<Proposal>>,
-    Tag<16, StopForwarding, /*since=*/2>> {};
+    Tag<16, StopForwarding, /*since=*/2>,
+    Tag<17, Boxed<OfferRecord>, /*since=*/2>,
+    Tag<18, RecordPiece, /*since=*/2>> {};
 
 // Answers.
 
@@ -212,6 +226,9 @@ template <> struct Format<Scanned> : FieldList<
 
 template <> struct Format<Done> : FieldList<> {};
 
+template <> struct Format<Wanted> : FieldList<
+    &Wanted::versions> {};
+
 template <> struct Format<Answer> : Tags<
     Tag<0, Failure>,
     Tag<1, Stored>,
@@ -225,7 +242,8 @@ template <> struct Format<Answer> : Tags<
     Tag<9, Merged>,
     Tag<10, Boxed<Scanned>>,
     Tag<11, WallTime>,
-    Tag<12, Done>> {};
+    Tag<12, Done>,
+    Tag<13, Wanted, /*since=*/2>> {};
 
 // Control messages. A connection's first is read as version 1, so it can gain fields, but no
 // alternative or enumerator outside a new field.
@@ -320,10 +338,14 @@ template <> struct Format<NumberedAnswer> : FieldList<
     &NumberedAnswer::id,
     &NumberedAnswer::answer> {};
 
+template <> struct Format<Stubs> : FieldList<
+    &Stubs::places> {};
+
 template <> struct Format<PeerMessage> : Tags<
     Tag<0, NumberedCall>,
     Tag<1, NumberedAnswer>,
-    Tag<2, Boxed<ControlMessage>>> {};
+    Tag<2, Boxed<ControlMessage>>,
+    Tag<3, Stubs, /*since=*/2>> {};
 
 // The frame carries the protocol version.
 template <> struct Format<PeerBatch> : FieldList<

@@ -26,6 +26,7 @@ struct Config {
   std::string node_id = "n1";
   SyncMode sync = SyncMode::kAlways;
   size_t cache_size = 256 * kMiB;
+  std::optional<std::chrono::milliseconds> scrub_interval = std::chrono::hours(24);
   size_t threads = 0;  // 0: chosen from the cores that the process may use.
   std::optional<std::chrono::milliseconds> max_clock_offset = std::chrono::milliseconds(500);
   size_t max_value_size = kMiB;

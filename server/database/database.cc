@@ -15,14 +15,13 @@
 #include "protocol/formats/stored_format.h"
 #include "server/database/database_options.h"
 #include "server/database/dead_bytes.h"
+#include "server/database/rebuild.h"
 #include "server/database/rocks_status.h"
+#include "server/database/verify.h"
 
 namespace kindred::server {
 namespace {
 
-// When a filter errs, a load reads on to the next key. The spacer fills a block, so that the next
-// key after a table's last record is not the checkpoint, which is half a megabyte.
-constexpr std::string_view kSpacerKey = "l";
 // Each is one more file for a load to look in.
 constexpr int kMaxLevel0Files = 12;
 // A purged key leaves a mark and its old records until they are compacted away. A scan passes them
@@ -132,6 +131,8 @@ Result<std::unique_ptr<Database>> Database::Open(rocksdb::Env& env, const std::s
   if (!status.ok() && !only_lacks_room) return ToError(status);
   database->options_.create_if_missing = false;
   database->uncounted_dead_bytes_ = StoredDeadBytes(*database->db_);
+  const rocksdb::Status read = database->db_->Get({}, kCheckpointKey, &database->checkpoint_);
+  if (!read.ok() && !read.IsNotFound()) return ToError(read);
   if (status.ok()) database->CountDeadBytes(0);
   return database;
 }
@@ -141,6 +142,8 @@ rocksdb::Status Database::Reopen() {
   const std::scoped_lock lock(reopening_);
   db_.reset();
   background_->Clear();
+  if (rocksdb::Status status = FinishRebuild(*env_, path_); !status.ok()) return Note(status);
+  DiscardUnfinishedRebuild(*env_, path_);
   RemoveEmptyLogs(*env_, path_);
   rocksdb::DB* opened = nullptr;
   rocksdb::Status status = Note(rocksdb::DB::Open(options_, path_, &opened));
@@ -158,8 +161,8 @@ void Database::CountDeadBytes(uint64_t bytes) {
   reclaimer_->AddDeadBytes(*db_, bytes + std::exchange(uncounted_dead_bytes_, 0));
 }
 
-rocksdb::Status Database::WriteTable(WriteBack& write_back, uint64_t dead_bytes,
-                                     uint64_t& checkpoint_offset) {
+rocksdb::Status Database::WriteTable(WriteBack& write_back, std::string_view checkpoint,
+                                     uint64_t dead_bytes, uint64_t& checkpoint_offset) {
   const std::vector<IndexChange>& index = pending_.All();
   std::ranges::sort(write_back.records, {}, &Record::key);
 
@@ -185,7 +188,7 @@ rocksdb::Status Database::WriteTable(WriteBack& write_back, uint64_t dead_bytes,
     status = record.presence() == Presence::kAbsent ? remove(key) : table.Put(key, record.body());
   }
   if (status.ok()) status = table.Put(kSpacerKey, SpacerWith(dead_bytes));
-  if (status.ok()) status = table.Put(kCheckpointKey, protocol::EncodeCheckpoint(write_back));
+  if (status.ok()) status = table.Put(kCheckpointKey, checkpoint);
   // Its block is the only one that has yet to be written.
   checkpoint_offset = table.FileSize();
   return status.ok() ? table.Finish() : status;
@@ -221,8 +224,10 @@ std::optional<Error> Database::Store(WriteBack& write_back) {
 
   uint64_t checkpoint_offset = 0;
   const uint64_t newly_dead = EstimateDeadBytes(*db_, write_back, pending_.All());
-  status = WriteTable(write_back, uncounted_dead_bytes_ + reclaimer_->dead_bytes() + newly_dead,
-                      checkpoint_offset);
+  std::string checkpoint = protocol::EncodeCheckpoint(write_back);
+  status =
+      WriteTable(write_back, checkpoint,
+                 uncounted_dead_bytes_ + reclaimer_->dead_bytes() + newly_dead, checkpoint_offset);
   rocksdb::IngestExternalFileOptions ingestion;
   ingestion.move_files = true;
   ingestion.write_global_seqno = false;
@@ -233,6 +238,7 @@ std::optional<Error> Database::Store(WriteBack& write_back) {
     return ToError(status);
   }
   pending_.Clear();
+  checkpoint_ = std::move(checkpoint);
   CountDeadBytes(newly_dead);
   return std::nullopt;
 }
@@ -308,6 +314,49 @@ Result<Page> Database::Scan(const KeyRange& range) {
     }
     cursor->Seek(last_mark + '\0');
   }
+}
+
+// The manifest comes first, and then the tables from the newest to the oldest.
+Result<std::vector<std::string>> Database::LiveFiles() {
+  const std::shared_lock lock(reopening_);
+  if (!db_) return Closed();
+  std::vector<std::string> names;
+  uint64_t manifest_size = 0;
+  if (auto error = ErrorIn(db_->GetLiveFiles(names, &manifest_size, /*flush_memtable=*/false))) {
+    return *std::move(error);
+  }
+  for (std::string& name : names) name.erase(0, name.rfind('/') + 1);
+  std::erase_if(names, [](const std::string& name) { return !CanVerify(name); });
+  std::ranges::sort(names, std::greater());
+  return names;
+}
+
+Result<VerifiedFile> Database::Verify(const std::string& previous) {
+  const Result<std::vector<std::string>> names = LiveFiles();
+  if (!names) return names.error();
+  const auto next = previous.empty() ? names->begin()
+                                     : std::ranges::upper_bound(*names, previous, std::greater());
+  if (next == names->end()) return VerifiedFile();
+  Result<VerifiedFile> file = VerifyFile(*env_, path_, *next);
+  if (file && !file->damage) return file;
+  // A compaction may have removed it meanwhile.
+  const Result<std::vector<std::string>> left = LiveFiles();
+  if (left && std::ranges::count(*left, *next) == 0) return VerifiedFile{*next};
+  return file;
+}
+
+Result<std::vector<std::string>> Database::Rebuild(const std::vector<Record>& copies,
+                                                   const std::vector<std::string>& recent_keys) {
+  if (!db_) return Closed();
+  const std::string spacer = SpacerWith(0);
+  Result<std::vector<std::string>> lost_keys =
+      WriteRebuilt(*db_, {checkpoint_, spacer, copies, recent_keys});
+  if (!lost_keys || !lost_keys->empty()) return lost_keys;
+  // Whatever this reports, the old database may be due to go, and must take no more write-backs.
+  rocksdb::Status status = CommitRebuild(*env_, path_);
+  if (rocksdb::Status reopened = Reopen(); status.ok()) status = reopened;
+  if (!status.ok()) return Error{ErrorCode::kInternal, status.ToString()};
+  return lost_keys;
 }
 
 }  // namespace kindred::server

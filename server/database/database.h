@@ -10,24 +10,15 @@
 
 #include "core/store/disk.h"
 #include "server/database/background_failure.h"
+#include "server/database/database_keys.h"
 #include "server/database/ingestion_guard.h"
 #include "server/database/pending_index.h"
 #include "server/database/space_reclaimer.h"
 
 namespace kindred::server {
 
-inline constexpr char kIndexPrefix = 'i';
-inline constexpr char kRecordPrefix = 'k';
-inline constexpr std::string_view kCheckpointKey = "m";
-
-// The RocksDB database of a data directory:
-//
-//   "i" name   nothing           the index
-//   "k" key    Record::body()    the keys, in their own order
-//   "l"        a count, zeros    a spacer, which begins with the database's dead bytes
-//   "m"        the checkpoint    the node's state and hash tree as of the last write-back
-//
-// A write-back is one sorted table file, added whole or not at all. Thread-safe as Storage is.
+// The RocksDB database of a data directory; database_keys.h says what it holds. A write-back is one
+// sorted table file, added whole or not at all. Thread-safe as Storage is.
 class Database {
  public:
   // On a full disk an existing database opens for reading, until a Store finds room.
@@ -43,6 +34,11 @@ class Database {
   Result<std::vector<std::string>> List(const IndexQuery& query);
   Result<Page> Scan(const KeyRange& range);
 
+  Result<VerifiedFile> Verify(const std::string& previous);
+  // `recent_keys` have appeared since the last write-back.
+  Result<std::vector<std::string>> Rebuild(const std::vector<Record>& copies,
+                                           const std::vector<std::string>& recent_keys);
+
  private:
   Database() = default;
 
@@ -51,9 +47,11 @@ class Database {
   rocksdb::Status Note(rocksdb::Status status);
   // Requires `writable_`.
   void CountDeadBytes(uint64_t bytes);
-  rocksdb::Status WriteTable(WriteBack& write_back, uint64_t dead_bytes,
-                             uint64_t& checkpoint_offset);
+  rocksdb::Status WriteTable(WriteBack& write_back, std::string_view checkpoint,
+                             uint64_t dead_bytes, uint64_t& checkpoint_offset);
   rocksdb::Status WaitForCompaction();
+  // Without their folder, in the order in which they are verified.
+  Result<std::vector<std::string>> LiveFiles();
 
   std::string path_;
   std::string scratch_path_;
@@ -69,6 +67,7 @@ class Database {
   bool writable_ = false;
 
   PendingIndex pending_;
+  std::string checkpoint_;  // The stored one, which a rebuild needs even if it is damaged.
 };
 
 }  // namespace kindred::server

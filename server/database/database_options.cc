@@ -85,4 +85,12 @@ rocksdb::Options DatabaseOptions(rocksdb::Env& env) {
   return options;
 }
 
+rocksdb::Options OptionsToReadOnDemand(rocksdb::Env& env) {
+  rocksdb::BlockBasedTableOptions table;
+  table.no_block_cache = true;
+  rocksdb::Options options = DatabaseOptions(env);
+  options.table_factory.reset(rocksdb::NewBlockBasedTableFactory(table));
+  return options;
+}
+
 }  // namespace kindred::server

@@ -87,4 +87,14 @@ void ThreadedDisk::Scan(KeyRange range, Scanned scanned) {
   Run(scanners_, std::move(work), std::move(scanned));
 }
 
+void ThreadedDisk::Verify(std::string previous, Verified verified) {
+  auto work = [this, previous = std::move(previous)] { return storage_.Verify(previous); };
+  Run(scanners_, std::move(work), std::move(verified));
+}
+
+void ThreadedDisk::Rebuild(std::vector<Record> copies, Rebuilt rebuilt) {
+  auto work = [this, copies = std::move(copies)] { return storage_.Rebuild(copies); };
+  Run(storer_, std::move(work), std::move(rebuilt));
+}
+
 }  // namespace kindred::server

@@ -24,6 +24,8 @@ class ThreadedDisk final : public Disk {
   void Load(std::vector<std::string> keys, Loaded loaded) override;
   void List(IndexQuery query, Listed listed) override;
   void Scan(KeyRange range, Scanned scanned) override;
+  void Verify(std::string previous, Verified verified) override;
+  void Rebuild(std::vector<Record> copies, Rebuilt rebuilt) override;
 
  private:
   // Delivers `callback(work())`.

@@ -139,6 +139,12 @@ void ExposeDisk(const NodeReport& report, const DiskCounts& disk, MetricsPage& p
       .Sample(report.counters.storage_faults);
   page.Counter("kindred_disk_read_errors_total", "Reads of the database that failed.")
       .Sample(disk.read_errors.load());
+  page.Gauge("kindred_damaged", "1 while a scrub has found damage that is not repaired.")
+      .Sample(report.status.damaged);
+  page.Counter("kindred_scrubbed_bytes_total", "Bytes of the database that scrubs have read.")
+      .Sample(report.counters.bytes_scrubbed);
+  page.Counter("kindred_damage_repairs_total", "Times that damage was repaired.")
+      .Sample(report.counters.rebuilds);
 }
 
 std::optional<uintmax_t> SizeOfFilesUnder(const std::filesystem::path& directory) {

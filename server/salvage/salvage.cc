@@ -24,6 +24,7 @@
 #include "protocol/formats/stored_format.h"
 #include "server/database/database_inspection.h"
 #include "server/database/database_options.h"
+#include "server/database/rebuild.h"
 #include "server/database/rocks_status.h"
 #include "server/salvage/damaged_journal.h"
 #include "server/salvage/damaged_tables.h"
@@ -297,6 +298,10 @@ Result<SalvageReport> Salvage(const SalvageOptions& options, const OnKeyLoss& on
   const DataDirectory& damaged = **locked;
   if (IsInside(options.to, options.from)) {
     return cannot_write({.text = "it is within the damaged directory; name one outside"});
+  }
+  if (IsRebuildHalfInPlace(env, damaged.database_path())) {
+    return cannot_read(
+        {.text = "a repair of it was interrupted; start the node once to finish that"});
   }
   Result<DamagedTables> tables = DamagedTables::Open(env, damaged.database_path());
   if (!tables) return cannot_read(tables.error());

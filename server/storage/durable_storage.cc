@@ -1,13 +1,13 @@
 #include "server/storage/durable_storage.h"
 
-#include <spdlog/spdlog.h>
-
 #include <iterator>
+#include <limits>
 #include <mutex>
 #include <utility>
 
 #include "server/database/database.h"
 #include "server/database/database_inspection.h"
+#include "server/database/rebuild.h"
 #include "server/database/rocks_status.h"
 #include "server/storage/data_directory.h"
 #include "server/storage/journal.h"
@@ -67,10 +67,7 @@ class DurableStorage final : public Storage {
 
   Result<std::vector<std::string>> List(const IndexQuery& query) override {
     HandOverIndexChanges();
-    Result<std::vector<std::string>> names = database_->List(query);
-    // No client waits for a listing, so nobody else would hear of this.
-    if (!names) spdlog::error("cannot read the index: {}", names.error().text);
-    return names;
+    return database_->List(query);
   }
 
   // In this order, a key that a write-back moves meanwhile is seen twice, not missed.
@@ -79,6 +76,15 @@ class DurableStorage final : public Storage {
     Result<Page> stored = database_->Scan(range);
     if (!stored) return stored.error();
     return Listing{std::move(*stored), std::move(recent)};
+  }
+
+  Result<VerifiedFile> Verify(const std::string& previous) override {
+    return database_->Verify(previous);
+  }
+
+  Result<std::vector<std::string>> Rebuild(const std::vector<Record>& copies) override {
+    return database_->Rebuild(copies,
+                              recent_.List({.limit = std::numeric_limits<uint64_t>::max()}));
   }
 
  private:
@@ -90,6 +96,7 @@ class DurableStorage final : public Storage {
   }
 
   Result<Recovered> Recover() {
+    if (auto error = ErrorIn(FinishRebuild(env_, directory_->database_path()))) return *error;
     auto found = InspectDatabase(env_, directory_->database_path());
     if (!found) return found.error();
     Recovered& recovered = found->checkpoint;

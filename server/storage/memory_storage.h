@@ -18,6 +18,11 @@ class MemoryStorage final : public Storage {
   Result<Record> Load(std::string_view key) override;
   Result<std::vector<std::string>> List(const IndexQuery& query) override;
   Result<Listing> Scan(const KeyRange& range) override;
+  // There are no files, so there is nothing to verify or to rebuild.
+  Result<VerifiedFile> Verify(const std::string& /*previous*/) override { return VerifiedFile(); }
+  Result<std::vector<std::string>> Rebuild(const std::vector<Record>& /*copies*/) override {
+    return std::vector<std::string>();
+  }
 
  private:
   std::mutex mutex_;

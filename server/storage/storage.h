@@ -11,8 +11,8 @@ namespace kindred::server {
 
 // The blocking calls behind a Disk, with the same contracts.
 //
-// Three kinds of thread may call at once: one that appends, one that stores and lists, and any
-// number that load and scan.
+// Three kinds of thread may call at once: one that appends, one that stores, lists and rebuilds,
+// and any number that load, scan and verify.
 class Storage {
  public:
   Storage() = default;
@@ -25,6 +25,8 @@ class Storage {
   virtual Result<Record> Load(std::string_view key) = 0;
   virtual Result<std::vector<std::string>> List(const IndexQuery& query) = 0;
   virtual Result<Listing> Scan(const KeyRange& range) = 0;
+  virtual Result<VerifiedFile> Verify(const std::string& previous) = 0;
+  virtual Result<std::vector<std::string>> Rebuild(const std::vector<Record>& copies) = 0;
 };
 
 }  // namespace kindred::server

@@ -23,7 +23,6 @@ foreach(target first_example client_driver)
 endforeach()
 target_link_libraries(client_driver PRIVATE kindred_protocol)
 
-# What Node.start_on_failing_disk preloads.
-add_library(failing_disk MODULE storage/failing_disk.cc)
-# What test_wrong_clocks.py does.
+# Node.start_on_failing_disk preloads the first, and test_wrong_clocks.py the second.
+add_custom_target(preloaded ALL DEPENDS failing_disk)
 add_library(wrong_clock MODULE cluster/wrong_clock.cc)

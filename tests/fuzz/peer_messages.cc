@@ -45,7 +45,8 @@ void UseMessage(const PeerMessage& message) {
       [](const auto&) {}};
   std::visit(Overloaded{[&](const NumberedCall& call) { std::visit(use, call.call); },
                         [&](const NumberedAnswer& answer) { std::visit(use, answer.answer); },
-                        [&](const Boxed<ControlMessage>& signal) { std::visit(use, *signal); }},
+                        [&](const Boxed<ControlMessage>& signal) { std::visit(use, *signal); },
+                        [](const Stubs& /*stubs*/) {}},
              message);
   Check(WeightOf(message) > 0, "every message has a weight");
 }

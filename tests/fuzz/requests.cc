@@ -85,7 +85,8 @@ Role LeastRoleFor(const Request& request) {
   if (std::holds_alternative<PingRequest>(request)) return Role::kNone;
   if (std::holds_alternative<WriteRequest>(request)) return Role::kWrite;
   const bool is_admin = std::holds_alternative<MergeRequest>(request) ||
-                        std::holds_alternative<ChangeRequest>(request);
+                        std::holds_alternative<ChangeRequest>(request) ||
+                        std::holds_alternative<ScrubRequest>(request);
   return is_admin ? Role::kAdmin : Role::kRead;
 }
 

@@ -53,6 +53,8 @@ class Server final : private Disk, private Network, private Reporter, PendingReq
   void Load(std::vector<std::string> /*keys*/, Loaded /*loaded*/) override { FAIL(); }
   void List(IndexQuery /*query*/, Listed /*listed*/) override { FAIL(); }
   void Scan(KeyRange /*range*/, Scanned /*scanned*/) override { FAIL(); }
+  void Verify(std::string /*previous*/, Verified /*verified*/) override { FAIL(); }
+  void Rebuild(std::vector<Record> /*copies*/, Rebuilt /*rebuilt*/) override { FAIL(); }
   void Dial(ConnectionId /*connection*/, const std::string& /*address*/) override { FAIL(); }
   void Send(ConnectionId /*connection*/, PeerBatch /*batch*/) override { FAIL(); }
   void Close(ConnectionId /*connection*/) override { FAIL(); }

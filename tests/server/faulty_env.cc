@@ -246,6 +246,7 @@ rocksdb::Status FaultyEnv::NewRandomAccessFile(const std::string& path,
                                                std::unique_ptr<rocksdb::RandomAccessFile>* file,
                                                const rocksdb::EnvOptions& options) {
   return Step("read", path, [&] {
+    if (options.use_direct_reads) return Status::NotSupported("direct reads");
     Status status = target()->NewRandomAccessFile(path, file, options);
     if (status.ok()) *file = std::make_unique<Reader>(*this, path, std::move(*file));
     return status;
@@ -280,10 +281,25 @@ rocksdb::Status FaultyEnv::DeleteFile(const std::string& path) {
   });
 }
 
+rocksdb::Status FaultyEnv::DeleteDir(const std::string& path) {
+  return Step("delete", path, [&] {
+    entries_.erase(path);
+    return target()->DeleteDir(path);
+  });
+}
+
 rocksdb::Status FaultyEnv::RenameFile(const std::string& from, const std::string& to) {
   return Step("rename", to, [&] {
     Status status = target()->RenameFile(from, to);
-    if (status.ok()) entries_[to] = entries_.extract(from).mapped();
+    if (!status.ok()) return status;
+    entries_[to] = entries_.extract(from).mapped();
+    // A directory's files go with it, under whichever of its names a power cut leaves.
+    for (Entries* entries : {&entries_, &synced_entries_}) {
+      for (const auto& [path, inode] : Entries(*entries)) {
+        if (path.parent_path() == from) (*entries)[to / path.filename()] = inode;
+      }
+    }
+    std::erase_if(entries_, [&](const auto& entry) { return entry.first.parent_path() == from; });
     return status;
   });
 }

@@ -69,6 +69,7 @@ class FaultyEnv final : public rocksdb::EnvWrapper {
                       std::unique_ptr<rocksdb::Directory>* directory) override;
   Status CreateDirIfMissing(const std::string& path) override;
   Status DeleteFile(const std::string& path) override;
+  Status DeleteDir(const std::string& path) override;
   Status RenameFile(const std::string& from, const std::string& to) override;
   Status LinkFile(const std::string& from, const std::string& to) override;
 

@@ -96,6 +96,14 @@ void StoredNode::Store(std::shared_ptr<WriteBack> write_back, Finished finished)
   write_backs_.emplace_back([=, this] { finished(storage_->Store(*write_back)); });
 }
 
+void StoredNode::Verify(std::string previous, Verified verified) {
+  jobs_.emplace_back([=, this] { verified(storage_->Verify(previous)); });
+}
+
+void StoredNode::Rebuild(std::vector<Record> copies, Rebuilt rebuilt) {
+  write_backs_.emplace_back([=, this] { rebuilt(storage_->Rebuild(copies)); });
+}
+
 void StoredNode::Load(std::vector<std::string> keys, Loaded loaded) {
   jobs_.emplace_back([=, this] { loaded({storage_->Load(keys.front())}); });
 }

@@ -55,6 +55,8 @@ class StoredNode final : private Disk, private Network, private Reporter, Pendin
   void Load(std::vector<std::string> keys, Loaded loaded) override;
   void List(IndexQuery query, Listed listed) override;
   void Scan(KeyRange range, Scanned scanned) override;
+  void Verify(std::string previous, Verified verified) override;
+  void Rebuild(std::vector<Record> copies, Rebuilt rebuilt) override;
   void Dial(ConnectionId /*connection*/, const std::string& /*address*/) override {}
   void Send(ConnectionId /*connection*/, PeerBatch /*batch*/) override {}
   void Close(ConnectionId /*connection*/) override {}

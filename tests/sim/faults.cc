@@ -77,7 +77,7 @@ void Faults::BreakNetwork(size_t victim) {
 
 void Faults::BreakDisk(size_t victim) {
   SimulatedDisk& disk = stage_.cluster[victim].disk();
-  const size_t choice = stage_.world.Below(6);
+  const size_t choice = stage_.world.Below(7);
   if (choice < 2) {
     stage_.Note("failing disks", victim);
     disk.FailOneIn(1 + stage_.world.Below(20));
@@ -90,6 +90,9 @@ void Faults::BreakDisk(size_t victim) {
   } else if (choice < 5) {
     stage_.Note("hanging disks", victim);
     disk.Hang();
+  } else if (choice < 6) {
+    stage_.Note("damaged disks", victim);
+    disk.DamageARecord();
   } else {
     disk.Repair();
   }

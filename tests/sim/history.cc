@@ -17,11 +17,12 @@ constexpr Duration kTimeToPurge = seconds(10);
 constexpr Duration kTimeToNoticeSickness = seconds(10);
 
 // In the order of Counters.
-constexpr auto kCounterNames =
-    std::to_array({"loads", "write-backs", "storage faults", "forwards", "pre-reads",
-                   "read repairs", "pulled records", "purges", "links lost", "rollbacks noticed",
-                   "incarnations kept", "clocks not adopted", "layouts adopted", "reroutes",
-                   "unowned keys dropped", "unowned keys handed over"});
+constexpr auto kCounterNames = std::to_array(
+    {"loads",           "write-backs",       "storage faults",       "forwards",
+     "pre-reads",       "read repairs",      "pulled records",       "purges",
+     "links lost",      "rollbacks noticed", "incarnations kept",    "clocks not adopted",
+     "layouts adopted", "reroutes",          "unowned keys dropped", "unowned keys handed over",
+     "records offered", "pieces sent",       "bytes scrubbed",       "rebuilds"});
 static_assert(kCounterNames.size() == boost::pfr::tuple_size_v<Counters>);
 
 NodeOptions RandomOptions(World& world) {
@@ -31,6 +32,8 @@ NodeOptions RandomOptions(World& world) {
   // Small enough, at times, that keys are written back, evicted and loaded.
   if (world.OneIn(2)) options.cache_size = 400 + world.Below(400);
   if (world.OneIn(4)) options.journal_size = 2000 + world.Below(8000);
+  if (world.OneIn(3)) options.piece_size = 4 + world.Below(100);
+  if (world.OneIn(4)) options.scrub_interval = world.Between(1000, 20'000);
   options.max_siblings = 1000;
   options.tombstone_grace = world.OneIn(3) ? Duration(0) : world.Between(0, 3000);
   return options;

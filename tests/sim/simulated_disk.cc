@@ -8,6 +8,8 @@
 namespace kindred::sim {
 namespace {
 
+Error BadBlock() { return {ErrorCode::kInternal, "a simulated block is bad"}; }
+
 void ApplyIndex(const Commit& commit, std::set<std::string>& index) {
   for (const IndexChange& change : commit.index) {
     if (change.present) {
@@ -53,10 +55,16 @@ std::optional<Error> SimulatedDisk::MaybeFailToWrite() {
 }
 
 std::optional<Error> SimulatedDisk::MaybeFailToRead() {
-  return reads_fail_ ? Error{ErrorCode::kInternal, "a simulated block is bad"} : MaybeFail();
+  return reads_fail_ ? BadBlock() : MaybeFail();
+}
+
+void SimulatedDisk::DamageARecord() {
+  if (image_.records.empty()) return;
+  damaged_.insert(std::next(image_.records.begin(), world_.Below(image_.records.size()))->first);
 }
 
 void SimulatedDisk::Repair() {
+  damaged_.clear();
   failure_chances_ = 0;
   is_full_ = reads_fail_ = hangs_ = false;
   slowness_ = {};
@@ -100,6 +108,7 @@ void SimulatedDisk::Store(std::shared_ptr<WriteBack> write_back, Finished finish
       return;
     }
     for (const Record& record : write_back->records) {
+      damaged_.erase(std::string(record.key()));
       image_.records.insert_or_assign(std::string(record.key()), record);
       if (record.presence() == Presence::kAbsent) image_.records.erase(std::string(record.key()));
     }
@@ -118,7 +127,8 @@ void SimulatedDisk::Load(std::vector<std::string> keys, Loaded loaded) {
   std::vector<Result<Record>> records;
   for (const std::string& key : keys) {
     const auto found = image_.records.find(key);
-    if (const std::optional<Error> error = MaybeFailToRead()) {
+    if (const std::optional<Error> error =
+            damaged_.contains(key) ? BadBlock() : MaybeFailToRead()) {
       records.emplace_back(*error);
     } else {
       records.emplace_back(found == image_.records.end() ? Record::Absent(key) : found->second);
@@ -161,8 +171,34 @@ void SimulatedDisk::Scan(KeyRange range, Scanned scanned) {
   Listing listing{stored.Take(), {recent.begin(), recent.end()}};
   listing.recent.resize(std::min<size_t>(recent.size(), range.limit));
   After(Latency(), [this, listing = std::move(listing), scanned = std::move(scanned)] {
-    const std::optional<Error> error = MaybeFailToRead();
+    const std::optional<Error> error = damaged_.empty() ? MaybeFailToRead() : BadBlock();
     scanned(error ? Result<Listing>(*error) : listing);
+  });
+}
+
+void SimulatedDisk::Verify(std::string previous, Verified verified) {
+  After(Latency(), [this, is_first = previous.empty(), verified = std::move(verified)] {
+    VerifiedFile file{"table", 1 + image_.records.size()};
+    if (reads_fail_ || !damaged_.empty()) file.damage = BadBlock().text;
+    verified(is_first ? file : VerifiedFile());
+  });
+}
+
+void SimulatedDisk::Rebuild(std::vector<Record> copies, Rebuilt rebuilt) {
+  After(Latency(), [this, copies = std::move(copies), rebuilt = std::move(rebuilt)] {
+    std::optional<Error> error = reads_fail_ ? BadBlock() : MaybeFailToWrite();
+    std::vector<std::string> lost_keys;
+    for (const std::string& key : damaged_) {
+      const auto copy = std::ranges::find(copies, key, &Record::key);
+      const auto stored = image_.records.find(key);
+      if (copy == copies.end()) {
+        lost_keys.push_back(key);
+      } else if (stored != image_.records.end() && stored->second.digest() != copy->digest()) {
+        error = Error{ErrorCode::kInternal, "a copy differs"};
+      }
+    }
+    if (!error && lost_keys.empty()) damaged_.clear();
+    rebuilt(error ? Result<std::vector<std::string>>(*error) : lost_keys);
   });
 }
 

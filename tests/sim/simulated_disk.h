@@ -39,6 +39,8 @@ class SimulatedDisk final : public Disk {
   void Hang() { hangs_ = true; }
   // Loads, listings and scans fail, and writes do not.
   void FailReads() { reads_fail_ = true; }
+  // One of the stored records, if there is any. Repair undoes it.
+  void DamageARecord();
   void Repair();
 
   void Append(std::shared_ptr<const Commit> commit, Finished finished) override;
@@ -46,6 +48,8 @@ class SimulatedDisk final : public Disk {
   void Load(std::vector<std::string> keys, Loaded loaded) override;
   void List(IndexQuery query, Listed listed) override;
   void Scan(KeyRange range, Scanned scanned) override;
+  void Verify(std::string previous, Verified verified) override;
+  void Rebuild(std::vector<Record> copies, Rebuilt rebuilt) override;
 
  private:
   Duration Latency();
@@ -58,7 +62,8 @@ class SimulatedDisk final : public Disk {
   size_t machine_;
   Post post_;
   DiskImage image_;
-  std::set<std::string> index_;  // With every finished commit.
+  std::set<std::string> index_;    // With every finished commit.
+  std::set<std::string> damaged_;  // The keys whose stored records cannot be read.
   size_t failure_chances_ = 0;
   bool is_full_ = false;
   bool reads_fail_ = false;

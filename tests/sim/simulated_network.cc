@@ -78,6 +78,7 @@ void SimulatedNetwork::Port::Send(ConnectionId id, PeerBatch batch) {
   const size_t chances = network_.mishap_chances_;
   const auto& [wire, to] = wires_.at(id);
   for (const PeerMessage& message : batch.messages) {
+    network_.weight_sent_ += WeightOf(message);
     if (const std::optional<Moment> moment = MomentOf(message)) world.Reach(*moment, machine_);
   }
   const Arrival arrival = [shared = std::make_shared<const PeerBatch>(std::move(batch))](

@@ -25,6 +25,8 @@ class SimulatedNetwork {
   // Everything in that direction is late.
   void Slow(size_t from, size_t to) { slow_.emplace(from, to); }
   void Heal();
+  // Of all messages so far.
+  size_t weight_sent() const { return weight_sent_; }
 
  private:
   struct End {
@@ -60,6 +62,7 @@ class SimulatedNetwork {
   std::deque<Machine>& machines_;
   std::deque<Port> ports_;
   size_t mishap_chances_ = 0;
+  size_t weight_sent_ = 0;
   std::set<std::pair<size_t, size_t>> cuts_;
   std::set<std::pair<size_t, size_t>> slow_;
   std::vector<std::function<void()>> held_up_;

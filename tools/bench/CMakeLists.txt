@@ -23,3 +23,6 @@ target_link_libraries(kindred_bench
 # The yardstick for reads that miss the cache. Only `tools/dev bench` builds it.
 add_executable(rocksdb_get_loop EXCLUDE_FROM_ALL rocksdb_get_loop.cc)
 target_link_libraries(rocksdb_get_loop PRIVATE kindred_bench kindred_cli kindred_storage)
+
+# Makes a node's disk misbehave, for `tools/dev bench` and for the tests.
+add_library(failing_disk MODULE EXCLUDE_FROM_ALL failing_disk.cc)

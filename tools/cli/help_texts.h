@@ -107,6 +107,13 @@ a new incarnation, and catches up from its peers before it counts in reads.
 Example:
   kindred salvage kindred-data kindred-data-salvaged)";
 
+inline constexpr const char* kScrubExamples =
+    R"(The node goes on serving. It repairs what it safely can, with the other replicas' help.
+The exit status is 1 if damage remains.
+
+Example:
+  kindred scrub --server 10.0.0.2:7480)";
+
 inline constexpr const char* kClusterExamples =
     R"(To add a node, start it with `kindred serve --join`.)";
 

@@ -110,6 +110,9 @@ std::string FormatStatus(std::string_view reply, bool with_bar) {
   const Cell yes = {"yes", Colour::kGreen};
   summary.push_back({{"ready"}, IsSet(reply, "ready") ? yes : Cell{"no", Colour::kRed}});
   summary.push_back({{"settled"}, IsSet(reply, "settled") ? yes : Cell{"no", Colour::kYellow}});
+  if (IsSet(reply, "damaged")) {
+    summary.push_back({{"damaged"}, {"yes; `kindred scrub` says more", Colour::kRed}});
+  }
   const std::string missing = ListOf(Field(reply, "waiting_for"));
   if (!missing.empty()) summary.push_back({{"waiting for"}, {missing}});
   if (const std::string_view change = Field(reply, "change"); change.starts_with('{')) {

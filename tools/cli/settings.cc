@@ -69,11 +69,11 @@ Result<std::string> ParsePath(Text text) {
   return std::string(text);
 }
 
-Result<std::optional<milliseconds>> ParseClockOffset(Text text) {
+Result<std::optional<milliseconds>> ParseDurationOrOff(Text text, milliseconds least) {
   if (text == "off") return std::optional<milliseconds>();
-  const Result<milliseconds> offset = ParseDuration(text, milliseconds(0));
-  if (!offset) return BadInput(offset.error().text + ", or off");
-  return std::optional(*offset);
+  const Result<milliseconds> duration = ParseDuration(text, least);
+  if (!duration) return BadInput(duration.error().text + ", or off");
+  return std::optional(*duration);
 }
 
 Result<Address> ParseDialableAddress(Text text) {
@@ -127,10 +127,16 @@ constexpr auto kSettings = std::to_array<Setting>({
      [](Text t, ServeOptions& o) { return Store(ParseSyncMode(t), o.config.sync); }},
     {"cache-size", "SIZE", "Memory for cached keys (default 256MiB)",
      [](Text t, ServeOptions& o) { return Store(ParseSize(t, kMiB, kTiB), o.config.cache_size); }},
+    {"scrub-interval", "DURATION|off", "The rest between checks of the data (default 24h)",
+     [](Text t, ServeOptions& o) {
+       return Store(ParseDurationOrOff(t, milliseconds(1)), o.config.scrub_interval);
+     }},
     {"threads", "N", "Network threads (default 0: chosen from the cores)",
      [](Text t, ServeOptions& o) { return Store(ParseCount(t, 0, 256), o.config.threads); }},
     {"max-clock-offset", "DURATION|off", "How far ahead another clock may be (default 500ms)",
-     [](Text t, ServeOptions& o) { return Store(ParseClockOffset(t), o.config.max_clock_offset); }},
+     [](Text t, ServeOptions& o) {
+       return Store(ParseDurationOrOff(t, milliseconds(0)), o.config.max_clock_offset);
+     }},
     {"max-value-size", "SIZE", "The largest value (default 1MiB, at most 16MiB)",
      [](Text t, ServeOptions& o) {
        return Store(ParseSize(t, 1, kMaxSiblingBytes), o.config.max_value_size);

@@ -32,7 +32,15 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: "{{ $labels.instance }} cannot read some of its data"
-          action: The log names the fault. If a file is corrupt, stop the node and run kindred salvage.
+          action: The log names the fault. Run kindred scrub, which repairs damage or names the remedy.
+
+      - alert: KindredDataDamaged
+        expr: kindred_damaged == 1
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} has damaged data that it has not repaired"
+          action: Run kindred scrub, which names the files and the remedy. See to the disk.
 
       - alert: KindredRequestsFailing
         # The codes that are not the client's doing.

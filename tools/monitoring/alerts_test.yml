@@ -44,6 +44,17 @@ tests:
           - { labels: '{alertname="KindredDiskNearlyFull", instance="bad"}', value: 1 }
           - { labels: '{alertname="KindredSlowSyncs", instance="bad"}', value: 1 }
 
+  - name: damage that the node repairs by itself wakes nobody
+    interval: 1m
+    input_series:
+      - { series: 'kindred_damaged{instance="bad"}', values: 1x10 }
+      - { series: 'kindred_damaged{instance="repairing"}', values: 0x8 1 1 }
+    promql_expr_test:
+      - expr: count by (alertname, instance) (ALERTS{alertstate="firing"})
+        eval_time: 10m
+        exp_samples:
+          - { labels: '{alertname="KindredDataDamaged", instance="bad"}', value: 1 }
+
   - name: a sick member is named once, however many nodes see it
     interval: 1m
     input_series:

@@ -1,4 +1,4 @@
-# The operator's commands: backup, restore, import, salvage and changes of membership.
+# The operator's commands: backup, restore, import, scrub, salvage and changes of membership.
 add_library(kindred_ops STATIC
   backup.cc
   backup_format.cc
@@ -11,5 +11,6 @@ add_library(kindred_ops STATIC
   membership.cc
   merger.cc
   output_file.cc
-  salvage.cc)
+  salvage.cc
+  scrub.cc)
 target_link_libraries(kindred_ops PUBLIC kindred_cli PRIVATE Threads::Threads)

@@ -20,6 +20,7 @@ int RunBackup(const cli::ClientOptions& options, const FileOptions& file);
 int RunRestore(const cli::ClientOptions& options, const FileOptions& file);
 int RunImport(const cli::ClientOptions& options, const FileOptions& file);
 
+int RunScrub(const cli::ClientOptions& options);
 int RunSalvage(const server::SalvageOptions& options);
 
 int RunLeave(const cli::ClientOptions& options, const std::string& id);

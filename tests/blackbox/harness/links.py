@@ -29,6 +29,8 @@ class Link:
         self._passing.set()
         self._allowance = math.inf
         self._delay = 0
+        self._bytes_per_second = math.inf
+        self.bytes_carried = 0
         threading.Thread(target=self._accept, daemon=True).start()
 
     def cut(self):
@@ -48,6 +50,9 @@ class Link:
 
     def slow_down(self, seconds_per_read):
         self._delay = seconds_per_read
+
+    def limit_rate(self, bytes_per_second):
+        self._bytes_per_second = bytes_per_second
 
     @property
     def is_silent(self):
@@ -91,8 +96,8 @@ class Link:
             sink.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             while data := source.recv(64 * KIB):
                 self._spend(len(data))
-                if self._delay:
-                    time.sleep(self._delay)
+                if delay := self._delay + len(data) / self._bytes_per_second:
+                    time.sleep(delay)
                 self._passing.wait()
                 sink.sendall(data)
         self._passing.wait()
@@ -101,6 +106,7 @@ class Link:
 
     def _spend(self, byte_count):
         with self._lock:
+            self.bytes_carried += byte_count
             self._allowance -= byte_count
             if self._allowance < 0 and not self._refusing:
                 self.silence()

@@ -171,8 +171,8 @@ class Node(Endpoint):
         return self
 
     def start_on_failing_disk(self):
-        """storage/failing_disk.cc lists the switches."""
-        library = self._kindred.binary.parent / "tests/blackbox/libfailing_disk.so"
+        """tools/bench/failing_disk.cc lists the switches."""
+        library = self._kindred.binary.parent / "tools/bench/libfailing_disk.so"
         assert library.exists()
         return self.start(
             env={"LD_PRELOAD": str(library), "ASAN_OPTIONS": "verify_asan_link_order=0"}

@@ -36,6 +36,7 @@ REQUESTS = {
     "cluster_leave": ("admin", {"node_id": "n9"}),
     "cluster_remove": ("admin", {"node_id": "n9"}),
     "cluster_abort": ("admin", {}),
+    "scrub": ("admin", {}),
 }
 
 

@@ -1,13 +1,19 @@
-// Preloaded into a node, this makes its disk misbehave while a switch file exists: "syncs-fail",
-// "syncs-hang", "syncs-are-slow", "reads-fail", or "no-links" for a file system that has no hard
-// links and knows no flags for a rename. The files are in the node's working directory.
+// Preloaded into a node, this makes its disk misbehave while a switch file exists in the node's
+// working directory:
+//
+//   syncs-fail, syncs-hang, reads-fail
+//   syncs-are-slow          each takes 200 ms more
+//   syncs-take-100-times    as long as they would
+//   no-links                the file system has no hard links, and knows no flags for a rename
 
 #include <fcntl.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
 #include <cerrno>
+#include <chrono>
 #include <cstdio>
+#include <thread>
 
 namespace {
 
@@ -25,7 +31,12 @@ bool Fails(const char* switch_file, int error = EIO) {
 int Sync(int call, int file) {
   while (IsOn("syncs-hang")) usleep(kSwitchCheckInterval);
   if (IsOn("syncs-are-slow")) usleep(kSlowSync);
-  return Fails("syncs-fail") ? -1 : static_cast<int>(syscall(call, file));
+  if (Fails("syncs-fail")) return -1;
+  const auto start = std::chrono::steady_clock::now();
+  const auto result = static_cast<int>(syscall(call, file));
+  const auto took = std::chrono::steady_clock::now() - start;
+  if (result == 0 && IsOn("syncs-take-100-times")) std::this_thread::sleep_for(99 * took);
+  return result;
 }
 
 }  // namespace
