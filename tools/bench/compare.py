@@ -25,7 +25,9 @@ from comparison import (
     neighbours,
     operations,
     security,
+    sickness,
     speed,
+    storage,
     tables,
 )
 from comparison.context import BenchError, Context, say
@@ -55,11 +57,15 @@ ROWS: dict[str, Row] = {
     "sustained": durability.sustained,
     "etcd": durability.etcd,
     "growth": growth.many_keys,
+    "documents": storage.documents,
+    "cold": storage.cold_reads,
+    "scrub": storage.scrubbing,
     "scan": applications.scan,
     "large": growth.large_writes,
     "connections": growth.idle_connections,
     "neighbours": neighbours.troublesome_keys,
     "frozen": cluster.frozen_member,
+    "sick": sickness.sick_member,
     "repair": cluster.repair,
     "join": operations.join,
     "backup": operations.backup,
@@ -163,6 +169,7 @@ def main() -> int:
         context = Context(
             kindred=arguments.build.resolve() / "kindred",
             get_loop=arguments.build.resolve() / "tools" / "bench" / "rocksdb_get_loop",
+            failing_disk=arguments.build.resolve() / "tools" / "bench" / "libfailing_disk.so",
             scratch=Path(scratch).resolve(),
             server_core=(server_core,),
             load_core=(load_core,),

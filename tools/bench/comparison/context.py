@@ -39,6 +39,7 @@ def say(text: str) -> None:
 class Context:
     kindred: Path
     get_loop: Path
+    failing_disk: Path
     scratch: Path
     server_core: Cores
     load_core: Cores

@@ -8,7 +8,7 @@ from comparison.process import LOOPBACK, Process
 from comparison.servers import Server
 
 # For the fill that comes before a load.
-PREPARATION_TIMEOUT = 900
+PREPARATION_TIMEOUT = 3600
 
 
 class Load(Process):

@@ -116,6 +116,10 @@ class Process:
         user_ticks, system_ticks = self._proc("stat").rpartition(")")[2].split()[11:13]
         return (int(user_ticks) + int(system_ticks)) / os.sysconf("SC_CLK_TCK")
 
+    def bytes_read(self) -> int:
+        """By calls such as `read` and `pread`, from the page cache or not. Sockets use others."""
+        return int(self._proc("io").partition("rchar:")[2].split()[0])
+
     def _memory(self, name: str) -> int:
         return int(self._proc("status").partition(f"{name}:")[2].split()[0]) * 1024
 

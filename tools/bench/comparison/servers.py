@@ -29,10 +29,10 @@ class Server:
     def __exit__(self, *_: object) -> None:
         self.process.__exit__()
 
-    def restart(self, *more_flags: object) -> None:
+    def restart(self, *more_flags: object, through: Sequence[object] = ()) -> None:
         """Ends the process with `kill -9` unless it has stopped, and does not wait for the next."""
         self.process.__exit__()
-        self.process = Process([*self._command, *more_flags], self._cores)
+        self.process = Process([*through, *self._command, *more_flags], self._cores)
 
     def stop(self) -> None:
         self.process.send(signal.SIGTERM)
@@ -111,13 +111,13 @@ def kindred_node(context: Context, kept_directory: Path | None = None) -> Iterat
 
 
 @contextmanager
-def kindred_cluster(context: Context) -> Iterator[list[ClusterNode]]:
-    ports = free_ports(6)
+def kindred_cluster(context: Context, size: int = 3) -> Iterator[list[ClusterNode]]:
+    ports = free_ports(2 * size)
     with ExitStack() as stack:
         nodes = []
-        for index in range(3):
+        for index in range(size):
             directory = stack.enter_context(context.fresh_directory())
-            node = ClusterNode(context, ports[index], directory, ports[3:], index)
+            node = ClusterNode(context, ports[index], directory, ports[size:], index)
             nodes.append(stack.enter_context(node))
         for node in nodes:
             node.wait_until_settled()
