@@ -49,7 +49,7 @@ Node::Node(NodeOptions options, Host host, Recovered recovered, Now now, uint64_
                      forwarder_.Submit(pending, key);
                    }),
       forwarder_(env_, links_, health_, quorums_, coordinator_),
-      replica_(env_, store_, catch_up_, links_),
+      replica_(env_, store_, catch_up_, health_, links_),
       anti_entropy_(env_, store_, catch_up_, links_),
       purger_(env_, store_, catch_up_, directory_, links_),
       ttl_sweeper_(env_, store_, links_, expiry_),
@@ -112,6 +112,7 @@ void Node::Tick() {
   clock_requests_.Tick();
   coordinator_.Tick();
   forwarder_.Tick();
+  replica_.Tick();
   scanner_.Tick();
   watcher_.Tick();
   if (stopping_) return;

@@ -130,7 +130,8 @@ LargeRecordReceiver::OfferId LargeRecordReceiver::OnOffer(OfferRecord offer) {
   return oldest_ + offered_.size() - 1;
 }
 
-Wanted LargeRecordReceiver::Compare(OfferId id, const Record& local) {
+std::optional<Wanted> LargeRecordReceiver::Compare(OfferId id, const Record& local) {
+  if (id < oldest_ || offered_.at(id - oldest_).is_answered) return std::nullopt;
   Offered& offered = offered_.at(id - oldest_);
   offered.is_answered = true;
   offered.local = local;

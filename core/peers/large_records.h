@@ -75,8 +75,8 @@ class LargeRecordReceiver {
   using OfferId = uint64_t;
 
   OfferId OnOffer(OfferRecord offer);
-  // Once for each offer. `local` is this node's copy of the key, or a placeholder.
-  Wanted Compare(OfferId id, const Record& local);
+  // `local` is this node's copy of the key, or a placeholder. Nothing if the offer has its answer.
+  std::optional<Wanted> Compare(OfferId id, const Record& local);
   void OnPiece(const RecordPiece& piece) { arrived_ += piece.bytes; }
   // Puts the oldest offered records together, for the next message.
   bool OnStubs(const Stubs& stubs);

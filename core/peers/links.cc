@@ -366,7 +366,9 @@ std::function<void(const Record&)> Links::OnOffer(Member from, Caller caller,
   return
       [this, from, caller, id = links_[from].session.large_in.OnOffer(offer)](const Record& local) {
         if (ConnectionOf(from) != caller.connection) return;
-        Respond(caller, links_[from].session.large_in.Compare(id, local));
+        if (auto wanted = links_[from].session.large_in.Compare(id, local)) {
+          Respond(caller, *std::move(wanted));
+        }
       };
 }
 

@@ -95,7 +95,7 @@ class Links {
   void Send(Member to, Call call, Answered answered);
   // Does nothing if the call's link has ended.
   void Respond(Caller caller, Answer answer);
-  // The result is to be called once, with this node's copy of the key or with a placeholder.
+  // The result takes this node's copy of the key, or a placeholder. Only its first call counts.
   std::function<void(const Record&)> OnOffer(Member from, Caller caller, const OfferRecord& offer);
   void OnPiece(Member from, Caller caller, const RecordPiece& piece);
   // Tells every member this node's state now, instead of at the next heartbeat.

@@ -3,6 +3,11 @@
 #include <utility>
 
 namespace kindred {
+namespace {
+
+constexpr Duration kTimeToLoadForAnOffer{500};
+
+}  // namespace
 
 void Replica::OnCall(Member from, Caller caller, const StoreRecord& call) {
   const HashedKey key(call.record.key());
@@ -64,16 +69,27 @@ void Replica::OnCall(Caller caller, const FetchRecord& call) {
   });
 }
 
+// The sender's other large records wait behind this one, so it must not wait for a sick disk.
 void Replica::OnCall(Member from, Caller caller, const OfferRecord& offer) {
   const auto compare_with = links_.OnOffer(from, caller, offer);
   const HashedKey key(offer.key);
-  if (!env_.IsWriteReplicaOf(key)) {
+  if (const std::optional<LocalCopy> local = store_.Find(key)) {
+    compare_with(local->record);
+  } else if (!env_.IsWriteReplicaOf(key) || health_.own() != Ailment::kNone) {
     compare_with(Record());
-    return;
+  } else {
+    loading_for_.emplace_back(env_.now.steady + kTimeToLoadForAnOffer, compare_with);
+    store_.Load(key, [compare_with](const Result<LocalCopy>& loaded) {
+      compare_with(loaded ? loaded->record : Record());
+    });
   }
-  store_.Load(key, [compare_with](const Result<LocalCopy>& local) {
-    compare_with(local ? local->record : Record());
-  });
+}
+
+void Replica::Tick() {
+  for (; !loading_for_.empty() && env_.now.steady >= loading_for_.front().first;
+       loading_for_.pop_front()) {
+    loading_for_.front().second(Record());
+  }
 }
 
 }  // namespace kindred

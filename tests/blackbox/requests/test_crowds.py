@@ -130,7 +130,7 @@ def test_clients_cannot_take_the_descriptors_that_the_disk_needs(kindred, crowd)
         resource.setrlimit(resource.RLIMIT_NOFILE, (256, 256))
 
     node = kindred.new_node().start(preexec_fn=limit_descriptors)
-    assert "taking only 64 connections" in node.log()
+    wait_until(lambda: "taking only 64 connections" in node.log(), "the node has set its limit")
     connections = [crowd.enter_context(node.connect()) for _ in range(400)]
     assert_error(connections[64].receive(), 11, "ulimit -n")
     assert select.select([connections[63].socket], [], [], 0)[0] == []

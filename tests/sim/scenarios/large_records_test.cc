@@ -62,6 +62,17 @@ TEST_F(LargeRecords, LittleOfOneIsUnderWayAtATime) {
   EXPECT_EQ(std::get<Record>(*reply).version_count(), kSiblings);
 }
 
+TEST_F(LargeRecords, ReachANodeWhoseDiskHangsAsItLooksForItsOwnCopy) {
+  WriteSiblings(Replicas(3));
+  const size_t sick = Replica(2);
+  cluster.Stop(sick);
+  ASSERT_TRUE(cluster.Settle());
+  cluster[sick].disk().Hang();
+  Put(Replica(0), "small");
+  Wait(6);
+  EXPECT_EQ(Get(sick).version_count(), kSiblings + 1);
+}
+
 TEST_F(LargeRecords, AForwardedRequestDoesNotOvertakeALargeOneForItsKey) {
   const std::string value(2 * kMiB, 'x');
   const Version version{{1, 0}, {{"elsewhere", 1}}, 0, value};

@@ -294,6 +294,7 @@ TEST_F(Recovery, AFormerRivalThatHasMetARolledBackMemberAgainUnseatsANode) {
   cluster.Boot(standby());
   Wait(3);
   cluster.Stop(standby());
+  Cut({kA});
   cluster.network().Heal();
   Cut({kA});
   EXPECT_THAT(TryPut(kB, "unsafe"), IsError(ErrorCode::kUnavailable, "n2 is a replacement"));
