@@ -116,41 +116,78 @@ void Scrubber::OnVerified(const Result<VerifiedFile>& file) {
 }
 
 void Scrubber::Rebuild() {
-  const bool has_fetched = !pass_->copies.empty();
-  disk_.Rebuild(std::move(pass_->copies),
-                [this, has_fetched](const Result<std::vector<std::string>>& lost_keys) {
-                  if (is_interrupted_) return;
-                  if (!lost_keys) {
-                    GiveUp(lost_keys.error().text);
-                  } else if (lost_keys->empty()) {
-                    ++env_.counters.rebuilds;
-                    disk_.SetDamaged(false);
-                    env_.reporter.Inform("the damage is repaired, and nothing was lost");
-                    End(pass_->found);
-                  } else if (has_fetched) {
-                    GiveUp("the damage is spreading");
-                  } else {
-                    pass_->lost_keys = *lost_keys;
-                    FetchNextCopy();
-                  }
-                });
+  std::vector<Record> copies;
+  copies.reserve(pass_->copies.size());
+  for (const auto& [key, copy] : pass_->copies) copies.push_back(copy);
+  disk_.Rebuild(std::move(copies), [this](const Result<Lacking>& lacking) { OnRebuilt(lacking); });
 }
 
-void Scrubber::FetchNextCopy() {
-  if (pass_->lost_keys.empty()) {
-    Rebuild();
-    return;
+// The index names most lost keys. Those whose names are lost too are found in the other replicas.
+void Scrubber::OnRebuilt(const Result<Lacking>& lacking) {
+  if (is_interrupted_) return;
+  if (!lacking) {
+    GiveUp(lacking.error().text);
+  } else if (lacking->empty()) {
+    ++env_.counters.rebuilds;
+    disk_.SetDamaged(false);
+    env_.reporter.Inform("the damage is repaired, and nothing was lost");
+    End(pass_->found);
+  } else if (std::exchange(
+                 lacking->keys.empty() ? pass_->has_listed_buckets : pass_->has_fetched_keys,
+                 true)) {
+    GiveUp("the other replicas do not hold exactly what this node held");
+  } else {
+    pass_->to_fetch = *lacking;
+    FetchNext();
   }
-  const std::string key = pass_->lost_keys.back();
-  const MemberSet others = env_.ReplicasOf(HashedKey(key)) - MemberSet::Of(env_.self);
+}
+
+void Scrubber::FetchNext() {
+  Lacking& to_fetch = pass_->to_fetch;
+  if (pass_->copied_bytes > kMaxCopiedBytes) {
+    GiveUp("it would take over 128 MiB of other replicas' records");
+  } else if (!to_fetch.keys.empty()) {
+    const std::string key = std::move(to_fetch.keys.back());
+    to_fetch.keys.pop_back();
+    const MemberSet others = FindOtherReplicas(HashedKey(key).partition());
+    if (others.empty()) return;
+    FanOut(links_, others, FetchRecord{key},
+           [this, key](const Answers& answers) { OnFetched(key, answers); });
+  } else if (!to_fetch.buckets.empty()) {
+    const Bucket bucket = to_fetch.buckets.back();
+    to_fetch.buckets.pop_back();
+    const MemberSet others = FindOtherReplicas(bucket / kBucketsPerPartition);
+    if (!others.empty()) ListBucket(*others.begin(), bucket, "");
+  } else {
+    Rebuild();
+  }
+}
+
+MemberSet Scrubber::FindOtherReplicas(Partition partition) {
+  const MemberSet others = env_.layout().placement[partition] - MemberSet::Of(env_.self);
   if (others.empty()) {
     GiveUp("some keys cannot be read, and have no other replica");
   } else if ((others & links_.up()).empty()) {
     GiveUp("it needs copies from " + env_.layout().Describe(others) + ", and has no link to any");
-  } else {
-    FanOut(links_, others & links_.up(), FetchRecord{key},
-           [this, key](const Answers& answers) { OnFetched(key, answers); });
   }
+  return others & links_.up();
+}
+
+void Scrubber::ListBucket(Member member, Bucket bucket, const std::string& after) {
+  links_.Send(member, ListKeys{{bucket}, after}, [this, bucket](Member from, Answer& answer) {
+    if (is_interrupted_) return;
+    auto* page = std::get_if<KeyList>(&answer);
+    if (page == nullptr) {
+      GiveUp(env_.layout().Describe(MemberSet::Of(from)) + " could not list its keys");
+      return;
+    }
+    for (KeySummary& each : page->keys) pass_->to_fetch.keys.push_back(std::move(each.key));
+    if (page->next.empty()) {
+      FetchNext();
+    } else {
+      ListBucket(from, bucket, page->next);
+    }
+  });
 }
 
 void Scrubber::OnFetched(const std::string& key, const Answers& answers) {
@@ -159,14 +196,9 @@ void Scrubber::OnFetched(const std::string& key, const Answers& answers) {
   answers.ForEach<Fetched>([&](Member /*from*/, const Fetched& fetched) {
     if (fetched.record && fetched.record->key() == key) merged = Merge(merged, *fetched.record);
   });
-  pass_->copied_bytes += merged.bytes().size();
-  pass_->copies.push_back(std::move(merged));
-  pass_->lost_keys.pop_back();
-  if (pass_->copied_bytes > kMaxCopiedBytes) {
-    GiveUp("over 128 MiB of records cannot be read");
-  } else {
-    FetchNextCopy();
-  }
+  pass_->copied_bytes += merged.footprint();
+  pass_->copies[key] = std::move(merged);
+  FetchNext();
 }
 
 void Scrubber::GiveUp(const std::string& cause) {

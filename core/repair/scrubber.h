@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <optional>
 #include <string>
 #include <vector>
@@ -37,8 +38,10 @@ class Scrubber {
     SteadyTime next_file_at;
     std::string last_file;
     Scrubbed found;
-    std::vector<std::string> lost_keys;  // Those that are still to be fetched.
-    std::vector<Record> copies;
+    Lacking to_fetch;
+    bool has_fetched_keys = false;
+    bool has_listed_buckets = false;
+    std::map<std::string, Record> copies;
     size_t copied_bytes = 0;
   };
 
@@ -48,7 +51,11 @@ class Scrubber {
   void VerifyNextFile();
   void OnVerified(const Result<VerifiedFile>& file);
   void Rebuild();
-  void FetchNextCopy();
+  void OnRebuilt(const Result<Lacking>& lacking);
+  void FetchNext();
+  // Gives up if there are none.
+  MemberSet FindOtherReplicas(Partition partition);
+  void ListBucket(Member member, Bucket bucket, const std::string& after);
   void OnFetched(const std::string& key, const Answers& answers);
   void GiveUp(const std::string& cause);
   void End(const Reply& reply);

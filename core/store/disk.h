@@ -79,6 +79,14 @@ struct VerifiedFile {
   std::optional<std::string> damage;  // It names the file.
 };
 
+// What a rebuild could not make up from the database and the copies that it was given.
+struct Lacking {
+  bool empty() const { return keys.empty() && buckets.empty(); }
+
+  std::vector<std::string> keys;
+  std::vector<Bucket> buckets;  // If there are no such keys: those that differ from the hash tree.
+};
+
 // Each call returns at once. Its callback runs later, as an event of the node's.
 class Disk {
  public:
@@ -87,7 +95,7 @@ class Disk {
   using Listed = std::function<void(Result<std::vector<std::string>>)>;
   using Scanned = std::function<void(Result<Listing>)>;
   using Verified = std::function<void(Result<VerifiedFile>)>;
-  using Rebuilt = std::function<void(Result<std::vector<std::string>> lost_keys)>;
+  using Rebuilt = std::function<void(Result<Lacking>)>;
 
   // One at a time, in order. After a failure the same commit is given again.
   virtual void Append(std::shared_ptr<const Commit> commit, Finished finished) = 0;
@@ -103,7 +111,7 @@ class Disk {
   // follow, so a pass comes to an end.
   virtual void Verify(std::string previous, Verified verified) = 0;
   // Writes the database anew, with exactly what it held before it was damaged, or changes nothing.
-  // It gives the keys that it cannot read and has no copy of; if there are none, it has succeeded.
+  // It has succeeded if nothing is lacking.
   virtual void Rebuild(std::vector<Record> copies, Rebuilt rebuilt) = 0;
 
  protected:

@@ -62,11 +62,10 @@ void WatchedDisk::Scan(KeyRange range, Scanned scanned) {
 }
 
 void WatchedDisk::Rebuild(std::vector<Record> copies, Rebuilt rebuilt) {
-  disk_.Rebuild(std::move(copies),
-                [this, rebuilt = std::move(rebuilt)](Result<std::vector<std::string>> lost_keys) {
-                  if (lost_keys && lost_keys->empty()) read_failed_at_.reset();
-                  rebuilt(std::move(lost_keys));
-                });
+  disk_.Rebuild(std::move(copies), [this, rebuilt = std::move(rebuilt)](Result<Lacking> lacking) {
+    if (lacking && lacking->empty()) read_failed_at_.reset();
+    rebuilt(std::move(lacking));
+  });
 }
 
 void WatchedDisk::NoteRead(bool succeeded) {

@@ -345,18 +345,17 @@ Result<VerifiedFile> Database::Verify(const std::string& previous) {
   return file;
 }
 
-Result<std::vector<std::string>> Database::Rebuild(const std::vector<Record>& copies,
-                                                   const std::vector<std::string>& recent_keys) {
+Result<Lacking> Database::Rebuild(const std::vector<Record>& copies,
+                                  const std::vector<std::string>& recent_keys) {
   if (!db_) return Closed();
   const std::string spacer = SpacerWith(0);
-  Result<std::vector<std::string>> lost_keys =
-      WriteRebuilt(*db_, {checkpoint_, spacer, copies, recent_keys});
-  if (!lost_keys || !lost_keys->empty()) return lost_keys;
+  Result<Lacking> lacking = WriteRebuilt(*db_, {checkpoint_, spacer, copies, recent_keys});
+  if (!lacking || !lacking->empty()) return lacking;
   // Whatever this reports, the old database may be due to go, and must take no more write-backs.
   rocksdb::Status status = CommitRebuild(*env_, path_);
   if (rocksdb::Status reopened = Reopen(); status.ok()) status = reopened;
   if (!status.ok()) return Error{ErrorCode::kInternal, status.ToString()};
-  return lost_keys;
+  return lacking;
 }
 
 }  // namespace kindred::server

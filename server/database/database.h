@@ -36,8 +36,8 @@ class Database {
 
   Result<VerifiedFile> Verify(const std::string& previous);
   // `recent_keys` have appeared since the last write-back.
-  Result<std::vector<std::string>> Rebuild(const std::vector<Record>& copies,
-                                           const std::vector<std::string>& recent_keys);
+  Result<Lacking> Rebuild(const std::vector<Record>& copies,
+                          const std::vector<std::string>& recent_keys);
 
  private:
   Database() = default;

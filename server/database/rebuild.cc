@@ -64,17 +64,21 @@ class DatabaseCopier {
     return gaps;
   }
 
-  // The index names the keys in a gap. Some may have an intact record in a later table.
+  // The index and the copies name the keys in a gap. Some have an intact record in a later table.
   void FillGaps(const std::vector<KeyGap>& gaps) {
-    Walk(kIndexPrefix, [&](std::string_view name, std::string_view /*nothing*/) {
-      if (!index::IsInBucket(name.substr(1))) return;
-      const std::string_view key = index::KeyOfInBucket(name.substr(1));
+    const auto fill_in = [&](std::string_view key) {
       const std::string stored_as = kRecordPrefix + std::string(key);
       if (std::ranges::none_of(gaps, [&](const KeyGap& gap) { return gap.Has(stored_as); })) return;
       std::string body;
       const rocksdb::Status status = db_.Get(options_, stored_as, &body);
       if (!status.IsNotFound()) Add(key, status.ok() ? Record::Parse(key, body) : std::nullopt);
+    };
+    Walk(kIndexPrefix, [&](std::string_view name, std::string_view /*nothing*/) {
+      if (!index::IsInBucket(name.substr(1))) return;
+      const std::string_view key = index::KeyOfInBucket(name.substr(1));
+      if (!copies_.contains(key)) fill_in(key);
     });
+    for (const auto& [key, copy] : copies_) fill_in(key);
   }
 
   void Add(std::string_view key, std::optional<Record> record) {
@@ -112,22 +116,19 @@ class DatabaseCopier {
   std::vector<std::string> lost_keys_;
 };
 
-// Gives the keys that are lost, or fails if what is not lost is not what the node had.
-Result<std::vector<std::string>> CopyDatabase(rocksdb::DB& db, const RebuildSources& sources,
-                                              Put put) {
+Result<Lacking> CopyDatabase(rocksdb::DB& db, const RebuildSources& sources, Put put) {
   DatabaseCopier copier(db, sources, std::move(put));
   copier.Run();
-  if (copier.lost_keys().size() > kMaxLostKeys) {
+  Lacking lacking{std::move(copier.lost_keys())};
+  if (lacking.keys.size() > kMaxLostKeys) {
     return Error{ErrorCode::kInternal, "over 100,000 keys cannot be read"};
   }
-  if (copier.lost_keys().empty() &&
-      copier.tree() != protocol::DecodeCheckpoint(sources.checkpoint).value_or(Recovered()).tree) {
-    return Error{ErrorCode::kInternal,
-                 sources.copies.empty()
-                     ? "it cannot tell which keys are lost"
-                     : "the other replicas do not hold exactly what this node held"};
+  const HashTree held = protocol::DecodeCheckpoint(sources.checkpoint).value_or(Recovered()).tree;
+  for (size_t i = 0; i < kBuckets && lacking.keys.empty(); ++i) {
+    const auto bucket = static_cast<Bucket>(i);
+    if (copier.tree().leaf(bucket) != held.leaf(bucket)) lacking.buckets.push_back(bucket);
   }
-  return std::move(copier.lost_keys());
+  return lacking;
 }
 
 rocksdb::Status SyncFolder(rocksdb::Env& env, const std::string& path) {
@@ -155,10 +156,10 @@ rocksdb::Status RemoveFilesIn(rocksdb::Env& env, const std::string& path) {
 
 }  // namespace
 
-Result<std::vector<std::string>> WriteRebuilt(rocksdb::DB& db, const RebuildSources& sources) {
-  Result<std::vector<std::string>> lost_keys =
+Result<Lacking> WriteRebuilt(rocksdb::DB& db, const RebuildSources& sources) {
+  Result<Lacking> lacking =
       CopyDatabase(db, sources, [](std::string_view /*key*/, std::string_view /*value*/) {});
-  if (!lost_keys || !lost_keys->empty()) return lost_keys;
+  if (!lacking || !lacking->empty()) return lacking;
 
   rocksdb::Env& env = *db.GetEnv();
   DiscardUnfinishedRebuild(env, db.GetName());
@@ -166,12 +167,13 @@ Result<std::vector<std::string>> WriteRebuilt(rocksdb::DB& db, const RebuildSour
   options.create_if_missing = options.error_if_exists = true;
   options.write_buffer_size = 32 * kMiB;
   rocksdb::DB* opened = nullptr;
-  rocksdb::Status status = rocksdb::DB::Open(options, db.GetName() + kRebuilding, &opened);
+  rocksdb::Status status = env.CreateDirIfMissing(db.GetName() + kRebuilding);
+  if (status.ok()) status = rocksdb::DB::Open(options, db.GetName() + kRebuilding, &opened);
   std::unique_ptr<rocksdb::DB> copy(opened);
   rocksdb::WriteOptions unlogged;
   unlogged.disableWAL = true;
   if (status.ok()) {
-    lost_keys = CopyDatabase(db, sources, [&](std::string_view key, std::string_view value) {
+    lacking = CopyDatabase(db, sources, [&](std::string_view key, std::string_view value) {
       if (status.ok()) status = copy->Put(unlogged, key, value);
     });
   }
@@ -179,10 +181,10 @@ Result<std::vector<std::string>> WriteRebuilt(rocksdb::DB& db, const RebuildSour
   if (status.ok()) status = copy->Close();
   copy.reset();
   if (!status.ok())
-    lost_keys =
+    lacking =
         Error{ErrorCode::kInternal, "it cannot write a copy of its database: " + status.ToString()};
-  if (!lost_keys || !lost_keys->empty()) DiscardUnfinishedRebuild(env, db.GetName());
-  return lost_keys;
+  if (!lacking || !lacking->empty()) DiscardUnfinishedRebuild(env, db.GetName());
+  return lacking;
 }
 
 rocksdb::Status CommitRebuild(rocksdb::Env& env, const std::string& path) {

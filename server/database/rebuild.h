@@ -6,8 +6,7 @@
 #include <string_view>
 #include <vector>
 
-#include "core/base/result.h"
-#include "core/versions/record.h"
+#include "core/store/disk.h"
 
 // Replaces a damaged database with a new one that holds the same.
 //
@@ -31,8 +30,8 @@ struct RebuildSources {
   const std::vector<std::string>& recent_keys;
 };
 
-// Makes rebuilding/, unless it gives keys that it cannot read and has no copy of.
-Result<std::vector<std::string>> WriteRebuilt(rocksdb::DB& db, const RebuildSources& sources);
+// Makes rebuilding/, unless something is lacking.
+Result<Lacking> WriteRebuilt(rocksdb::DB& db, const RebuildSources& sources);
 rocksdb::Status CommitRebuild(rocksdb::Env& env, const std::string& path);
 // Puts a committed rebuild in place, if there is one. Requires that the database is closed.
 rocksdb::Status FinishRebuild(rocksdb::Env& env, const std::string& path);

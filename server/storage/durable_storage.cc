@@ -82,7 +82,7 @@ class DurableStorage final : public Storage {
     return database_->Verify(previous);
   }
 
-  Result<std::vector<std::string>> Rebuild(const std::vector<Record>& copies) override {
+  Result<Lacking> Rebuild(const std::vector<Record>& copies) override {
     return database_->Rebuild(copies,
                               recent_.List({.limit = std::numeric_limits<uint64_t>::max()}));
   }

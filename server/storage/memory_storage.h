@@ -20,9 +20,7 @@ class MemoryStorage final : public Storage {
   Result<Listing> Scan(const KeyRange& range) override;
   // There are no files, so there is nothing to verify or to rebuild.
   Result<VerifiedFile> Verify(const std::string& /*previous*/) override { return VerifiedFile(); }
-  Result<std::vector<std::string>> Rebuild(const std::vector<Record>& /*copies*/) override {
-    return std::vector<std::string>();
-  }
+  Result<Lacking> Rebuild(const std::vector<Record>& /*copies*/) override { return Lacking(); }
 
  private:
   std::mutex mutex_;

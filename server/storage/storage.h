@@ -26,7 +26,7 @@ class Storage {
   virtual Result<std::vector<std::string>> List(const IndexQuery& query) = 0;
   virtual Result<Listing> Scan(const KeyRange& range) = 0;
   virtual Result<VerifiedFile> Verify(const std::string& previous) = 0;
-  virtual Result<std::vector<std::string>> Rebuild(const std::vector<Record>& copies) = 0;
+  virtual Result<Lacking> Rebuild(const std::vector<Record>& copies) = 0;
 };
 
 }  // namespace kindred::server

@@ -292,7 +292,8 @@ rocksdb::Status FaultyEnv::RenameFile(const std::string& from, const std::string
   return Step("rename", to, [&] {
     Status status = target()->RenameFile(from, to);
     if (!status.ok()) return status;
-    entries_[to] = entries_.extract(from).mapped();
+    // RocksDB's LOCK is made by a call that is not modelled.
+    if (const auto entry = entries_.extract(from)) entries_[to] = entry.mapped();
     // A directory's files go with it, under whichever of its names a power cut leaves.
     for (Entries* entries : {&entries_, &synced_entries_}) {
       for (const auto& [path, inode] : Entries(*entries)) {

@@ -81,15 +81,15 @@ TEST_F(RebuildTest, TakesCopiesOfJustTheKeysThatCannotBeRead) {
   FaultyEnv env(image_);
   const auto storage = std::move(OpenIn(env)->storage);
   EXPECT_EQ(CountDamagedFiles(*storage), 1);
-  const std::vector<std::string> lost = *storage->Rebuild({});
+  const std::vector<std::string> lost = storage->Rebuild({})->keys;
   EXPECT_THAT(lost, testing::AllOf(testing::Contains("key011"), testing::SizeIs(testing::Le(4)),
                                    testing::Not(testing::Contains("key010"))));
-  EXPECT_EQ(ReadImage(env.root()).count("db/rebuilding"), 0);
+  EXPECT_EQ(ReadImage(env.root()).count("data/db/rebuilding"), 0);
 
   std::vector<Record> copies = records_;
   std::erase_if(copies,
                 [&](const Record& copy) { return std::ranges::count(lost, copy.key()) == 0; });
-  EXPECT_THAT(*storage->Rebuild(copies), testing::IsEmpty());
+  EXPECT_TRUE(storage->Rebuild(copies)->empty());
   ExpectWhole(*storage);
 }
 
@@ -97,8 +97,8 @@ TEST_F(RebuildTest, BringsBackNeitherAnOlderRecordNorAPurgedKey) {
   Spoil("second of key010");
   FaultyEnv env(image_);
   const auto storage = std::move(OpenIn(env)->storage);
-  EXPECT_THAT(*storage->Rebuild({}), testing::Contains("key010"));
-  EXPECT_THAT(*storage->Rebuild(records_), testing::IsEmpty());
+  EXPECT_FALSE(storage->Rebuild({})->empty());
+  EXPECT_TRUE(storage->Rebuild(records_)->empty());
   ExpectWhole(*storage);
 }
 
@@ -108,18 +108,20 @@ TEST_F(RebuildTest, ChangesNothingIfACopyDiffers) {
   const auto storage = std::move(OpenIn(env)->storage);
   records_[30] = Record::Absent("key030");
   const Image before = ReadImage(env.root());
-  EXPECT_THAT(storage->Rebuild(records_).error().text, testing::HasSubstr("exactly"));
+  EXPECT_THAT(storage->Rebuild(records_)->buckets,
+              testing::ElementsAre(HashedKey("key030").bucket()));
   EXPECT_TRUE(ReadImage(env.root()) == before);
 }
 
-TEST_F(RebuildTest, NeedsNoCopyForTheIndex) {
+TEST_F(RebuildTest, NamesTheBucketsOfKeysThatAreLostWithTheirNamesAndMakesTheIndexAnew) {
   for (auto& [name, bytes] : image_) {
     if (name.ends_with(".sst") && bytes->find("first of") != std::string::npos) (*bytes)[20] ^= 1;
   }
   FaultyEnv env(image_);
   const auto storage = std::move(OpenIn(env)->storage);
   EXPECT_FALSE(storage->List({.prefixes = {"b"}, .limit = 1000}));
-  EXPECT_THAT(*storage->Rebuild({}), testing::IsEmpty());
+  EXPECT_THAT(storage->Rebuild({})->buckets, testing::Contains(HashedKey("key000").bucket()));
+  EXPECT_TRUE(storage->Rebuild(records_)->empty());
   ExpectWhole(*storage);
 }
 
@@ -135,10 +137,10 @@ TEST_F(RebuildTest, APowerCutAtAnyStepLeavesTheOldDatabaseOrTheNew) {
       }
       return rocksdb::Status::OK();
     });
-    EXPECT_THAT(*storage->Rebuild(records_), testing::IsEmpty());
+    EXPECT_TRUE(storage->Rebuild(records_)->empty());
     env.SetHook({});
   }
-  for (const char* folder : {"db/rebuilding", "db/rebuilt", "db/arriving"}) {
+  for (const char* folder : {"data/db/rebuilding", "data/db/rebuilt", "data/db/arriving"}) {
     EXPECT_TRUE(
         std::ranges::any_of(images, [&](const Image& each) { return each.contains(folder); }));
   }
@@ -153,7 +155,7 @@ TEST_F(RebuildTest, APowerCutAtAnyStepLeavesTheOldDatabaseOrTheNew) {
 
 TEST_F(RebuildTest, AnyOneFailedCallLosesNothingAndLaterWritesStay) {
   Spoil("first of key030");
-  for (int failing = 0, calls = 1; failing < calls; ++failing) {
+  for (int failing = 0, calls = 1; failing <= calls; ++failing) {
     FaultyEnv env(image_);
     {
       StoredNode node(env, {});

@@ -73,6 +73,19 @@ def test_a_member_is_repaired_from_the_other_replicas(kindred):
     assert n1.values("later", local=True) == [1]
 
 
+def test_keys_that_are_lost_together_with_the_index_are_found_in_the_other_replicas(kindred):
+    cluster = LoopbackCluster(kindred, cuttable=False).start()
+    n1, _, _ = cluster
+    fill(n1, w="all")
+    n1.stop()
+    (table,) = n1.data_dir.glob("db/*.sst")
+    overwrite(table, 0, bytes(16 * KIB))
+    n1.start()
+    cluster.await_settled()
+    assert "repaired, and nothing was lost" in scrub(kindred, n1)
+    assert_whole(n1)
+
+
 def test_a_read_through_a_damaged_member_is_answered_and_sets_off_the_repair(kindred):
     cluster = LoopbackCluster(kindred, cuttable=False).start()
     n1, _, _ = cluster

@@ -48,7 +48,8 @@ def documents(context: Context) -> Iterator[Result]:
     with context.fresh_directory() as folder, kindred_node(context) as node:
         with (folder / "customers.jsonl").open("w") as file:
             for number in range(count):
-                key, value = f"customer:{number}", json.dumps(customer(chance), separators=(",", ":"))
+                key = f"customer:{number}"
+                value = json.dumps(customer(chance), separators=(",", ":"))
                 raw += len(key) + len(value)
                 file.write(f'{{"key":"{key}","value":{value}}}\n')
         command = [context.kindred, "import", file.name, f"--server={LOOPBACK}:{node.port}"]
