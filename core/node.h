@@ -105,9 +105,7 @@ class Node : private Reporter,
   bool AcceptsLayoutFrom(std::optional<Member> member) const override {
     return agreement_.AcceptsLayoutFrom(member);
   }
-  void OnLaterLayout(const ClusterView& cluster, bool is_old_copy) override {
-    installer_.Install(cluster, is_old_copy);
-  }
+  void OnLaterLayout(const ClusterView& cluster) override { installer_.Install(cluster); }
   void OnDismissed() override { installer_.Depart(); }
   ChangeProgress GetChangeProgress() const override { return membership_.GetChangeProgress(); }
   void OnChangeProgress(Member member, const ChangeProgress& progress) override {

@@ -131,7 +131,7 @@ std::optional<ControlMessage> Handshake::FindObjection(const Hello& hello, Proto
     return Refusal{env_.options.id + " is agreeing on a change of members"};
   }
   if (hello.cluster.layout.number > layout.number || is_claimed) {
-    listener_.OnLaterLayout(hello.cluster, identity_.rollback.IsOldCopyBy(hello));
+    listener_.OnLaterLayout(hello.cluster);
   }
   const std::optional<Member> member = layout.Find(hello.from);
   if (!member || layout.removed.Has(*member)) return Dismissal{layout.number};
@@ -254,7 +254,7 @@ void Handshake::BringUpIfGreeted(Member member) {
 void Handshake::OnClusterView(Member from, const ClusterView& cluster) {
   if (cluster.layout.number <= env_.layout().number) return;
   if (cluster.layout.IsSound() && listener_.AcceptsLayoutFrom(from)) {
-    listener_.OnLaterLayout(cluster, /*is_old_copy=*/false);
+    listener_.OnLaterLayout(cluster);
   } else {
     links_.End(links_.ConnectionOf(from), "its layout is not the one being agreed on");
   }

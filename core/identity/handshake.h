@@ -31,7 +31,7 @@ class Handshake final : private Links::Greeter {
    public:
     virtual bool AcceptsLayoutFrom(std::optional<Member> member) const = 0;
     // The node may leave or halt instead of installing it.
-    virtual void OnLaterLayout(const ClusterView& cluster, bool is_old_copy) = 0;
+    virtual void OnLaterLayout(const ClusterView& cluster) = 0;
     // A member's layout has no place for this node.
     virtual void OnDismissed() = 0;
     virtual ChangeProgress GetChangeProgress() const = 0;

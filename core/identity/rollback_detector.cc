@@ -76,7 +76,8 @@ RollbackDetector::Verdict RollbackDetector::Examine(Member member, const Hello& 
                        " remembers, so it could bring deleted keys back. " + kStartAfresh);
     return Verdict::kHalted;
   }
-  // The directory passed for new with a member that did not know it, and so kept its keys.
+  // A copy from before the founders had all met has passed for a new directory, and would hand its
+  // old keys over as if they were new writes.
   if (is_witness && IsOldCopyBy(hello) &&
       env_.state.disk_history->unowned_keys == UnownedKeys::kUnconfirmed) {
     env_.reporter.Halt(std::string(kFromBeforeGivingUpKeys) + kStartAfresh);

@@ -57,14 +57,14 @@ class RollbackDetector {
   bool has_begun() const { return committer_.IsDurable(first_commit_); }
   void OnCleanStop() { state_.stopped_cleanly.Edit() = true; }
 
-  // Whether the sender has known this very directory at a later time. It changes nothing.
-  bool IsOldCopyBy(const Hello& hello) const;
   // Compares what the member remembers of this node with what the directory holds.
   Verdict Examine(Member member, const Hello& hello);
   // `stayed` have kept their places. `newcomers` are still to be met.
   void OnLayoutChanged(MemberSet stayed, MemberSet newcomers);
 
  private:
+  // Whether the sender has known this very directory at a later time.
+  bool IsOldCopyBy(const Hello& hello) const;
   bool HasBeenAt(const CommitPosition& position, const Hello& hello);
   void LearnEarlierDisks(const std::vector<uint64_t>& former_disks);
 

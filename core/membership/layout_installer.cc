@@ -29,7 +29,7 @@ void PrepareLayout(Environment& env) {
   }
 }
 
-void LayoutInstaller::Install(const ClusterView& cluster, bool is_old_copy) {
+void LayoutInstaller::Install(const ClusterView& cluster) {
   Check(cluster.layout.number > env_.layout().number || env_.has_always_been_alone(),
         "layouts only advance");
   const std::optional<Member> self = cluster.layout.Find(env_.options.id);
@@ -37,7 +37,7 @@ void LayoutInstaller::Install(const ClusterView& cluster, bool is_old_copy) {
     Depart();
     return;
   }
-  if (const std::optional<std::string> why_not = CheckFitFor(cluster, is_old_copy)) {
+  if (const std::optional<std::string> why_not = CheckFitFor(cluster)) {
     env_.reporter.Halt(*why_not);
     return;
   }
@@ -63,10 +63,10 @@ void LayoutInstaller::Install(const ClusterView& cluster, bool is_old_copy) {
 // Two things never happen to a directory that has been in use all along. It never skips a layout,
 // since each needs its vote. And it never gets a partition back before it has dropped its old keys
 // of it, since it says that it is ready only then. A directory that sees either was rolled back.
-std::optional<std::string> LayoutInstaller::CheckFitFor(const ClusterView& cluster,
-                                                        bool is_old_copy) const {
-  // A new directory holds only writes that no replica has seen. An early copy looks just as new.
-  if (identity_.cluster.IsNewTo(cluster) && !is_old_copy) return std::nullopt;
+std::optional<std::string> LayoutInstaller::CheckFitFor(const ClusterView& cluster) const {
+  // A new directory holds only writes that no replica has seen. An early copy looks just as new,
+  // and is left to the RollbackDetector.
+  if (identity_.cluster.IsNewTo(cluster)) return std::nullopt;
   const Layout& next = cluster.layout;
   const Layout& last = env_.layout();
   const Member self = *next.Find(env_.options.id);

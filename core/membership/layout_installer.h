@@ -47,8 +47,7 @@ class LayoutInstaller {
         listener_(listener) {}
 
   // Takes on a later layout, and passes it on. The node may leave or halt instead.
-  // `is_old_copy` if its sender has shown that this directory was rolled back.
-  void Install(const ClusterView& cluster, bool is_old_copy = false);
+  void Install(const ClusterView& cluster);
   // The cluster has no place for this node any more.
   void Depart();
   // For a lone node that `init` names.
@@ -56,7 +55,7 @@ class LayoutInstaller {
 
  private:
   // Why this directory must not serve under `next`, which has a place for the node.
-  std::optional<std::string> CheckFitFor(const ClusterView& cluster, bool is_old_copy) const;
+  std::optional<std::string> CheckFitFor(const ClusterView& cluster) const;
   // Returns the other members that have kept their places.
   MemberSet Replace(const ClusterView& cluster);
 

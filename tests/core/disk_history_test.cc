@@ -11,10 +11,10 @@ namespace {
 class Recollecting : public testing::Test {
  protected:
   Recollection Of(CommitPosition position, const std::vector<uint64_t>& former_disks = {}) const {
-    return Recollect(history, position, former_disks);
+    return Recollect(history_, position, former_disks);
   }
 
-  DiskHistory history{.disk = 7, .runs = {{100, 0}, {200, 10}, {300, 20}}, .earlier_disks = {5}};
+  DiskHistory history_{.disk = 7, .runs = {{100, 0}, {200, 10}, {300, 20}}, .earlier_disks = {5}};
 };
 
 TEST_F(Recollecting, APeerThatRemembersNothingAccusesNobody) {
@@ -33,7 +33,7 @@ TEST_F(Recollecting, ARunThatTheCopyNeverSawIsLostThoughItsCommitNumberWasReache
 }
 
 TEST_F(Recollecting, ARunOlderThanAllThatAreListedIsHeld) {
-  history.runs.erase(history.runs.begin());
+  history_.runs.erase(history_.runs.begin());
   EXPECT_EQ(Of({7, 100, 10}), Recollection::kHeld);
   EXPECT_EQ(Of({7, 100, 11}), Recollection::kLost);
 }
@@ -44,12 +44,12 @@ TEST_F(Recollecting, AKnownPredecessorIsNoLoss) {
 
 TEST_F(Recollecting, OnlyADirectoryThatHasNotMetEveryoneCanHaveAnUnknownPredecessor) {
   EXPECT_EQ(Of({9, 1, 1}), Recollection::kLost);
-  history.unmet = MemberSet::Of(2);
+  history_.unmet = MemberSet::Of(2);
   EXPECT_EQ(Of({9, 1, 1}), Recollection::kUnknownDisk);
 }
 
 TEST_F(Recollecting, ADirectoryThatThePeerSawReplacedIsAnOldCopy) {
-  history.unmet = MemberSet::Of(2);
+  history_.unmet = MemberSet::Of(2);
   EXPECT_EQ(Of({9, 1, 1}, {7}), Recollection::kLost);
   EXPECT_EQ(Of({5, 1, 1}, {7}), Recollection::kLost);
 }

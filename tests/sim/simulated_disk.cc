@@ -66,7 +66,8 @@ void SimulatedDisk::DamageARecord() {
 void SimulatedDisk::Repair() {
   damaged_.clear();
   failure_chances_ = 0;
-  is_full_ = reads_fail_ = hangs_ = false;
+  is_full_ = reads_fail_ = false;
+  hanging_ = Calls::kNone;
   slowness_ = {};
   for (std::function<void()>& event : std::exchange(hung_, {})) {
     After(Latency(), [this, run = runs_, event = std::move(event)] {
@@ -75,8 +76,8 @@ void SimulatedDisk::Repair() {
   }
 }
 
-void SimulatedDisk::After(Duration delay, std::function<void()> event) {
-  if (hangs_) {
+void SimulatedDisk::After(Duration delay, std::function<void()> event, Calls kind) {
+  if (hanging_ == Calls::kAll || hanging_ == kind) {
     hung_.push_back(std::move(event));
   } else {
     post_(delay, std::move(event));
@@ -91,14 +92,17 @@ Duration SimulatedDisk::Latency() {
 void SimulatedDisk::Append(std::shared_ptr<const Commit> commit, Finished finished) {
   if (image_.journal.empty() || image_.journal.back() != commit) image_.journal.push_back(commit);
   if (!commit->records.empty()) world_.Reach(Moment::kBeforeSync, machine_);
-  After(Latency(), [this, commit = std::move(commit), finished = std::move(finished)] {
-    const std::optional<Error> error = MaybeFailToWrite();
-    if (!error) {
-      if (commit->sync) image_.synced = image_.journal.size();
-      ApplyIndex(*commit, index_);
-    }
-    finished(error);
-  });
+  After(
+      Latency(),
+      [this, commit = std::move(commit), finished = std::move(finished)] {
+        const std::optional<Error> error = MaybeFailToWrite();
+        if (!error) {
+          if (commit->sync) image_.synced = image_.journal.size();
+          ApplyIndex(*commit, index_);
+        }
+        finished(error);
+      },
+      Calls::kAppends);
 }
 
 void SimulatedDisk::Store(std::shared_ptr<WriteBack> write_back, Finished finished) {
@@ -134,7 +138,9 @@ void SimulatedDisk::Load(std::vector<std::string> keys, Loaded loaded) {
       records.emplace_back(found == image_.records.end() ? Record::Absent(key) : found->second);
     }
   }
-  After(Latency(), [records = std::move(records), loaded = std::move(loaded)] { loaded(records); });
+  After(
+      Latency(), [records = std::move(records), loaded = std::move(loaded)] { loaded(records); },
+      Calls::kLoads);
 }
 
 void SimulatedDisk::List(IndexQuery query, Listed listed) {
@@ -187,18 +193,18 @@ void SimulatedDisk::Verify(std::string previous, Verified verified) {
 void SimulatedDisk::Rebuild(std::vector<Record> copies, Rebuilt rebuilt) {
   After(Latency(), [this, copies = std::move(copies), rebuilt = std::move(rebuilt)] {
     std::optional<Error> error = reads_fail_ ? BadBlock() : MaybeFailToWrite();
-    std::vector<std::string> lost_keys;
+    Lacking lacking;
     for (const std::string& key : damaged_) {
       const auto copy = std::ranges::find(copies, key, &Record::key);
       const auto stored = image_.records.find(key);
       if (copy == copies.end()) {
-        lost_keys.push_back(key);
+        lacking.keys.push_back(key);
       } else if (stored != image_.records.end() && stored->second.digest() != copy->digest()) {
-        error = Error{ErrorCode::kInternal, "a copy differs"};
+        lacking.buckets.push_back(HashedKey(key).bucket());
       }
     }
-    if (!error && lost_keys.empty()) damaged_.clear();
-    rebuilt(error ? Result<std::vector<std::string>>(*error) : lost_keys);
+    if (!error && lacking.empty()) damaged_.clear();
+    rebuilt(error ? Result<Lacking>(*error) : lacking);
   });
 }
 

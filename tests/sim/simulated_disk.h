@@ -35,8 +35,9 @@ class SimulatedDisk final : public Disk {
   void SetFull(bool is_full) { is_full_ = is_full; }
   // Each call takes up to this much longer.
   void SetSlowness(Duration slowness) { slowness_ = slowness; }
-  // No call returns until the disk is repaired.
-  void Hang() { hangs_ = true; }
+  // No such call returns until the disk is repaired.
+  enum class Calls : uint8_t { kNone, kAppends, kLoads, kAll };
+  void Hang(Calls calls = Calls::kAll) { hanging_ = calls; }
   // Loads, listings and scans fail, and writes do not.
   void FailReads() { reads_fail_ = true; }
   // One of the stored records, if there is any. Repair undoes it.
@@ -53,7 +54,7 @@ class SimulatedDisk final : public Disk {
 
  private:
   Duration Latency();
-  void After(Duration delay, std::function<void()> event);
+  void After(Duration delay, std::function<void()> event, Calls kind = Calls::kAll);
   std::optional<Error> MaybeFailToWrite();
   std::optional<Error> MaybeFailToRead();
   std::optional<Error> MaybeFail();
@@ -67,7 +68,7 @@ class SimulatedDisk final : public Disk {
   size_t failure_chances_ = 0;
   bool is_full_ = false;
   bool reads_fail_ = false;
-  bool hangs_ = false;
+  Calls hanging_ = Calls::kNone;
   uint64_t runs_ = 0;  // Of the node. A call that hung in one must not return in the next.
   std::vector<std::function<void()>> hung_;
   Duration slowness_{0};

@@ -77,6 +77,7 @@ void SimulatedNetwork::Port::Send(ConnectionId id, PeerBatch batch) {
   World& world = network_.world_;
   const size_t chances = network_.mishap_chances_;
   const auto& [wire, to] = wires_.at(id);
+  if (network_.tap_) network_.tap_(machine_, (*wire)[to].machine, batch);
   for (const PeerMessage& message : batch.messages) {
     network_.weight_sent_ += WeightOf(message);
     if (const std::optional<Moment> moment = MomentOf(message)) world.Reach(*moment, machine_);

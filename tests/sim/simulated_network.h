@@ -25,6 +25,9 @@ class SimulatedNetwork {
   // Everything in that direction is late.
   void Slow(size_t from, size_t to) { slow_.emplace(from, to); }
   void Heal();
+  // `tap` sees each batch as it is sent, and may change it. Empty for none.
+  using Tap = std::function<void(size_t from, size_t to, PeerBatch& batch)>;
+  void SetTap(Tap tap) { tap_ = std::move(tap); }
   // Of all messages so far.
   size_t weight_sent() const { return weight_sent_; }
 
@@ -63,6 +66,7 @@ class SimulatedNetwork {
   std::deque<Port> ports_;
   size_t mishap_chances_ = 0;
   size_t weight_sent_ = 0;
+  Tap tap_;
   std::set<std::pair<size_t, size_t>> cuts_;
   std::set<std::pair<size_t, size_t>> slow_;
   std::vector<std::function<void()>> held_up_;

@@ -452,17 +452,9 @@ void Workload::SendAttempt(size_t machine, Oracle::WriteId id, const WriteReques
     if (const auto* written = std::get_if<Written>(&reply)) {
       OnWritten(id, request, expectation, *written);
       reached_["retries"] += is_retry ? 1 : 0;
-    } else {
-      const auto& error = std::get<Error>(reply);
-      world_.Log([&] { return "write " + request.value + " gets " + Spell(error); });
-      reached_["conditions that failed"] += error.code == ErrorCode::kChanged ? 1 : 0;
-      const bool is_full =
-          has_few_siblings_ && !request.is_delete && error.code == ErrorCode::kTooManySiblings;
-      reached_["writes to a full key"] += is_full ? 1 : 0;
-      if (is_full || IsRefusal(request, error)) {
-        if (!is_retry) oracle_.OnRefused(id);
-        return;
-      }
+    } else if (OnWriteFailed(request, std::get<Error>(reply))) {
+      if (!is_retry) oracle_.OnRefused(id);
+      return;
     }
     // An acknowledgement may be lost on its way, too.
     if (!request.write_id.empty() && world_.OneIn(2)) {
@@ -471,6 +463,15 @@ void Workload::SendAttempt(size_t machine, Oracle::WriteId id, const WriteReques
     }
   };
   Send(machine, request, on_replied);
+}
+
+bool Workload::OnWriteFailed(const WriteRequest& request, const Error& error) {
+  world_.Log([&] { return "write " + request.value + " gets " + Spell(error); });
+  reached_["conditions that failed"] += error.code == ErrorCode::kChanged ? 1 : 0;
+  const bool is_full =
+      has_few_siblings_ && !request.is_delete && error.code == ErrorCode::kTooManySiblings;
+  reached_["writes to a full key"] += is_full ? 1 : 0;
+  return is_full || IsRefusal(request, error);
 }
 
 void Workload::OnWritten(Oracle::WriteId id, const WriteRequest& request,

@@ -87,6 +87,8 @@ class Workload {
   void WriteWithManyNames(size_t machine, const std::string& key);
   void SendAttempt(size_t machine, Oracle::WriteId id, const WriteRequest& request, size_t w,
                    bool is_retry);
+  // Returns whether the error says that nothing was written.
+  bool OnWriteFailed(const WriteRequest& request, const Error& error);
   void OnWritten(Oracle::WriteId id, const WriteRequest& request,
                  const Oracle::Expectation& expectation, const Written& written);
   void TickHlc(size_t machine);

@@ -234,6 +234,8 @@ TEST_F(RecoveryFromOne, AClusterOfTwoReplacesAMemberWithNoFlag) {
 
 TEST_F(Recovery, AMemberThatIsRolledBackDoesNotTakeAnAcceptedNodeOutOfTheQuorums) {
   const DiskImage copy = cluster[kB].disk().image();
+  cluster.Stop(kA);
+  ASSERT_TRUE(cluster.Settle());
   Wipe(kA);
   ASSERT_TRUE(cluster.Settle());
   cluster.Stop(kC);
@@ -282,21 +284,25 @@ TEST_F(Recovery, ARolledBackMemberThatRemembersAFormerRivalDoesNotUnseatANode) {
 }
 
 TEST_F(Recovery, AFormerRivalThatHasMetARolledBackMemberAgainUnseatsANode) {
+  const auto regroup = [this](std::initializer_list<size_t> side) {
+    cluster.network().Heal();
+    cluster.Split(MemberSet::Of(static_cast<Member>(standby())));
+    Cut(side);
+  };
   Cut({kA, kB});
   StartTwinOf(kB);
   const DiskImage remembers_rival = cluster[kC].disk().image();
-  cluster.Stop(standby());
-  Heal();
+  Cut({standby()});
+  regroup({});
 
-  Cut({kA, kB});
   RollBack(kC, remembers_rival);
-  cluster.Boot(kC);
-  cluster.Boot(standby());
-  Wait(3);
-  cluster.Stop(standby());
-  Cut({kA});
   cluster.network().Heal();
+  Cut({kA, kB});
+  cluster.Boot(kC);
+  Wait(3);
+  Cut({standby()});
   Cut({kA});
+  regroup({kA});
   EXPECT_THAT(TryPut(kB, "unsafe"), IsError(ErrorCode::kUnavailable, "n2 is a replacement"));
 }
 

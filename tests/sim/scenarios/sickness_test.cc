@@ -35,6 +35,7 @@ class Sickness : public ScenarioOfFive {
   std::vector<Reply> Pipeline(size_t node, const std::vector<Request>& requests) {
     std::vector<Reply> replies(requests.size());
     std::vector<std::pair<Request, Machine::OnReplied>> batch;
+    batch.reserve(requests.size());
     for (size_t i = 0; i < requests.size(); ++i) {
       batch.emplace_back(requests[i], [&replies, i](const Reply& reply) { replies[i] = reply; });
     }

@@ -1,0 +1,82 @@
+// One test for each guard against wipes and rollbacks that no other test needs.
+
+#include "tests/sim/guards/wiretap.h"
+
+namespace kindred::sim {
+namespace {
+
+using testing::IsEmpty;
+
+class Identity : public Wiretapped {
+ protected:
+  void Accuse(size_t by, size_t node) {
+    Forge<Hello>(by, node, [](Hello& hello) { hello.last_seen.commit += 1000; });
+  }
+};
+
+TEST_F(Identity, ANodeThatIsToldOfARollbackFallsBehindAndTakesANewIncarnation) {
+  const std::string name = NameOf(kC);
+  Restart(kC);
+  ASSERT_EQ(NameOf(kC), name);
+  Accuse(kA, kC);
+  Withhold<Digests>(kAnyone, kC);
+  Restart(kC);
+  EXPECT_THAT(StatusOf(kC).waiting_for, testing::ElementsAre("n1", "n2"));
+  EXPECT_NE(NameOf(kC), name);
+}
+
+TEST_F(Identity, AMemberThatRemembersNothingCannotVouchForAnIncarnation) {
+  const std::string name = NameOf(kC);
+  Forge<Hello>(kA, kC, [](Hello& hello) { hello.last_seen = {}; });
+  Restart(kC);
+  EXPECT_NE(NameOf(kC), name);
+}
+
+TEST_F(Identity, ANodeThatIsStartedAsRolledBackAnswersNoReadAlone) {
+  Isolate(kC);
+  cluster[kC].options().new_incarnation = true;
+  Restart(kC);
+  EXPECT_THAT(TryGet(kC, Replicas(1)), IsError(ErrorCode::kUnavailable, "catch up"));
+}
+
+TEST_F(Identity, NotEvenALayoutFollowsTheHelloUntilTheVerdictIsStored) {
+  Isolate(kC);
+  Restart(kC);
+  cluster[kC].disk().Hang();
+  Accuse(kA, kC);
+  Forge<Hello>(kB, kC, [](Hello& hello) { ++hello.cluster.layout.number; });
+  const auto views = Collect<ClusterView>(kC, kAnyone);
+  cluster.Stop(kB);
+  cluster.network().Heal();
+  Wait(2);
+  cluster.Boot(kB);
+  Wait(2);
+  ASSERT_EQ(cluster[kC].layout().number, 2);
+  EXPECT_THAT(*views, IsEmpty());
+}
+
+TEST_F(Identity, AMemberThatRemembersADirectoryBeforeTheLastDoesNotAlarmANode) {
+  const DiskImage remembers_the_first = cluster[kB].disk().image();
+  for (int wipes = 0; wipes < 2; ++wipes) {
+    Wipe(kC);
+    ASSERT_TRUE(cluster.Settle());
+  }
+  cluster[kB].Crash();
+  cluster[kB].disk().image() = remembers_the_first;
+  ASSERT_TRUE(cluster.Settle());
+  EXPECT_EQ(CountersOf(kC).rollbacks_noticed, 0);
+}
+
+TEST_F(Identity, ADismissalUnderAnOlderLayoutStopsNoNode) {
+  AddRule(kA, kC, [](size_t /*from*/, size_t /*to*/, PeerMessage& message) {
+    if (FindIn<Hello>(message) != nullptr) {
+      message = std::make_shared<const ControlMessage>(Dismissal{0});
+    }
+    return true;
+  });
+  Restart(kC);
+  EXPECT_FALSE(cluster[kC].was_halted());
+}
+
+}  // namespace
+}  // namespace kindred::sim
