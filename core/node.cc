@@ -58,7 +58,10 @@ Node::Node(NodeOptions options, Host host, Recovered recovered, Now now, uint64_
       watcher_(env_, store_, links_, expiry_,
                [this](PendingRequest& read, const HashedKey& key) { SubmitOne(read, key); }),
       cleanup_(env_, env_.state.disk_history.Field(&DiskHistory::unowned_keys), store_, links_),
-      agreement_(env_, env_.state.proposal.Whole(), store_.committer(), links_),
+      agreement_(
+          env_,
+          {env_.state.proposal.Whole(), env_.state.disk_history.Field(&DiskHistory::earlier_votes)},
+          store_.committer(), links_),
       installer_(env_,
                  {env_.state.layout.Whole(), env_.self, env_.options.id,
                   env_.state.disk_history.Field(&DiskHistory::has_left)},

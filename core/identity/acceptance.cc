@@ -75,15 +75,18 @@ bool Acceptance::OnHello(Member from, const Hello& hello) {
 }
 
 // A member that has accepted this directory, and then names another, has either met that one since
-// or was rolled back. Only in the first case may it have formed quorums with it.
+// or was rolled back. Only in the first case may it have formed quorums with it. If it did both,
+// and has forgotten this directory, this node cannot tell.
 bool Acceptance::IsOldNews(Member from, const Hello& hello) const {
   const DiskHistory& history = *env_.state.disk_history;
-  const bool is_same_directory =
-      (*env_.state.peer_histories)[from].last_seen.disk == hello.position.disk;
-  if (!is_same_directory || history.unmet.Has(from) || awaited_->Has(from)) return false;
+  // A new directory of the member's has not given the acceptance that an earlier one gave.
+  const PeerHistory& known = (*env_.state.peer_histories)[from];
+  const bool is_new_directory = known.last_seen.disk != hello.position.disk &&
+                                std::ranges::count(known.former_disks, hello.position.disk) == 0;
+  if (is_new_directory || history.unmet.Has(from) || awaited_->Has(from)) return false;
   const bool has_forgotten_us = std::ranges::count(hello.former_disks, history.disk) == 0;
-  const auto is_no_earlier = [&seen = hello.last_seen](const CommitPosition& known) {
-    return known.run == seen.run && known.commit >= seen.commit;
+  const auto is_no_earlier = [&seen = hello.last_seen](const CommitPosition& rival) {
+    return rival.run == seen.run && rival.commit >= seen.commit;
   };
   return has_forgotten_us || std::ranges::any_of(*rivals_, is_no_earlier);
 }

@@ -2,6 +2,7 @@
 
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "core/peers/links.h"
 
@@ -19,19 +20,24 @@ namespace kindred {
 // 3. With every answer in, the proposer stores its decision, and only then installs the layout.
 //    From there the layout spreads over the links.
 //
-// A voter lets go of a proposal only when it can no longer take effect: its proposer says that it
-// has given it up, or is itself being removed. In the second case the old proposer may have decided
-// already, but nobody who stays will listen to it: see AcceptsLayoutFrom.
+// A vote binds until the proposer says that it has given up, or a later layout takes effect. So
+// that a dead proposer cannot block the cluster, a node may also vote for a proposal that removes
+// it. It may have decided already, but nobody who stays will listen to it: see AcceptsLayoutFrom.
+// The earlier vote still binds then, since the removal may fail.
 //
 // docs/internals/layout-agreement.md has the messages in order, and what goes wrong without them.
 class Agreement {
  public:
-  Agreement(const Environment& env, Writable<std::optional<Proposal>> held, Committer& committer,
-            Links& links);
+  struct State {
+    Writable<std::optional<Proposal>> held;
+    Writable<std::vector<EarlierVote>> earlier_votes;
+  };
 
-  bool idle() const { return !held_->has_value(); }
-  // Whether this node holds no proposal, or one whose proposer that layout removes.
-  bool MayHold(const Layout& next) const;
+  Agreement(const Environment& env, State state, Committer& committer, Links& links);
+
+  bool idle() const { return !held_->has_value() && earlier_votes_->empty(); }
+  // Whether this node may propose that layout: it removes whoever has this node's vote.
+  bool MayPropose(const Layout& next) const { return !FindOtherProposer(next, std::nullopt); }
   // The id of the proposal that this node is making; 0 for none.
   uint64_t own_proposal() const;
   // The layout of this node's proposal, once the decision for it is durable. Null until then.
@@ -41,20 +47,25 @@ class Agreement {
   // Whether a layout from the member, or from a node that is none, may be installed now.
   bool AcceptsLayoutFrom(std::optional<Member> member) const;
 
-  // Requires MayHold(next). The outcome shows in decided(), or in last_failure().
+  // Requires MayPropose(next). The outcome shows in decided(), or in last_failure().
   void Propose(Layout next, bool is_advance);
   void Vote(Caller caller, const Proposal& proposal);
   // What a member's heartbeat says that it is proposing now.
   void OnProposing(Member member, uint64_t id);
-  // Lets go of the proposal that the node holds, as when a later layout has taken effect.
-  void Release() { held_.Edit().reset(); }
+  // A later layout has taken effect.
+  void ReleaseAll();
 
  private:
+  std::vector<EarlierVote> Votes() const;
+  // One other than `proposer` that has this node's vote, and that `next` does not remove.
+  std::optional<Member> FindOtherProposer(const Layout& next, std::optional<Member> proposer) const;
+  void Hold(const Proposal& proposal);
   void OnVote(uint64_t id, Member voter, const Answer& answer);
   void DecideIfAgreed();
 
   const Environment& env_;
   Writable<std::optional<Proposal>> held_;
+  Writable<std::vector<EarlierVote>> earlier_votes_;
   Committer& committer_;
   Links& links_;
   MemberSet awaited_;

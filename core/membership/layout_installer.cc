@@ -95,7 +95,7 @@ MemberSet LayoutInstaller::Replace(const ClusterView& cluster) {
     const bool is_same = last.members[member] == layout.members[member];
     if (is_same && last_self == env_.self) stayed.Add(member);
   }
-  agreement_.Release();
+  agreement_.ReleaseAll();
   identity_.directory.OnLayoutChanged(last, last_self, cluster, stayed);
   identity_.incarnations.OnLayoutChanged(stayed);
   identity_.catch_up.OnLayoutChanged(stayed);

@@ -65,7 +65,7 @@ std::optional<Reply> Membership::Pursue(Order& order) {
     if (alive) return *alive;
     if (!acceptance_.has_majority())
       return Error{ErrorCode::kUnavailable, acceptance_.ExplainWait()};
-    return Error{ErrorCode::kUnavailable, agreement_.MayHold(*next)
+    return Error{ErrorCode::kUnavailable, agreement_.MayPropose(*next)
                                               ? agreement_.last_failure()
                                               : "another member is proposing a change"};
   }
@@ -207,7 +207,7 @@ std::optional<Refusal> Membership::CheckMayAdmit(Member member) const {
 
 // The random pause keeps two proposers from blocking each other again and again.
 void Membership::ProposeInTurn(Layout next, bool is_advance) {
-  if (!agreement_.MayHold(next) || !acceptance_.has_majority() ||
+  if (!agreement_.MayPropose(next) || !acceptance_.has_majority() ||
       env_.now.steady < next_proposal_) {
     return;
   }

@@ -24,6 +24,7 @@
 // wait behind the parked ones:
 //
 // - The calls and answers of a purge, which prove that no earlier copy of a key is on its way.
+//   A vote on a layout is an Agreed too, and so waits with them.
 // - A forwarded request, if one for its key is parked.
 namespace kindred {
 

@@ -21,10 +21,10 @@ struct Caller {
 // One link to each other member: it dials, sends heartbeats, notices silence, and carries calls.
 // Which connection may become a link is for the Greeter to say.
 //
-// While a link is up, it delivers every message once and in order; anything else ends it. Nothing
-// from an ended connection is ever acted on. So each call gets its answer or a Failure, and an
-// answer proves that all the member sent before it has been handled, which purging relies on. The
-// one exception to the order is a message with a large record; see large_records.h.
+// While a link is up, it delivers every message once; anything else ends it. Nothing from an ended
+// connection is ever acted on. So each call gets its answer or a Failure. Messages keep their
+// order, except that most may pass one with a large record; see large_records.h. An Agreed passes
+// none, and so proves that all the member sent before it has been handled, which purging relies on.
 //
 // A new layout goes down every link ahead of anything sent under it. So whoever gets a call or an
 // answer has the sender's layout or a later one, and no request is ever completed under a layout

@@ -187,7 +187,8 @@ void Forwarder::OnOutcome(Id id, std::optional<Reply> reply) {
   Forward& forward = *forwards_.Find(id);
   auto* error = reply ? std::get_if<Error>(&*reply) : nullptr;
   if (reply && (error == nullptr || error->code != ErrorCode::kUnavailable)) {
-    if (KeyOptionsOf(forward.pending->request)->is_write || !FollowsARefusal(id)) {
+    const bool was_overtaken = forward.tried == MemberSet::All();
+    if (KeyOptionsOf(forward.pending->request)->is_write || was_overtaken || !FollowsARefusal(id)) {
       FinishSent(id, *std::move(reply));
       return;
     }

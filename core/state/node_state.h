@@ -46,6 +46,13 @@ enum class UnownedKeys : uint8_t {
   kUnconfirmed,  // They were written here under a layout that was out of date.
 };
 
+// What a node keeps of a proposal that it voted for, once it holds another.
+struct EarlierVote {
+  uint64_t id = 0;
+  Member proposer = 0;
+  MemberSet voters;
+};
+
 // What a node knows of the past of its own data directory.
 struct DiskHistory {
   // A new directory takes its id from its first incarnation.
@@ -63,7 +70,8 @@ struct DiskHistory {
   bool has_left = false;
   ProtocolVersion cluster_version = kOldestProtocol;
   MemberSet awaited;  // Have yet to accept this directory in the place of another; see Acceptance.
-  std::vector<CommitPosition> rivals;  // Where members have last seen such other directories.
+  std::vector<CommitPosition> rivals;      // Where members have last seen such other directories.
+  std::vector<EarlierVote> earlier_votes;  // On the next layout; see Agreement.
 };
 
 // What a node remembers of a member, so that it can tell it what it has forgotten.

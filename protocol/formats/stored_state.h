@@ -33,6 +33,11 @@ template <> struct Format<Run> : FieldList<
     &Run::id,
     &Run::began_after> {};
 
+template <> struct Format<EarlierVote> : FieldList<
+    &EarlierVote::id,
+    &EarlierVote::proposer,
+    &EarlierVote::voters> {};
+
 template <> struct Format<DiskHistory> : FieldList<
     &DiskHistory::disk,
     &DiskHistory::incarnation,
@@ -46,7 +51,8 @@ template <> struct Format<DiskHistory> : FieldList<
     &DiskHistory::has_left,
     Since(2, &DiskHistory::cluster_version),
     Since(2, &DiskHistory::awaited),
-    Since(2, &DiskHistory::rivals)> {};
+    Since(2, &DiskHistory::rivals),
+    Since(2, &DiskHistory::earlier_votes)> {};
 
 template <> struct Format<PeerHistory> : FieldList<
     &PeerHistory::address,

@@ -22,8 +22,11 @@
 namespace kindred::server {
 namespace {
 
-// Each is one more file for a load to look in.
-constexpr int kMaxLevel0Files = 12;
+// Each is one more file for a load to look in. One compaction can take longer than a client waits,
+// so a write-back at first only gives it a head start.
+constexpr int kManyLevel0Files = 12;
+constexpr int kMaxLevel0Files = 48;
+constexpr std::chrono::seconds kHeadStart{2};
 // A purged key leaves a mark and its old records until they are compacted away. A scan passes them
 // a stretch at a time, and its page ends after so many stretches, or so many bytes of tables.
 constexpr uint64_t kMarksPerStretch = 2000;
@@ -197,11 +200,12 @@ rocksdb::Status Database::WriteTable(WriteBack& write_back, std::string_view che
 // RocksDB slows down Puts when compaction lags, but not the adding of files. A compaction that
 // finds no room is tried for ever, and counts as running all that time.
 rocksdb::Status Database::WaitForCompaction() {
-  const auto is_lagging = [this] {
+  const auto is_lagging = [this, until = std::chrono::steady_clock::now() + kHeadStart] {
+    const int limit = std::chrono::steady_clock::now() < until ? kManyLevel0Files : kMaxLevel0Files;
     std::string files;
     uint64_t running = 0;
     return db_->GetProperty(rocksdb::DB::Properties::kNumFilesAtLevelPrefix + "0", &files) &&
-           std::stoi(files) >= kMaxLevel0Files &&
+           std::stoi(files) >= limit &&
            db_->GetIntProperty(rocksdb::DB::Properties::kNumRunningCompactions, &running) &&
            running > 0;
   };

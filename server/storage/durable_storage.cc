@@ -27,7 +27,7 @@ class DurableStorage final : public Storage {
   Result<Recovered> Open() {
     Result<Recovered> recovered = directory_->is_new() ? SetUp() : Recover();
     if (!recovered) return recovered;
-    // Nothing has been changed up to here.
+    // Up to here nothing has been changed, but to finish a rebuild.
     directory_->MakePrivate();
     auto database = Database::Open(env_, directory_->database_path(), directory_->scratch_path(),
                                    directory_->is_new());

@@ -32,7 +32,11 @@ NodeOptions RandomOptions(World& world) {
   // Small enough, at times, that keys are written back, evicted and loaded.
   if (world.OneIn(2)) options.cache_size = 400 + world.Below(400);
   if (world.OneIn(4)) options.journal_size = 2000 + world.Below(8000);
-  if (world.OneIn(3)) options.piece_size = 4 + world.Below(100);
+  // So that ordinary records travel in pieces, or else those with thousands of names.
+  if (world.OneIn(3)) {
+    const size_t size = 4 + world.Below(100);
+    options.piece_size = size < 80 ? size : 64 * size;
+  }
   if (world.OneIn(4)) options.scrub_interval = world.Between(1000, 20'000);
   options.max_siblings = 1000;
   options.tombstone_grace = world.OneIn(3) ? Duration(0) : world.Between(0, 3000);
@@ -68,7 +72,8 @@ class History {
   void Run() {
     world_.Log([this] {
       return std::to_string(cluster_.size()) + " nodes, " + std::to_string(options_.replicas) +
-             " replicas, " + (options_.sync_always ? "always" : "not always") + " syncing";
+             " replicas, " + (options_.sync_always ? "always" : "not always") +
+             " syncing, pieces of " + std::to_string(options_.piece_size) + " bytes";
     });
     for (size_t i = 0; i < cluster_.size(); ++i) recoveries_.BootLater(i);
     if (world_.OneIn(2)) world_.RunFor(seconds(3));

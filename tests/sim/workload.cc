@@ -185,7 +185,8 @@ void Workload::SendRandomRequest() {
          [this, machine, key](const Context& context) { Write(machine, {key}, context); });
   } else if (choice < 10) {
     SendDelete(key);
-  } else if (choice == 10 && world_.OneIn(100)) {
+  } else if (choice == 10 && world_.OneIn(100) && cluster_[machine].options().piece_size >= kKiB) {
+    // In pieces of a few bytes, such a record would take longer than any request waits.
     WriteWithManyNames(machine, key);
   } else if (choice < 17) {
     const bool is_delete = world_.OneIn(6);

@@ -9,6 +9,8 @@ using testing::ElementsAre;
 
 class Agreeing : public Wiretapped {
  protected:
+  explicit Agreeing(size_t founders = 3) : Wiretapped(founders) {}
+
   static Boxed<Proposal> ProposalBy(size_t proposer, Layout layout, bool is_advance = false) {
     return std::make_shared<const Proposal>(Proposal{.id = 7,
                                                      .proposer = static_cast<Member>(proposer),
@@ -61,6 +63,39 @@ TEST_F(Agreeing, AChangeCannotBeGivenUpOnceReadsHaveMoved) {
   const Layout copying = Advanced(*WithJoining(cluster.layout(), "n4"));
   EXPECT_TRUE(WithChangeGivenUp(copying));
   EXPECT_FALSE(WithChangeGivenUp(Advanced(copying)));
+}
+
+// n3 has voted for n2's removal of n1, and then for n4's removal of both, which n4 has given up.
+class AgreeingTwice : public Agreeing {
+ protected:
+  static constexpr size_t kD = 3;
+
+  AgreeingTwice() : Agreeing(5) {}
+
+  void SetUp() override {
+    Agreeing::SetUp();
+    Isolate(kA);
+    Forge<Heartbeat>(kB, kC, [](Heartbeat& heartbeat) { heartbeat.change_progress.proposal = 7; });
+    ASSERT_THAT(Inject(kB, kC, ProposalBy(kB, *WithRemoved(cluster.layout(), {"n1"}))),
+                IsAnswer<Agreed>());
+    cluster.Stop(kB);
+    ASSERT_THAT(Inject(kD, kC, ProposalBy(kD, *WithRemoved(cluster.layout(), {"n1", "n2"}))),
+                IsAnswer<Agreed>());
+    Wait(1);
+    DropRules();
+  }
+};
+
+TEST_F(AgreeingTwice, TheFirstVoteStillKeepsOutTheLayoutOfTheMemberThatItRemoves) {
+  Forge<Hello>(kA, kC, [](Hello& hello) { ++hello.cluster.layout.number; });
+  cluster.network().Heal();
+  Wait(3);
+  EXPECT_EQ(cluster[kC].layout().number, 1);
+}
+
+TEST_F(AgreeingTwice, TheFirstVoteEndsWhenItsProposerIsBackWithoutIt) {
+  cluster.network().Heal();
+  EXPECT_TRUE(cluster.Settle());
 }
 
 class Moving : public Wiretapped {

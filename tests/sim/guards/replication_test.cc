@@ -149,6 +149,20 @@ TEST_F(ReplicationOfFive, ARequestThatIsForwardedToAFormerReplicaIsPassedOn) {
   EXPECT_THAT(ValuesOf(std::get<Record>(answer.value())), ElementsAre("1"));
 }
 
+TEST_F(ReplicationOfFive, AReadIsNotRepeatedBehindALaterWrite) {
+  cluster.Stop(AReplica());
+  Withhold<Record>(kAnyone, Outsider());
+  std::optional<Reply> read;
+  cluster[Outsider()].Submit(
+      {{WriteRequest{.key = key, .quorum = Replicas(3), .value = "refused"}, [](const Reply&) {}},
+       {ReadRequest{key}, [&read](const Reply& reply) { read = reply; }},
+       {WriteRequest{.key = key, .value = "later"}, [](const Reply&) {}}});
+  Wait(1);
+  DropRules();
+  DeliverWithheld();
+  EXPECT_THAT(ValuesOf(std::get<Record>(read.value())), IsEmpty());
+}
+
 TEST_F(ReplicationOfFive, ARequestThatFitsAnotherReplicaWaitsForTheEarlierOnesOfItsKey) {
   const size_t preferred = Put(Outsider(), "first").entries().front().name[1] - '1';
   const Member other =

@@ -245,6 +245,21 @@ TEST_F(Recovery, AMemberThatIsRolledBackDoesNotTakeAnAcceptedNodeOutOfTheQuorums
   Put(kA, "written");
 }
 
+TEST_F(Recovery, AnEarlierDirectoryOfAMemberDoesNotTakeAnAcceptedNodeOutOfTheQuorums) {
+  const DiskImage copy = cluster[kB].disk().image();
+  cluster.Stop(kA);
+  for (const size_t node : {kA, kB}) {
+    ASSERT_TRUE(cluster.Settle());
+    Wipe(node);
+  }
+  ASSERT_TRUE(cluster.Settle());
+  cluster.Stop(kC);
+  RollBack(kB, copy);
+  cluster.Boot(kB);
+  Wait(3);
+  Put(kA, "written", {}, Replicas(1));
+}
+
 TEST_F(RecoveryOfFive, AJoinThroughARolledBackMemberWaitsUntilThatKnowsBetter) {
   const DiskImage copy = cluster[kA].disk().image();
   cluster.Ask(kB, ChangeRequest{ChangeRequest::Kind::kLeave, {"n5"}, /*wait=*/true});
