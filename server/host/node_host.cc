@@ -1,6 +1,7 @@
 #include "server/host/node_host.h"
 
 #include <spdlog/spdlog.h>
+#include <sys/prctl.h>
 
 #include <chrono>
 #include <utility>
@@ -13,6 +14,7 @@ NodeHost::NodeHost(const Strand& strand, NodeOptions options, OpenedStorage open
       metrics_(metrics),
       tick_timer_(strand),
       on_stopped_(std::move(on_stopped)),
+      cache_size_(options.cache_size),
       storage_(std::move(opened.storage)),
       disk_(*storage_, metrics != nullptr ? &metrics->disk : nullptr,
             [this](std::function<void()> callback) {
@@ -40,6 +42,10 @@ void NodeHost::Flush() {
   flush_scheduled_ = false;
   if (halted_) return;
   node_.Flush();
+  if (const uint64_t count = node_.counters().write_backs;
+      std::exchange(write_backs_, count) != count) {
+    ForgoHugePagesIfCacheIsFull();
+  }
   if (node_.has_left() && on_left_) std::exchange(on_left_, {})();
   if (node_.stopped()) {
     halted_ = true;
@@ -49,6 +55,12 @@ void NodeHost::Flush() {
   } else if (node_.TickInterval() < tick_delay_) {
     ScheduleTick(node_.TickInterval());
   }
+}
+
+// The kernel fills the holes that write-backs leave in the heap with huge pages, which comes to
+// 100 MB. The pages that the cache has by now stay as they are.
+void NodeHost::ForgoHugePagesIfCacheIsFull() const {
+  if (node_.GetGauges().cache.bytes >= cache_size_ / 4 * 3) prctl(PR_SET_THP_DISABLE, 1, 0, 0, 0);
 }
 
 void NodeHost::StartTicking() {

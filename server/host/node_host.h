@@ -50,6 +50,7 @@ class NodeHost final : private Reporter {
   static Now ReadClocks();
   void ScheduleFlush();
   void Flush();
+  void ForgoHugePagesIfCacheIsFull() const;
   void ScheduleTick(Duration delay);
 
   void Inform(const std::string& text) override;
@@ -66,6 +67,8 @@ class NodeHost final : private Reporter {
   bool is_interrupted_ = false;
   bool stopping_ = false;
   bool halted_ = false;
+  size_t cache_size_;
+  uint64_t write_backs_ = 0;
 
   std::unique_ptr<Storage> storage_;
   ThreadedDisk disk_;
