@@ -179,6 +179,43 @@ TEST_F(PeerFormatTest, EveryEnumeratorHasItsGoldenNumber) {
             "000102");
 }
 
+TEST_F(PeerFormatTest, WhatVersion2AddsHasItsGoldenBytes) {
+  const auto call = [](Call body) { return NumberedCall{9, std::move(body)}; };
+  const auto signal = [](ControlMessage body) {
+    return std::make_shared<const ControlMessage>(std::move(body));
+  };
+  const auto set = MemberSet::FromBits;
+  const Heartbeat heartbeat{WallTime(Duration(1)),
+                            set(4),
+                            3,
+                            {4, 5, 6, UnownedKeys::kConfirmed},
+                            {7},
+                            2,
+                            set(8),
+                            set(9),
+                            {Ailment::kHangs, Duration(5), set(6)},
+                            {{"a", "b"}}};
+  const std::vector<Golden> added{
+      {call(ConfirmPurge{"k", 4, {{1, 2, 3}}}), "000906016b0401010203"},
+      {call(StopForwarding{}), "000910"},
+      {call(std::make_shared<const OfferRecord>(OfferRecord{"k", 4, {{5, 6}}})),
+       "000911016b04010506"},
+      {call(RecordPiece{"x"}), "0009120178"},
+      {NumberedAnswer{9, Agreed{4, 5}}, "0109050405"},
+      {NumberedAnswer{9, Wanted{{1, 2}}}, "01090d020102"},
+      {Stubs{{1}}, "030101"},
+      {signal(heartbeat), "0202010403040506010107020809040105060101610162"},
+      {signal(JoinRequest{"a", 3, true, true}), "02050161030101"}};
+  for (const auto& [message, hex] : added) {
+    const std::string frame = FrameOf(message, 2);
+    EXPECT_EQ(Hex(frame.substr(frame.size() - hex.size() / 2)), hex);
+    EXPECT_EQ(*Relay(preamble_ + frame), frame);
+  }
+  EXPECT_EQ(NumbersOf({Ailment::kNone, Ailment::kSlow, Ailment::kReadsFail, Ailment::kWritesFail,
+                       Ailment::kHangs}),
+            "0001020304");
+}
+
 // The one batch of a connection that has sent this frame.
 Result<PeerBatch> BatchIn(const std::string& frame) {
   PeerReader reader;
