@@ -7,25 +7,11 @@ import pytest
 from harness import KIB
 from harness.cluster import LoopbackCluster
 from harness.data_files import newest
+from harness.known_keys import KEYS, VICTIM, assert_whole, fill, value_of
 from harness.waiting import eventually, wait_until
-from harness.wire import assert_error, encode, values_of
+from harness.wire import assert_error
 
 REMEDY = "kindred salvage"
-KEYS = [f"k{number:03}" for number in range(200)]
-VICTIM = "k100"
-
-
-def value_of(key):
-    return f"the value of {key} " + "x" * KIB
-
-
-def fill(node, **options):
-    node.pipeline([encode("vc_write", key=key, value=value_of(key), **options) for key in KEYS])
-
-
-def assert_whole(node):
-    copies = node.copies(KEYS)
-    assert [key for key in KEYS if values_of(copies[key]) != [value_of(key)]] == []
 
 
 def change_the_victim(path):

@@ -5,20 +5,10 @@ import json
 from harness import KIB
 from harness.cluster import LoopbackCluster
 from harness.data_files import newest, overwrite
+from harness.known_keys import KEYS, VICTIM, assert_whole, fill, value_of
 from harness.monitoring import HTTP_LISTEN, scrape
 from harness.waiting import wait_until
-from harness.wire import encode, values_of
-
-KEYS = [f"k{number:03}" for number in range(200)]
-VICTIM = "k100"
-
-
-def value_of(key):
-    return f"the value of {key} " + "x" * KIB
-
-
-def fill(node, **options):
-    node.pipeline([encode("vc_write", key=key, value=value_of(key), **options) for key in KEYS])
+from harness.wire import encode
 
 
 def spoil_the_victim(node, *flags):
@@ -35,11 +25,6 @@ def spoil_the_victim(node, *flags):
 def scrub(kindred, node, *flags, status=0):
     result = kindred.run("scrub", "--server", node.address, *flags, status=status)
     return result.stdout.decode() + result.stderr
-
-
-def assert_whole(node):
-    copies = node.copies(KEYS)
-    assert [key for key in KEYS if values_of(copies[key]) != [value_of(key)]] == []
 
 
 def test_a_sound_node_is_read_whole_with_what_was_only_in_its_journal(kindred, node):
