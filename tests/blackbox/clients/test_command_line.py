@@ -322,7 +322,7 @@ def test_a_closed_pipe_ends_a_command_quietly_with_its_own_status(cli, node, arg
 @pytest.mark.parametrize(
     ("typed", "offered"),
     [
-        ("sc", "scan"),
+        ("sc", "scan scrub"),
         ("put k v --if", "--if-unchanged"),
         ("put scan --t", "--token --tls-ca --tls --timeout --ttl"),
         ("get k -r ''", "quorum all"),

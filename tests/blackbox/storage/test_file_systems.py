@@ -36,7 +36,7 @@ def test_a_salvage_may_write_to_such_a_directory(kindred, node):
 @pytest.fixture
 def without_links(kindred):
     """The environment for that. See failing_disk.cc."""
-    library = kindred.binary.parent / "tests/blackbox/libfailing_disk.so"
+    library = kindred.binary.parent / "tools/bench/libfailing_disk.so"
     assert library.exists()
     (kindred.folder / "no-links").touch()
     return {"LD_PRELOAD": str(library), "ASAN_OPTIONS": "verify_asan_link_order=0"}

@@ -67,7 +67,8 @@ def test_keys_that_are_lost_together_with_the_index_are_found_in_the_other_repli
     overwrite(table, 0, bytes(16 * KIB))
     n1.start()
     cluster.await_settled()
-    assert "repaired, and nothing was lost" in scrub(kindred, n1)
+    scrub(kindred, n1)  # A node reads its index as it starts, and so may have been quicker.
+    assert "repaired, and nothing was lost" in n1.log()
     assert_whole(n1)
 
 
