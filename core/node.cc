@@ -201,7 +201,8 @@ void Node::SubmitOne(PendingRequest& pending, const HashedKey& key) {
 
 bool Node::ShouldCoordinate(const HashedKey& key) const {
   return env_.ReplicasOf(key).Has(env_.self) &&
-         (health_.own() == Ailment::kNone || env_.layout().copies() == 1);
+         ((health_.own() == Ailment::kNone && acceptance_.has_majority()) ||
+          env_.layout().copies() == 1);
 }
 
 bool Node::RefuseUntilJoined(PendingRequest& pending) const {

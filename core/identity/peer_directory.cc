@@ -110,13 +110,19 @@ void PeerDirectory::LearnMissingAddresses(const ClusterView& cluster) {
   }
 }
 
+// A member that was rolled back counts its commits again, and may purge with those that do not
+// know. So a higher number of another run never replaces a position that this node has stored or
+// seen for itself: it may be the only proof of the rollback.
 bool PeerDirectory::LearnPurges(const Hello& hello) {
   bool learned = false;
   for (const Member member : env_.peers()) {
     const CommitPosition& ours = (*peers_)[member].last_purge;
     const CommitPosition& theirs = hello.last_purge[member];
+    const bool may_replace = theirs.run == ours.run || with_purges_by_hearsay_.Has(member);
     const bool is_later =
-        ours.disk == 0 ? theirs.disk != 0 : theirs.disk == ours.disk && theirs.commit > ours.commit;
+        ours.disk == 0 ? theirs.disk != 0
+                       : may_replace && theirs.disk == ours.disk && theirs.commit > ours.commit;
+    if (ours.disk == 0) with_purges_by_hearsay_.Add(member);
     if (is_later) peers_.Edit()[member].last_purge = theirs;
     learned |= is_later;
   }
@@ -150,6 +156,7 @@ void PeerDirectory::RememberUnownedKeys(Member member, UnownedKeys unowned_keys)
 
 void PeerDirectory::RememberPurge(Member member, const CommitPosition& position) {
   const CommitPosition& last = (*peers_)[member].last_purge;
+  with_purges_by_hearsay_.Remove(member);
   if (last.disk == position.disk && last.commit >= position.commit) return;
   peers_.Edit()[member].last_purge = position;
 }

@@ -64,7 +64,10 @@ std::vector<Duration> ExpiryClock::HearPeers() {
   std::vector<Duration> skews;
   for (const Member member : links_.up()) {
     const std::optional<Now>& heartbeat = links_.ClockOf(member);
-    if (heartbeat && heartbeat->steady >= fresh_from_) skews.push_back(SkewOf(*heartbeat));
+    // A heartbeat that may have waited is still a better guide than a clock that nobody bears out.
+    if (heartbeat && (heartbeat->steady >= fresh_from_ || !heard_)) {
+      skews.push_back(SkewOf(*heartbeat));
+    }
   }
   if (!skews.empty()) heard_ = {std::ranges::min(skews), std::ranges::max(skews)};
   return skews;

@@ -22,7 +22,7 @@ MemberSet FittestCoordinators(MemberSet candidates, MemberSet replicas, const Ke
   const auto fitness_of = [&](Member member) {
     const Ailment ailment = health.Of(member);
     if (ailment == Ailment::kHangs) return Fitness::kWillHang;
-    if ((options.is_write && PreventsWrites(ailment)) ||
+    if ((options.is_write && PreventsWrites(ailment)) || !quorums.IsAccepted(member) ||
         (possible_voters - health.UnreachedBy(member)).size() < needed) {
       return Fitness::kWillRefuse;
     }

@@ -152,6 +152,14 @@ void Forwarder::Serve(std::variant<Caller, Id> origin, Request request) {
   served.listener = this;
   served.origin = origin;
   served.place = served_.begin();
+  // The operator may yet discard a replacement that is not accepted, so it must not hold the only
+  // copy of a write.
+  if (!quorums_.IsAccepted(env_.self) && env_.layout().copies() > 1) {
+    served.Finish(Error{ErrorCode::kUnavailable,
+                        env_.options.id + " is a replacement, and waits for most of the other "
+                                          "members to accept it (see --force-replace)"});
+    return;
+  }
   // If the key has moved away, the Coordinator hands the request back, behind earlier ones.
   coordinator_.Submit(served, HashedKey(KeyOptionsOf(served.request)->key),
                       Coordinator::Origin::kForwarder);

@@ -14,6 +14,8 @@ class Quorums {
 
   // Those of a partition's replicas that are known to count toward `r`, and toward `w`.
   MemberSet ReadersAmong(MemberSet replicas) const;
+  // False for a replacement that most members have yet to accept.
+  bool IsAccepted(Member member) const { return !AwaitedBy(member).Has(member); }
   MemberSet WritersAmong(MemberSet replicas) const;
 
   bool IsCaughtUpFor(MemberSet replicas) const { return (catch_up_.behind() & replicas).empty(); }

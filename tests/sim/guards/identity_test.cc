@@ -67,6 +67,52 @@ TEST_F(Identity, AMemberThatRemembersADirectoryBeforeTheLastDoesNotAlarmANode) {
   EXPECT_EQ(CountersOf(kC).rollbacks_noticed, 0);
 }
 
+TEST_F(Identity, APurgeWithARolledBackNodeDoesNotHideAnEarlierOneThatItMissed) {
+  Put(kA, "gone", {}, Replicas(3));
+  Wait(1);
+  const DiskImage copy = cluster[kC].disk().image();
+  Delete(kA, ContextOf(Get(kA).versions()));
+  world.RunFor(2 * kGrace);
+  cluster[kC].Crash();
+  cluster[kC].disk().image() = copy;
+  // As if the copy had started, and had gone on to purge with n2 alone.
+  cluster.Split(MemberSet::Of(kC));
+  cluster.Boot(kC);
+  const auto hellos = Collect<Hello>(kC, kAnyone);
+  for (int i = 0; i < 100; ++i) cluster.Ask(kC, HlcTickRequest{});
+  Wait(5);
+  const CommitPosition later = hellos->back().position;
+  Forge<Hello>(kB, kA, [later](Hello& hello) { hello.last_purge[kC] = later; });
+  Restart(kB);
+  cluster.Stop(kB);
+  cluster.network().Heal();
+  Wait(5);
+  EXPECT_TRUE(cluster[kC].halted_for("before a purge"));
+}
+
+TEST_F(Identity, AReplacementThatIsNotAcceptedCoordinatesNoWrite) {
+  cluster.Stop(kB);
+  Wipe(kC);
+  cluster.Boot(kC);
+  Wait(2);
+  EXPECT_THAT(NameOf(kC, Replicas(1)), testing::StartsWith("n1"));
+  cluster[kA].disk().SetFull(true);
+  Send(kA, HlcTickRequest{});
+  Wait(1);
+  EXPECT_THAT(TryPut(kA, "refused", {}, Replicas(1)), IsError(ErrorCode::kUnavailable));
+}
+
+TEST_F(Identity, AClockThatJumpsAsTheFirstLinkComesUpHidesNoValue) {
+  cluster.Ask(
+      kA, WriteRequest{.key = key, .quorum = Replicas(3), .value = "1", .ttl = Duration(600'000)});
+  cluster.Stop(kB);
+  cluster.Stop(kC);
+  cluster.Boot(kC);
+  cluster[kC].SetClockOffset(std::chrono::hours(1));
+  ASSERT_TRUE(world.RunUntil([this] { return StatusOf(kC).members[kA].up; }, Duration(45)));
+  EXPECT_THAT(ValuesOf(Get(kC)), testing::ElementsAre("1"));
+}
+
 TEST_F(Identity, ADismissalUnderAnOlderLayoutStopsNoNode) {
   AddRule(kA, kC, [](size_t /*from*/, size_t /*to*/, PeerMessage& message) {
     if (FindIn<Hello>(message) != nullptr) {

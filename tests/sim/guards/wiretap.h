@@ -113,8 +113,8 @@ class Wiretapped : public Scenario {
   }
 
   // Under which the node writes the key now.
-  std::string NameOf(size_t node) {
-    const std::string name = Put(node, "1").entries().front().name;
+  std::string NameOf(size_t node, Quorum w = {}) {
+    const std::string name = Put(node, "1", {}, w).entries().front().name;
     return name.substr(0, name.find('/'));
   }
 
