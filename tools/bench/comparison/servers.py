@@ -82,6 +82,13 @@ class ClusterNode(Kindred):
         flags = [f"--node-id=n{index + 1}", f"--peer-listen={LOOPBACK}:{self.peer_port}"]
         super().__init__(context, port, directory, context.both_cores, *flags, f"--peers={peers}")
 
+    def restart_with_peers(self, addresses: dict[str, str]) -> None:
+        """It remembers the addresses of the members that are not named."""
+        peers = ",".join(f"{node_id}={address}" for node_id, address in addresses.items())
+        self._command = [*self._command[:-1], f"--peers={peers}"]
+        self.stop()
+        self.restart()
+
 
 class Redis(Server):
     is_redis = True

@@ -27,10 +27,8 @@ def cut_all_links_but_one(nodes: list[ClusterNode]) -> None:
     *others, sick = nodes
     dead = f"{LOOPBACK}:{free_ports(1)[0]}"
     for node in others[1:]:
-        node.stop()
-        node.restart(f"--peers=n{len(nodes)}={dead}")
-    sick.stop()
-    sick.restart("--peers=" + ",".join(f"n{i}={dead}" for i in range(2, len(nodes))))
+        node.restart_with_peers({f"n{len(nodes)}": dead})
+    sick.restart_with_peers({f"n{number}": dead for number in range(2, len(nodes))})
     others[0].wait_for(
         lambda client: (
             [len(each.get("cut_off_from", "")) for each in client.kindred("status")["members"]]
