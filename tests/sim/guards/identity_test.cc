@@ -32,6 +32,20 @@ TEST_F(Identity, AMemberThatRemembersNothingCannotVouchForAnIncarnation) {
   EXPECT_NE(NameOf(kC), name);
 }
 
+TEST_F(Identity, ANodeHasCaughtUpOnlyOnceWhatItPulledIsDurable) {
+  Isolate(kC);
+  Put(kA, "missed");
+  RestartBehind(kC);
+  Heal();
+  cluster[kC].disk().Hang(SimulatedDisk::Calls::kAppends);
+  DropRules();
+  DeliverWithheld();
+  EXPECT_THAT(StatusOf(kC).waiting_for, testing::Not(IsEmpty()));
+  cluster[kC].disk().Repair();
+  Wait(1);
+  EXPECT_THAT(StatusOf(kC).waiting_for, IsEmpty());
+}
+
 TEST_F(Identity, ANodeThatIsStartedAsRolledBackAnswersNoReadAlone) {
   Isolate(kC);
   cluster[kC].options().new_incarnation = true;

@@ -114,6 +114,18 @@ TEST_F(Replication, AScanBeginsItsRoundAgainUnderANewLayout) {
   EXPECT_EQ(asked->size(), 2);
 }
 
+TEST_F(Replication, ARepairIsPassedOnOnlyOnceItIsDurable) {
+  Forge<Fetched>(kB, kA, [this](Fetched& fetched) { fetched.record = RecordOf("news"); });
+  const auto sent = Collect<StoreRecord>(kA, kC);
+  cluster[kA].disk().Hang(SimulatedDisk::Calls::kAppends);
+  Get(kA, Replicas(3));
+  Wait(1);
+  EXPECT_THAT(*sent, IsEmpty());
+  cluster[kA].disk().Repair();
+  Wait(1);
+  EXPECT_EQ(sent->size(), 1);
+}
+
 TEST_F(Replication, ALateAnswerOfAFormerReplicaRepairsNothing) {
   ChooseKeyThatMovesFrom(kB);
   Forge<Fetched>(kB, kA, [this](Fetched& fetched) { fetched.record = RecordOf("old"); });
