@@ -17,8 +17,6 @@ Recollection RecollectOtherDisk(const DiskHistory& history, uint64_t disk,
   return history.unmet.empty() ? Recollection::kLost : Recollection::kUnknownDisk;
 }
 
-}  // namespace
-
 // A commit number alone says too little, since a copy that is started again counts on from where it
 // was taken. But that start begins a run with a new random id, and records the commit that it began
 // after. So the directory has been at a position if it lists the position's run, and that run was
@@ -30,6 +28,8 @@ bool HasRunThrough(const std::vector<Run>& runs, const CommitPosition& position)
   if (run == runs.end()) return position.commit <= runs.front().began_after;
   return run + 1 == runs.end() || position.commit <= (run + 1)->began_after;
 }
+
+}  // namespace
 
 Recollection Recollect(const DiskHistory& history, const CommitPosition& position,
                        std::span<const uint64_t> former_disks) {

@@ -15,9 +15,6 @@ enum class Recollection : uint8_t {
   kLost,          // The directory lacks commits that the node once had: it was rolled back.
 };
 
-// Whether a directory that lists these runs has been at a position of its own.
-bool HasRunThrough(const std::vector<Run>& runs, const CommitPosition& position);
-
 // `former_disks` are the directories that the same peer knows the node to have given up.
 Recollection Recollect(const DiskHistory& history, const CommitPosition& position,
                        std::span<const uint64_t> former_disks);

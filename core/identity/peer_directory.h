@@ -61,8 +61,8 @@ class PeerDirectory {
   Writable<std::vector<PeerHistory>> peers_;  // By member.
   const Committer& committer_;
   MemberSet with_unconfirmed_keys_;
-  MemberSet
-      with_purges_by_hearsay_;  // All that is known of their purges came from Hellos of this run.
+  // All that is known of their purges came from Hellos of this run.
+  MemberSet with_purges_by_hearsay_;
 };
 
 }  // namespace kindred

@@ -45,7 +45,8 @@ RollbackDetector::RollbackDetector(const Environment& env, State state, Committe
 
 bool RollbackDetector::IsOldCopyBy(const Hello& hello) const {
   return std::ranges::count(hello.former_disks, *state_.disk) > 0 ||
-         (hello.last_seen.disk == *state_.disk && !HasRunThrough(*state_.runs, hello.last_seen));
+         (hello.last_seen.disk == *state_.disk &&
+          Recollect(*env_.state.disk_history, hello.last_seen, {}) == Recollection::kLost);
 }
 
 bool RollbackDetector::HasBeenAt(const CommitPosition& position, const Hello& hello) {

@@ -34,10 +34,14 @@ Links::Links(const Environment& env, Connections& connections, NodeClocks& clock
       listener_(listener),
       links_(kMaxMembers) {}
 
+ProtocolVersion Links::VersionOf(Member member) const {
+  return std::min(OfferOf(member), env_.options.newest_protocol);
+}
+
 MemberSet Links::Speaking(ProtocolVersion version) const {
   MemberSet speaking;
   for (const Member member : up_) {
-    if (std::min(OfferOf(member), env_.options.newest_protocol) >= version) speaking.Add(member);
+    if (VersionOf(member) >= version) speaking.Add(member);
   }
   return speaking;
 }
@@ -83,7 +87,7 @@ void Links::BeginSession(Member member, ConnectionId id) {
   if (link.dialling == id) link.dialling = 0;
   connections_.Assign(id, member);
   link.session.connection = id;
-  if (std::min(OfferOf(member), env_.options.newest_protocol) >= kHasLargeRecords) {
+  if (VersionOf(member) >= kHasLargeRecords) {
     link.session.large_out =
         std::make_unique<LargeRecordSender>(env_.options.piece_size, LinkForLargeRecords(member));
   }

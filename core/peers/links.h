@@ -159,6 +159,8 @@ class Links {
     bool clock_ahead = false;
   };
 
+  // The version that the member's session speaks.
+  ProtocolVersion VersionOf(Member member) const;
   void DialIfDue(Member member);
   void PauseDialling(Link& link);
   void EndSession(Member member, const std::string& reason);
